@@ -1,0 +1,1 @@
+"""Correlate a thermal model to measurements."""

@@ -1,0 +1,33 @@
+"""Errors that reach the user as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """Bad input, with the file and line where they are known. The command exits with status 2."""
+
+    def __init__(self, cause: str, file: Path | str | None = None, line: int | None = None) -> None:
+        super().__init__(cause, file, line)
+        self.cause, self.file, self.line = cause, file, line
+
+    def __str__(self) -> str:
+        if self.file is None:
+            return self.cause
+        return f"{self.file}, line {self.line}: {self.cause}" if self.line else f"{self.file}: {self.cause}"
+
+
+class ComputationError(RuntimeError):
+    """Sound input on which a computation failed. The command exits with status 1."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else the first few."""
+    names = list(known)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    if close := difflib.get_close_matches(name.casefold(), folded, n=1):
+        return f"; did you mean '{folded[close[0]]}'?"
+    if not names:
+        return ""
+    return f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"

@@ -1,0 +1,1 @@
+"""Logs, and what can be measured from them."""

@@ -1,0 +1,1 @@
+"""The search methods, a file each behind the interface in `interface`."""

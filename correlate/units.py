@@ -1,0 +1,47 @@
+"""Temperature units and durations as users write them."""
+
+import re
+from typing import Literal, TypeAlias
+
+TemperatureUnit: TypeAlias = Literal["degC", "K", "degF"]
+
+#: kelvin = slope * value + offset
+KELVIN: dict[str, tuple[float, float]] = {
+    "K": (1.0, 0.0),
+    "degC": (1.0, 273.15),
+    "degF": (5 / 9, 459.67 * 5 / 9),
+}
+
+SECONDS: dict[str, float] = {
+    name: seconds
+    for seconds, names in {
+        1e-3: "ms msec millisecond milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+    }.items()
+    for name in names.split()
+}
+
+_WITH_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
+_CLOCK = re.compile(r"([-+]?)(\d+):([0-5]\d):([0-5]\d(?:\.\d*)?)")
+
+
+def conversion(source: str, target: str) -> tuple[float, float]:
+    """(slope, offset) that turn a temperature in the `source` unit into one in the `target` unit."""
+    (slope_in, offset_in), (slope_out, offset_out) = KELVIN[source], KELVIN[target]
+    return slope_in / slope_out, (offset_in - offset_out) / slope_out
+
+
+def seconds(duration: float | str) -> float:
+    """A duration in seconds, from a number of seconds, `21.5 h` or `01:30:00`."""
+    if not isinstance(duration, str):
+        return float(duration)
+    text = duration.strip().lower()
+    if clock := _CLOCK.fullmatch(text):
+        total = 3600 * int(clock[2]) + 60 * int(clock[3]) + float(clock[4])
+        return -total if clock[1] == "-" else total
+    if (found := _WITH_UNIT.fullmatch(text)) and (found[2] or "s") in SECONDS:
+        return float(found[1]) * SECONDS[found[2] or "s"]
+    raise ValueError(f"'{duration}' is not a duration; write it like 90 s, 30 min, 21.5 h, 2 d or 01:30:00")

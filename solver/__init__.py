@@ -1,0 +1,1 @@
+"""Physics and numerics of thermal networks."""
