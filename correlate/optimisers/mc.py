@@ -1,0 +1,60 @@
+"""Monte Carlo: spend the budget on points spread over the whole box (van Zijl 2013, section V)."""
+
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from correlate.optimisers.interface import Landscape
+from correlate.section import Section
+from solver.arrays import Floats
+
+Sampling: TypeAlias = Literal["uniform", "lhs", "sobol"]
+
+BATCH = 1024
+
+
+class Options(Section):
+    """The keys under `fit: {mc: ...}`."""
+
+    sampling: Sampling = "uniform"
+    """Independent uniform draws, a Latin hypercube or a scrambled Sobol sequence."""
+
+
+def default_budget(dimension: int, options: Options) -> int:
+    """The paper's number of trials."""
+    return 10_000
+
+
+def minimise(search: Landscape, options: Options) -> None:
+    """Evaluate one design the size of the budget, since strata hold only for a design drawn as a whole."""
+    points = sample(search.rng, search.remaining, search.dimension, options.sampling)
+    for first in range(0, len(points), BATCH):
+        search.evaluate(points[first : first + BATCH])
+
+
+def sample(rng: np.random.Generator, count: int, dimension: int, sampling: Sampling) -> Floats:
+    """`count` rows in the unit cube."""
+    if sampling == "uniform" or count == 0 or dimension == 0:
+        return rng.random((count, dimension))
+    if sampling == "lhs":
+        return _latin_hypercube(rng, count, dimension)
+    return _sobol(rng, count, dimension)
+
+
+def _latin_hypercube(rng: np.random.Generator, count: int, dimension: int) -> Floats:
+    """x_ij = (p_j(i) + u_ij) / count, with a permutation p_j for each axis.
+
+    Written out because importing scipy.stats for it would take longer than a small fit.
+    """
+    strata = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
+    return (strata + rng.random((count, dimension))) / count
+
+
+def _sobol(rng: np.random.Generator, count: int, dimension: int) -> Floats:
+    from scipy.stats import qmc
+
+    # Given a generator, SciPy spawns from its seed, which would ignore what has been drawn so far.
+    sequence = qmc.Sobol(dimension, rng=int(rng.integers(2**63)))
+    # SciPy warns if the first draw is not a power of two. The leading points are the same either way.
+    points: Floats = np.vstack([sequence.random(1), sequence.random(count - 1)])
+    return points
