@@ -1,0 +1,93 @@
+"""What the text of a cell stands for: a number in either decimal notation, a time, or a missing value."""
+
+import re
+from collections.abc import Iterable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from correlate.formats.tables.names import plain
+
+Texts: TypeAlias = NDArray[np.object_]
+
+#: Instruments that follow SCPI write 9.9E+37 for an overload and 9.91E+37 for no reading.
+OVERLOAD = 9e37
+
+_MISSING = re.compile(
+    r"[-+]?(nan|inf(inity)?|ol|ovl|ovld|ovf|over|under|over ?(load|flow|range)|under ?(flow|range)|1\.#\w+)"
+    r"|n/?a|n\.a\.|null|none|open( ?t/?c)?|burnout|err(or)?|no ?data|[-+*#?]+|#(n/a|nv|[\w/]+[!?])",
+    re.IGNORECASE,
+)
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_EITHER_NOTATION = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
+}
+_MOMENT = re.compile(
+    r"(\w{2,9},? ){0,4}(\d{1,4}[-/. ]+\w{1,9}[-/., ]+\d{2,4}|\d+:\d\d)([-+:.,/ \dTZ]|[ap]m|[A-Z]{3,4}$)*"
+    r"|[a-z]{3,9}\.? \d\d?,? \d{4}[ \d:.,apm]*|\d{8}T\d{6}Z?|\d{4}-\d{3}T[\d:.]+Z?",
+    re.IGNORECASE,
+)
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2014", "-") | {"\u2019": "'"})
+_COMMA_NUMBER = re.compile(r"(?<![\w.])(\d+),(?=\d)")
+_NUMBER_IN_TEXT = re.compile(r"(?:^|(?<=[-+*/^( ]))\d[\d.,]*\d(?=$|[-+*/^) eE])")
+_THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def typed(cell: str) -> str:
+    """A cell with typographic digits, spaces and minus signs as their keyboard forms."""
+    return cell if cell.isascii() else plain(cell).translate(_DASHES)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is a mark that loggers or spreadsheets write in place of a value."""
+    return bool(_MISSING.fullmatch(typed(cell)))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell looks like a number in either notation."""
+    return bool(_EITHER_NOTATION.fullmatch(typed(cell)))
+
+
+def is_moment(cell: str) -> bool:
+    """Whether a cell looks like a date, a time of day or both."""
+    return len(cell) < 60 and bool(_MOMENT.fullmatch(typed(cell)))
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like data rather than a name."""
+    return is_number(cell) or is_moment(cell)
+
+
+def number(cell: str, decimal: str, *, decimal_given: bool) -> float | None:
+    """The number in a cell. `1,200` counts as grouped thousands only if the user gave the decimal mark."""
+    text, other = typed(cell), "," if decimal == "." else "."
+    if _GROUPED[decimal].fullmatch(text) and (decimal_given or decimal in text or other not in text):
+        text = re.sub(f"[{other}' ]", "", text)
+    if other in text:
+        return None
+    text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def with_points(expression: str) -> str:
+    """An expression in decimal-comma notation, such as `max(0,5; a)`, as `max(0.5, a)`."""
+    if _GROUPED[","].fullmatch(expression) and "," in expression:
+        expression = re.sub("[.' ]", "", expression)
+    return _COMMA_NUMBER.sub(r"\1.", expression).replace(";", ",")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The decimal mark that most numbers among the cells use, or None if they have none."""
+    votes = {".": 0.0, ",": 0.0}
+    for cell in cells:
+        if is_moment(cell) or re.search(r"\w\(", cell):  # The comma in max(1,2) says nothing.
+            continue
+        for token in _NUMBER_IN_TEXT.findall(typed(cell)):
+            mark = token.rstrip("0123456789")[-1:]
+            if mark and token.count(mark) == 1:
+                doubtful = _THOUSANDS_OR_DECIMAL.fullmatch(token)
+                votes[mark] += 1 if not doubtful else 0 if mark == delimiter else 1e-6
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -1,0 +1,92 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+
+from correlate.errors import InputError, suggestion
+
+MAX_BYTES = 2**30
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+
+
+def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
+    """The text of a file, with every kind of line end as a newline, and a note on how it was decoded."""
+    return decode_bytes(read_bytes(path), path, encoding)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of an ordinary file within the size limit."""
+    try:
+        if path.is_dir():
+            cause = "this is a folder, not a file"
+        elif not path.exists():
+            near = [entry.name for entry in path.parent.glob(f"*{path.suffix}")]
+            cause = f"no such file{suggestion(path.name, sorted(near))}"
+        elif not path.is_file():
+            cause = "this is not an ordinary file"
+        elif path.stat().st_size > MAX_BYTES:
+            cause = f"the file is larger than the limit of {MAX_BYTES // 2**20} MB"
+        else:
+            return path.read_bytes()
+    except (OSError, ValueError) as error:
+        cause = f"the file cannot be read: {getattr(error, 'strerror', None) or error}"
+    raise InputError(cause, path)
+
+
+def decode_bytes(data: bytes, path: Path, encoding: str | None) -> tuple[str, str]:
+    """As `decode`, for content that is already read."""
+    note = encoding = encoding or _declared(data) or ""
+    if encoding:
+        text = _decoded(data, encoding, path)
+    else:
+        text, note = _guessed(data, path)
+    # A logger that loses power leaves NULs at the end, and DOS programs leave a Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text or _CONTROL.search(text, 0, 4096):
+        raise InputError(
+            "this is not a text file, or it is damaged; save it as CSV or XLSX, or give its `encoding`", path
+        )
+    if "\r" in text:  # Text mode on Windows doubles the \r of a line that already had one.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text, f"text in {note}"
+
+
+def _declared(data: bytes) -> str | None:
+    """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0:2000:2], data[1:2000:2]
+    for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
+        if 2 * high.count(0) > len(high) and not low.count(0):
+            return encoding
+    return None
+
+
+def _guessed(data: bytes, path: Path) -> tuple[str, str]:
+    try:
+        return data.decode("utf-8"), "utf-8"
+    except UnicodeDecodeError:
+        note = "cp1252 (assumed, as it is not utf-8; give `encoding` if names look wrong)"
+        return _decoded(data, "cp1252", path), note
+
+
+def _decoded(data: bytes, encoding: str, path: Path) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        cause = f"this is not text in {encoding}; save it as CSV in UTF-8, or give its `encoding`"
+        raise InputError(cause, path, line) from None
+    except (LookupError, ValueError):
+        raise InputError(f"'{encoding}' is not a known `encoding`; try utf-8 or cp1252", path) from None

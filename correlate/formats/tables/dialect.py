@@ -1,0 +1,98 @@
+"""How the cells of a text table are separated."""
+
+import csv
+import re
+from collections import Counter
+
+import numpy as np
+
+from correlate.formats.tables.cells import is_number, is_value
+
+#: Stands in for a delimiter that separates nothing, until the cells are split.
+SHIELD = "\x1f"
+NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+_MARKS = "\t;|,"
+_ANOTHER_MARK = re.compile(f"[{_MARKS}]")
+# A space before the unit in `Time (s)` separates nothing; nor, in some files, does that in a date-time.
+_BLANKS = r"(?:[ \t]{2,}|\t|(?<=[\])]) | (?![(\[]))"
+_GAPS = (_BLANKS, rf"(?! \d\d?:\d\d| [AP]M\b){_BLANKS}", r"(?:[ \t]{2,}|\t)")
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line."""
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        cells = line.split(delimiter)
+    return [cell.replace(SHIELD, delimiter).strip() for cell in cells]
+
+
+def find_delimiter(lines: list[str], decimal: str | None) -> str:
+    """The mark that gives the most clean cells; a space where blanks separate, or there is one column."""
+    lines = [line for line in lines if line.strip() and not line.startswith(("#", "```"))]
+    quoted = any('"' in line for line in lines)
+    marks = [mark for mark in _MARKS if mark != decimal or quoted]
+    best = max(marks, key=lambda mark: _clean_cells(lines, mark))
+    lower = lines[len(lines) // 2 :]
+    if 2 * sum(best in line for line in lower) < len(lower) and not _splits_header(lines, best):
+        return " "
+    spaced = [line.split() for line in lower]
+    if best == "," and all(len(row) > 1 and all(map(_is_lone_value, row)) for row in spaced):
+        return " "
+    return best
+
+
+def _splits_header(lines: list[str], mark: str) -> bool:
+    """Whether only the header has the mark because the rows leave out their empty cells."""
+    return mark in lines[0] and " " not in lines[0] and not any(" " in line.strip() for line in lines[1:])
+
+
+def _is_lone_value(cell: str) -> bool:
+    return is_value(cell) and not re.search(r",$|,.*[,.]|[.:/].*,|,.*[:/]|\d-.*,", cell)
+
+
+def _clean_cells(lines: list[str], mark: str) -> int:
+    rows = (split(line, mark) for line in lines if mark in line)
+    cells = (cell for row in rows if len(row) > 1 for cell in row[:50])
+    return sum(not _ANOTHER_MARK.search(cell) or (is_number(cell) and cell.count(",") == 1) for cell in cells)
+
+
+def blanks_to_tabs(text: str, lines: list[str]) -> str:
+    """Text aligned with blanks as tab-separated text, split so that most `lines` have one width."""
+
+    def regularity(gap: str) -> tuple[bool, int]:
+        rows = _tabbed("\n".join(lines), gap).split("\n")
+        widths = Counter(row.count("\t") for row in rows if row).most_common(1)
+        return (widths[0][0] > 0, widths[0][1]) if widths else (False, 0)
+
+    gap = max(_GAPS, key=regularity)
+    lower = [line for line in lines[len(lines) // 2 :] if line.strip()]
+    if not any(re.search(gap, line.strip()) for line in lower):  # One column, whose name may hold spaces.
+        gap = _GAPS[-1]
+    return _tabbed(text, gap)
+
+
+def _tabbed(text: str, gap: str) -> str:
+    text = "\n".join(line.strip().replace("# ", "#", line.startswith("# ")) for line in text.split("\n"))
+    if '"' in text:
+        return re.sub(f'("[^"\n]*")|{gap}', lambda found: found[1] or "\t", text)
+    return re.sub(gap, "\t", text)
+
+
+def shield_commas(data: bytes) -> bytes:
+    """Comma-separated text in which the commas inside unquoted brackets, as in max(a, b), are shielded."""
+    if b"(" not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    opens, closes, quotes, commas, ends = (np.flatnonzero(codes == code) for code in b'()",\n')
+    line = ends.searchsorted(commas)
+    start, end = np.append(0, ends)[line], np.append(ends, len(codes))[line]
+    before, here, after = (opens.searchsorted(at) - closes.searchsorted(at) for at in (start, commas, end))
+    unquoted = (quotes.searchsorted(commas) - quotes.searchsorted(start)) % 2 == 0
+    inside = commas[(here > before) & (after == before) & unquoted]
+    if not inside.size:
+        return data
+    shielded = codes.copy()
+    shielded[inside] = ord(SHIELD)
+    return shielded.tobytes()

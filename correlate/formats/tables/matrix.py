@@ -1,0 +1,125 @@
+"""Reading a matrix or vector of numbers, with or without names along its edges."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from correlate.errors import InputError
+from correlate.formats.tables import clutter
+from correlate.formats.tables.cells import Texts, is_number
+from correlate.formats.tables.edges import find_edges
+from correlate.formats.tables.grid import Grid
+from correlate.formats.tables.names import as_unit
+from correlate.formats.tables.numbers import column_numbers
+from correlate.formats.tables.options import TableOptions
+from correlate.formats.tables.source import open_source
+from solver.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Numbers in rows and columns, the names along the edges if any, and the line of each row."""
+
+    values: Floats
+    row_names: tuple[str, ...] | None
+    column_names: tuple[str, ...] | None
+    lines: Ints
+    notes: list[str]
+
+
+def read_matrix(path: Path, options: TableOptions | None = None) -> Matrix:
+    """Read a square matrix, a vector, or a column for each case. Empty cells are 0."""
+    options = options or TableOptions()
+    source = open_source(path, options)
+    first = options.header or options.first_line or 1
+    grid = Grid(source, first, source.decimal(first))
+    notes = source.notes + (["decimal commas"] if grid.decimal == "," else [])
+    columns = _trim(grid, notes)
+    if not columns:
+        raise InputError("there are no numbers in the file", path)
+    cells = _cells(grid, columns)
+    has_header, has_names = find_edges(cells, options, path)
+    column_names = _names(cells[0, has_names:], grid.lines[[0] * len(columns)], path) if has_header else None
+    if has_header:
+        notes.append(f"column names on line {grid.lines[0]}")
+        grid.drop((grid.lines == grid.lines[0]) | (grid.lines < (options.first_line or 0)))
+        clutter.skip(grid, _units(_cells(grid, columns[has_names:])), "unit row", notes)
+    row_names = _names(grid.text(columns[0]), grid.lines, path) if has_names else None
+    if has_names:
+        notes.append("row names in the first column")
+    if not grid.lines.size or len(columns) == has_names:
+        raise InputError("there are names but no numbers in the file", path)
+    values = np.column_stack([_numbers(grid, column) for column in columns[has_names:]])
+    if empty := sum(int((~grid.filled(column)).sum()) for column in columns[has_names:]):
+        notes.append(f"{empty} of {values.size} cells are empty and taken as 0")
+    return Matrix(values, row_names, column_names, grid.lines, notes)
+
+
+def _cells(grid: Grid, columns: list[int]) -> Texts:
+    return np.array([grid.text(column) for column in columns], object).reshape(-1, len(grid.lines) or 1).T
+
+
+def _trim(grid: Grid, notes: list[str]) -> list[int]:
+    """Drop the rows that are not part of the matrix, and give the columns that are."""
+    clutter.skip(grid, clutter.comments(grid), "comment", notes)
+    if not grid.source.options.header:
+        clutter.skip(grid, _titles(grid), "title line", notes)
+    blank = grid.blank()
+    used = [column for column in range(grid.width) if grid.filled(column).any()]
+    columns = list(range(used[0], used[-1] + 1)) if used else []
+    written = ~blank | (grid.widths > 1)
+    # Rows and columns of bare separators are zeros where only they make the matrix square.
+    whole = len(columns) > 1 and len(columns) == (~blank).sum() and grid.filled(columns[0])[~blank][0]
+    if used and written.sum() == grid.width and not whole and not _has_text(grid, columns):
+        blank, columns = ~written, list(range(grid.width))
+    clutter.skip(grid, blank, "blank row", notes)
+    clutter.skip(grid, clutter.summaries(grid), "summary row", notes)
+    return columns
+
+
+def _has_text(grid: Grid, columns: list[int]) -> bool:
+    return any(cell and not is_number(cell) for cell in grid.text(columns[0]))
+
+
+def _titles(grid: Grid) -> Bools:
+    """The rows above the first with numbers, but for a header, and for units just below that."""
+    top = [[grid.text(at)[row] for at in range(grid.width)] for row in range(min(len(grid.lines), 100))]
+    first = next((at for at, row in enumerate(top) if any(map(is_number, row))), 0)
+    width = sum(bool(grid.filled(at)[first:].any()) for at in range(grid.width))
+    worded = [at for at in range(first) if any(top[at])]
+    full = [
+        at for at in worded if sum(map(bool, top[at])) >= max(width - 1, min(width, 2) - (not top[at][0]))
+    ]
+    named = [at for at in full if not _units(np.array([top[at][1:] or top[at]], object))[0]] or full
+    start = named[-1] if named else worded[-1] + 1 if worded else 0
+    return np.arange(len(grid.lines)) < start
+
+
+def _units(cells: Texts) -> Bools:
+    """The first row, if it holds units only."""
+    rows = np.zeros(len(cells), bool)
+    if cells.size and any(cells[0]):
+        rows[0] = all(re.fullmatch(r"-*|\[.*\]", cell) or as_unit(cell) for cell in cells[0])
+    return rows
+
+
+def _names(cells: Texts, lines: Ints, path: Path) -> tuple[str, ...]:
+    counts = Counter(cells)
+    for name, line in zip(cells, lines, strict=False):
+        if not name or counts[name] > 1:
+            cause = f"the name '{name}' occurs twice" if name else "a row or column has no name"
+            raise InputError(
+                f"{cause}; if these are not names, give `header` or `row_names`", path, int(line)
+            )
+    return tuple(cells)
+
+
+def _numbers(grid: Grid, column: int) -> Floats:
+    values = column_numbers(grid, column, f"column {column + 1}")
+    if (marked := np.isnan(values) & grid.filled(column)).any():
+        cause = f"'{grid.text(column)[marked][0]}' in column {column + 1} is not a number; write 0 or nothing"
+        raise InputError(cause, grid.source.path, int(grid.lines[marked][0]))
+    return np.nan_to_num(values)

@@ -1,0 +1,100 @@
+"""Column names: the units written in them, and finding one despite case, spaces and unit."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from correlate.errors import InputError
+from correlate.units import SECONDS
+
+_TEMPERATURES = {
+    "degC": re.compile(r"(°|o|deg(ree)?s?|grad)?(c|celsius|centigrade)"),
+    "K": re.compile(r"(°|deg(ree)?s?)?(k|kelvins?)"),
+    "degF": re.compile(r"(°|deg(ree)?s?)?(f|fahrenheit)"),
+}
+_SIMPLE = r"([kmμunh]?(w|v|a|j|pa|bar|torr|hz|ohms?|ω|m|g|s)|[va][ad]c|watts?|volts?|amps?|rpm|psi|%|%rh|utc)"
+_FACTOR = rf"({_SIMPLE}|{'|'.join(SECONDS)}|(°|deg)?[ckf])(\^?-?\d)?"
+_OTHER = re.compile(rf"{_FACTOR}([/*·]\(?({_FACTOR}){{1,2}}\)?){{0,3}}")
+_TIME_PATTERN = re.compile(r"(?=.*[:/.-])(yy|yyyy|mm|dd|hh|ss|[-:/. t0f])+")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
+_SEPARATOR = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+|(?=°)")
+_THERMOMETER = re.compile(r"temp|^tc?[\s_]?\d*$|^t_", re.IGNORECASE)
+
+
+def plain(text: str) -> str:
+    """Text without full-width, composed and look-alike forms."""
+    return unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°")).strip()
+
+
+def as_unit(text: str) -> str | None:
+    """The unit that `text` spells, if it is one. Temperature units come as degC, K or degF."""
+    text = plain(text)
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1].strip()
+    squeezed = re.sub(r"[\s._]", "", text).lower()
+    for unit, spelling in _TEMPERATURES.items():
+        if spelling.fullmatch(squeezed):
+            return unit
+    return text if _OTHER.fullmatch(squeezed) or _TIME_PATTERN.fullmatch(text.lower()) else None
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """A name without its unit, and the unit: from `T1 (°C)`, `T1 [K]`, `T1 deg. C`, `time_s` and the like."""
+    name = plain(name)
+    if len(name) > 200:
+        return name, None
+    if (found := _BRACKETED.fullmatch(name)) and found[1]:
+        return found[1].rstrip("_"), as_unit(found[2] or found[3] or "") or found[3] or None
+    for gap in _SEPARATOR.finditer(name):
+        stem, suffix = name[: gap.start()], name[gap.end() :]
+        if stem and (unit := as_unit(suffix)) and (len(suffix) > 1 or _letter_is_unit(stem, gap[0], unit)):
+            return stem, unit
+    return name, None
+
+
+def _letter_is_unit(stem: str, gap: str, unit: str) -> bool:
+    """A lone letter is a unit in `Temp_F` or `time_s`, but a label in `Panel F`."""
+    if gap.strip() in ("/", "in"):
+        return True
+    if unit in _TEMPERATURES:
+        return bool(_THERMOMETER.search(stem))
+    return bool(re.search(r"time|elapsed|^t$|power|volt|curr", stem, re.IGNORECASE))
+
+
+def header_units(names: list[str]) -> list[str | None]:
+    """The unit in each name. Beside `Temp B` or `Temp E`, the letter of `Temp F` is no unit."""
+    lettered = {name[:-1] for name in names if re.search(r"[\s_][BEJ]$", name)}
+    return [None if name[:-1] in lettered else split_unit(name)[1] for name in names]
+
+
+def fold(name: str) -> str:
+    """A name without case, spaces and underscores."""
+    return re.sub(r"[\s_]", "", plain(name).casefold())
+
+
+class NameIndex:
+    """Finds a name exactly, then ignoring case, spaces and underscores, then ignoring a unit too."""
+
+    def __init__(self, names: Iterable[str], path: Path) -> None:
+        self._path = path
+        self._matches: defaultdict[tuple[str, str], list[str]] = defaultdict(list)
+        for name in names:
+            stem, unit = split_unit(name)
+            keys = ("exact", name), ("folded", fold(name)), ("stem", fold(stem)), (f"in {unit}", fold(stem))
+            for key in keys:
+                self._matches[key].append(name)
+
+    def find(self, name: str) -> str | None:
+        """The name as written in the file. Raises InputError if several fit equally well."""
+        stem, unit = split_unit(name)
+        keys = [("exact", name), ("folded", fold(name)), ("stem", fold(name))]
+        if unit:  # The same unit in another spelling, or in a row of its own.
+            keys += [(f"in {unit}", fold(stem)), ("folded", fold(stem))]
+        found = next((self._matches[key] for key in keys if key in self._matches), [])
+        if len(found) > 1:
+            advice = "write the name in full" if len(set(found)) > 1 else "rename all but one"
+            choices = " or ".join(f"'{choice}'" for choice in found[:6])
+            raise InputError(f"'{name}' fits {len(found)} columns, {choices}; {advice}", self._path)
+        return found[0] if found else None

@@ -1,0 +1,62 @@
+"""The keys that settle how a table is read, where the file alone does not tell."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from correlate.section import Section
+
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+def _listed(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+#: A list of words, where a single one needs no brackets.
+Words: TypeAlias = Annotated[list[str], BeforeValidator(_listed)]
+
+
+class TableOptions(Section):
+    """How to read a table. Each key is found from the file when absent."""
+
+    encoding: str | None = None
+    """The text encoding, such as utf-8, utf-16 or cp1251."""
+    delimiter: str | None = None
+    """The character between cells, or `tab`, or `space` for any run of blanks."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark may then group thousands."""
+    header: int | None = Field(None, ge=0)
+    """The line that names the columns, from 1. With 0 there is none, and the columns are A, B, C and so on."""
+    first_line: int | None = Field(None, ge=1)
+    """The first line of data to read."""
+    last_line: int | None = Field(None, ge=1)
+    """The last line of data to read."""
+    sheet: str | None = None
+    """The sheet of a workbook: its name, or its number from 1."""
+    missing: Words = Field(default_factory=list)
+    """Further marks that stand for a missing value, such as -999 or ERR7."""
+    row_names: bool | None = None
+    """For a matrix: whether its first column holds names."""
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        mark = _DELIMITERS.get(given.lower(), given)
+        if mark != "\t" and (len(mark) != 1 or not " " <= mark <= "~" or mark.isalnum() or mark in '"()'):
+            raise ValueError("a delimiter is one punctuation mark, or tab, or space")
+        return mark
+
+
+class TableFile(TableOptions):
+    """A table in a file. A bare file name will do."""
+
+    file: str
+    """The path, relative to the campaign file."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        return {"file": given} if isinstance(given, str) else given

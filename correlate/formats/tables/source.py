@@ -1,0 +1,84 @@
+"""A file of any kind as delimited UTF-8, with its first lines split for inspection."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from correlate.errors import InputError
+from correlate.formats.tables import dialect
+from correlate.formats.tables.cells import decimal_mark
+from correlate.formats.tables.decoding import decode_bytes, read_bytes
+from correlate.formats.tables.options import TableOptions
+from correlate.formats.tables.workbook import is_workbook, sheet_text
+
+_SAMPLE_LINES = 1000
+_SAMPLE_SIZE = 200_000
+
+
+@dataclass(frozen=True)
+class Source:
+    """The content of a table, not yet split into cells but for `sample`, whose row i is line i + 1."""
+
+    path: Path
+    options: TableOptions
+    data: bytes
+    delimiter: str
+    sample: list[list[str]]
+    notes: list[str]
+    #: Whether the delimiter can also occur in a value, so that a surplus cell may mean a split value.
+    fragile: bool
+
+    def decimal(self, first_line: int) -> str:
+        """The decimal mark of the data that starts on the given line."""
+        cells = (cell for row in self.sample[first_line - 1 :] for cell in row if "." in cell or "," in cell)
+        mark = self.options.decimal or decimal_mark(islice(cells, 2000), self.delimiter)
+        if mark is None and self.delimiter != ",":  # The first fraction may come after the sample.
+            later = re.finditer(rb"[\t;|]-?(\d+[.,]\d+)(?=[\t;|\n]|$)", self.data)
+            mark = decimal_mark((found[1].decode() for found in islice(later, 100)), self.delimiter)
+        return mark or "."
+
+
+def open_source(path: Path, options: TableOptions, expect: Sequence[str] = ()) -> Source:
+    """Decode a file and find its delimiter."""
+    data = read_bytes(path)
+    if is_workbook(data, path):
+        (text, note), delimiter = sheet_text(data, path, options, expect), "\t"
+    else:
+        text, note = decode_bytes(data, path, options.encoding)
+        text, delimiter = _delimiter(text, options)
+        note += f", separated by {dialect.NAMES.get(delimiter, delimiter)}"
+    if not text or text.isspace():
+        raise InputError("the file is empty", path)
+    fragile = delimiter in ", "
+    if delimiter == " ":
+        text, delimiter = dialect.blanks_to_tabs(text, _first_lines(text, options)), "\t"
+    data = text.encode(errors="replace")
+    if delimiter == ",":
+        data = dialect.shield_commas(data)
+        if dialect.SHIELD.encode() in data:
+            note += " (but for those inside brackets)"
+            text = data.decode()
+    sample = [dialect.split(line, delimiter) for line in _first_lines(text, options)]
+    return Source(path, options, data, delimiter, sample, [note], fragile)
+
+
+def _delimiter(text: str, options: TableOptions) -> tuple[str, str]:
+    """The delimiter, and the text without the `sep=;` by which Excel may be told it."""
+    if told := re.match(r'"?sep=([\t;|,: ])"?[\t;|, ]*(?=\n)', text, re.IGNORECASE):
+        return text[told.end() :], options.delimiter or told[1]
+    lines = _first_lines(text, options)[max((options.header or 0) - 1, 0) :]
+    return text, options.delimiter or dialect.find_delimiter(lines, options.decimal)
+
+
+def _first_lines(text: str, options: TableOptions) -> list[str]:
+    """The lines down to the given header and a sample more: fewer where they are very long."""
+    header, lines, start = options.header or 0, list[str](), 0
+    for found in re.finditer(r"^.*", text, re.MULTILINE):
+        lines.append(found[0])
+        beyond = len(lines) - header
+        start = found.end() if beyond <= 0 else start
+        if beyond >= _SAMPLE_LINES or (beyond >= 100 and found.end() - start > _SAMPLE_SIZE):
+            break
+    return lines[: options.last_line]

@@ -1,0 +1,71 @@
+"""A table with named columns, read as text, expressions or numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from correlate.errors import InputError, suggestion
+from correlate.formats.tables.cells import Texts, typed, with_points
+from correlate.formats.tables.grid import Grid
+from correlate.formats.tables.names import NameIndex
+from correlate.formats.tables.notes import on_lines
+from correlate.formats.tables.numbers import column_numbers
+from solver.arrays import Floats, Ints
+
+
+class Table:
+    """The rows of a file below its header. Any method takes a column by any name that `find` accepts."""
+
+    def __init__(self, grid: Grid, columns: Sequence[tuple[int, str, str | None]], notes: list[str]) -> None:
+        """`columns` holds the position in the grid, the name and the unit of each."""
+        self.path = grid.source.path
+        self.columns = tuple(name for _, name, _ in columns)
+        self.lines: Ints = grid.lines
+        self.rows = len(self.lines)
+        self.decimal = grid.decimal
+        #: How the file was read. The missing values of a column are added when its numbers are first read.
+        self.notes = notes
+        self._grid = grid
+        self._index = NameIndex(self.columns, self.path)
+        self._positions = {name: position for position, name, _ in columns}
+        self._units = {name: unit for _, name, unit in columns}
+
+    def find(self, name: str) -> str | None:
+        """The column of that name: exactly, or but for case, spaces and underscores, or but for its unit."""
+        return self._index.find(name)
+
+    def require(self, name: str) -> str:
+        """As `find`, but an absent column is an InputError."""
+        if (found := self.find(name)) is None:
+            raise InputError(f"there is no column '{name}'{suggestion(name, self.columns)}", self.path)
+        return found
+
+    def unit(self, column: str) -> str | None:
+        """The unit in the column's name or below it. That of a temperature is degC, K or degF."""
+        return self._units[self.require(column)]
+
+    def text(self, column: str) -> Texts:
+        """The trimmed cells."""
+        return self._grid.text(self._positions[self.require(column)])
+
+    def expressions(self, column: str) -> Texts:
+        """The trimmed cells, with decimal points and plain minus signs."""
+        cells = self.text(column)
+        if not all(map(str.isascii, cells)):
+            cells = np.frompyfunc(typed, 1, 1)(cells)
+        if self.decimal == ",":
+            cells = np.frompyfunc(with_points, 1, 1)(cells)
+        return cells
+
+    def numbers(self, column: str) -> Floats:
+        """The cells as numbers, NaN where empty or marked as missing. Other text is an InputError."""
+        name = self.require(column)
+        position = self._positions[name]
+        values = column_numbers(self._grid, position, f"column '{name}'")
+        if (missing := np.isnan(values)).any():
+            filled = self._grid.filled(position)
+            for rows, noun in (missing & ~filled, "empty cell"), (missing & filled, "overload or error mark"):
+                note = f"column '{name}': {on_lines(self.lines[rows], noun)} taken as missing"
+                if rows.any() and note not in self.notes:
+                    self.notes.append(note)
+        return values
