@@ -28,7 +28,7 @@ class Options(Section):
     strategy: Literal[
         "best1bin", "best2bin", "rand1bin", "rand2bin", "randtobest1bin", "currenttobest1bin",
         "best1exp", "best2exp", "rand1exp", "rand2exp", "randtobest1exp", "currenttobest1exp",
-    ] = "randtobest1bin"  # fmt: skip
+    ] = "best1bin"  # fmt: skip
     """How a trial is formed, by SciPy's name."""
     mutation: Weight | tuple[Weight, Weight] = (0.5, 1.0)
     """The differential weight F, or a range from which it is drawn for each generation."""

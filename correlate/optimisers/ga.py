@@ -1,7 +1,7 @@
 """The genetic algorithm of van Zijl 2013, section VI.
 
 pygad runs the generations and carries the elite over with its known costs. The operators are given to it as
-array operations on the search's generator: its own loop over individuals and lack the paper's selection.
+array operations on the search's generator: the built-in ones are slow and lack the paper's selection.
 """
 
 import logging
@@ -78,6 +78,7 @@ def breeding_chances(fitness: Floats, ratio: float) -> Floats:
     """p_i is proportional to ratio^(r_i / (n - 1)), where the rank r is 0 for the least fit."""
     weights = np.empty(len(fitness))
     weights[np.argsort(-fitness, kind="stable")] = np.geomspace(1, 1 / ratio, len(fitness))
+    weights[np.isinf(fitness)] = 1 / ratio  # however many fail, each of them is the least fit
     return weights / float(weights.sum())
 
 

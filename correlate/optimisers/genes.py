@@ -75,9 +75,11 @@ class RealGenes:
         spread = (1 - self.rng.random(mothers.shape)) ** exponent
         spread[swapped(self.rng, len(mothers), self.dimension, crossover)] *= -1
         middle, offset = (mothers + fathers) / 2, spread * (mothers - fathers) / 2
-        return np.clip(np.vstack([middle + offset, middle - offset]), 0.0, 1.0)
+        children: Floats = np.clip(np.vstack([middle + offset, middle - offset]), 0.0, 1.0)
+        return children
 
     def mutate(self, genes: Floats, rate: float) -> Floats:
         """Give each gene a Gaussian step with the chance `rate`."""
         steps = self.rng.normal(0.0, self.MUTATION_SIGMA, genes.shape) * (self.rng.random(genes.shape) < rate)
-        return np.clip(genes + steps, 0.0, 1.0)
+        mutated: Floats = np.clip(genes + steps, 0.0, 1.0)
+        return mutated

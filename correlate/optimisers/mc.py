@@ -11,6 +11,8 @@ from solver.arrays import Floats
 Sampling: TypeAlias = Literal["uniform", "lhs", "sobol"]
 
 BATCH = 1024
+# A larger budget is spent on several designs, so that memory does not grow with it.
+LARGEST_DESIGN = 2**18
 
 
 class Options(Section):
@@ -26,10 +28,11 @@ def default_budget(dimension: int, options: Options) -> int:
 
 
 def minimise(search: Landscape, options: Options) -> None:
-    """Evaluate one design the size of the budget, since strata hold only for a design drawn as a whole."""
-    points = sample(search.rng, search.remaining, search.dimension, options.sampling)
-    for first in range(0, len(points), BATCH):
-        search.evaluate(points[first : first + BATCH])
+    """Draw the design whole, since its strata hold only for the whole, and evaluate it in batches."""
+    while search.remaining > 0:
+        points = sample(search.rng, min(search.remaining, LARGEST_DESIGN), search.dimension, options.sampling)
+        for first in range(0, len(points), BATCH):
+            search.evaluate(points[first : first + BATCH])
 
 
 def sample(rng: np.random.Generator, count: int, dimension: int, sampling: Sampling) -> Floats:
@@ -47,7 +50,8 @@ def _latin_hypercube(rng: np.random.Generator, count: int, dimension: int) -> Fl
     Written out because importing scipy.stats for it would take longer than a small fit.
     """
     strata = rng.permuted(np.tile(np.arange(count), (dimension, 1)), axis=1).T
-    return (strata + rng.random((count, dimension))) / count
+    points: Floats = (rng.random((count, dimension)) + strata) / count
+    return points
 
 
 def _sobol(rng: np.random.Generator, count: int, dimension: int) -> Floats:

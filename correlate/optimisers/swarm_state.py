@@ -32,7 +32,7 @@ def evolutionary_factor(positions: Floats, leader: int) -> float:
     """
     # Centred, so that the expansion |a - b|^2 = a.a + b.b - 2 a.b holds its precision as the swarm contracts.
     centred = positions - positions[leader]
-    products = centred @ centred.T
+    products = np.einsum("id,jd->ij", centred, centred)  # not BLAS, whose rounding can vary with its threads
     squares = products.diagonal()
     distances = np.sqrt(np.maximum(squares[:, None] + squares - 2 * products, 0)).sum(axis=1)
     spread = np.ptp(distances)
