@@ -48,6 +48,15 @@ class Table:
         """The trimmed cells."""
         return self._grid.text(self._positions[self.require(column)])
 
+    def first(self, column: str) -> str:
+        """The first cell that is not empty, to tell cheaply what a column holds."""
+        position = self._positions[self.require(column)]
+        filled = self._grid.filled(position)
+        if not filled.any():
+            return ""
+        floats = self._grid.floats(position)
+        return str((self._grid.text(position) if floats is None else floats)[filled.argmax()])
+
     def expressions(self, column: str) -> Texts:
         """The trimmed cells, with decimal points and plain minus signs."""
         cells = self.text(column)
