@@ -1,0 +1,130 @@
+"""Looking for dead, stuck, spiking and impossible channels, stale rows and gaps."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from correlate.formats.tables.notes import counted
+from correlate.measurements.finding import Finding, runs, spans_text
+from correlate.measurements.log import Channel, Log
+from correlate.measurements.row_health import row_findings
+from correlate.measurements.thermometers import channels, thermometers
+from solver.arrays import Bools, Floats
+
+__all__ = ["Finding", "findings"]
+
+_COLDEST, _HOTTEST = -273.15, 800.0  # degC
+_SPIKE = 2.0  # K
+_NEARBY = 20  # samples
+
+
+def findings(log: Log) -> list[Finding]:
+    """What looks wrong in a log. Only temperatures are judged by their values: supplies rightly stand still."""
+    found = [
+        finding
+        for start, recording in log.parts
+        for finding in row_findings(start, recording, f" of {recording.path.name}" * (len(log.parts) > 1))
+    ]
+    stale = np.array([span for finding in found if finding.kind == "stale" for span in finding.spans])
+    every = channels(log)
+    found += [finding for channel in every for finding in _dead(channel, log)]
+    sensors = [_outside(channel, stale) for channel in thermometers(every) if channel.values.size]
+    scatters = [_scatter(channel.values) for channel in sensors]
+    for at, channel in enumerate(sensors):
+        others = scatters[:at] + scatters[at + 1 :]
+        impossible = _impossible(channel, float(np.median(others)) if others else np.inf)
+        found += impossible or [*_stuck(channel), *_spiking(channel)]
+    return found
+
+
+def _outside(channel: Channel, spans: Floats) -> Channel:
+    keep = np.ones(len(channel.time), bool)
+    for start, end in spans:
+        keep[channel.time.searchsorted(start) : channel.time.searchsorted(end, "right")] = False
+    return replace(channel, time=channel.time[keep], values=channel.values[keep]) if keep.any() else channel
+
+
+def _spans(time: Floats, marked: Bools) -> tuple[tuple[float, float], ...]:
+    first, last = runs(marked)
+    return tuple(zip(time[first].tolist(), time[last].tolist(), strict=True))
+
+
+def _dead(channel: Channel, log: Log) -> Iterator[Finding]:
+    """Missing throughout, or for longer than its own rate of sampling explains."""
+    if not channel.values.size:
+        yield Finding(channel.name, "dead", f"'{channel.name}' has no values", 0.0, log.duration)
+        return
+    for start, recording in log.parts:
+        if channel.name not in recording.columns or channel.hold:
+            continue
+        missing = np.isnan(recording.columns[channel.name].values)
+        first, last = runs(missing)
+        lengths = last - first + 1
+        regular = len(lengths) >= 3 and lengths.max() <= 2 * np.median(lengths) and missing.mean() >= 0.45
+        if missing.any() and not regular and (lengths.max() >= 10 or missing.mean() > 0.1):
+            spans = _spans(start + recording.time, missing)
+            message = f"'{channel.name}' has no value in {missing.sum()} of {len(missing)} rows, at {spans_text(spans)}"
+            yield Finding(channel.name, "dead", message, spans[0][0], spans[-1][1], spans)
+
+
+def _scatter(values: Floats) -> float:
+    """The usual departure of a sample from the mean of its neighbours."""
+    return float(np.median(np.abs(np.diff(values, 2)))) / 2 if len(values) >= _NEARBY else 0.0
+
+
+def _impossible(channel: Channel, usual_scatter: float) -> list[Finding]:
+    name, values = channel.name, channel.values
+    outside = (values < _COLDEST) | (values > _HOTTEST)
+    if spans := _spans(channel.time, outside):
+        message = (
+            f"'{name}' reads {values[outside][0]:g}, outside {_COLDEST:g} to {_HOTTEST:g} degC, at {spans_text(spans)}; "
+            "if that marks a missing value, list it under `missing`"
+        )
+        return [Finding(name, "impossible", message, spans[0][0], spans[-1][1], spans)]
+    if (scatter := _scatter(values)) > max(_SPIKE, 30 * usual_scatter):
+        message = (
+            f"'{name}' wanders between {values.min():g} and {values.max():g}, by {scatter:.2g} K from one "
+            f"sample to the next against {usual_scatter:.2g} K for the others, like an open thermocouple"
+        )
+        return [Finding(name, "impossible", message, float(channel.time[0]), float(channel.time[-1]))]
+    return []
+
+
+def _stuck(channel: Channel) -> Iterator[Finding]:
+    """A coarse sensor on a steady part also repeats itself, but it slows down first and creeps away after."""
+    steps = np.abs(np.diff(channel.values))
+    if len(steps) < _NEARBY:
+        return
+    resolution = steps[steps > 0].min(initial=np.inf)
+    frozen = np.zeros(len(channel.values), bool)
+    first, last = runs(steps == 0)
+    long = last - first >= _NEARBY - 1
+    for start, end in zip(first[long], last[long] + 1, strict=True):
+        before, after = steps[max(start - _NEARBY, 0) : start], steps[end : end + _NEARBY]
+        abrupt = before.size >= 5 and np.median(before[-10:]) > 1.5 * resolution
+        abrupt |= before.size == _NEARBY and (before > 0).mean() >= 0.7 and end - start >= 3 * _NEARBY
+        leaps = after.size > 1 and after[0] > max(_SPIKE, 10 * after[1:].max()) and after[1:].any()
+        frozen[start : end + 1] |= abrupt or leaps or np.isinf(resolution)
+    if spans := _spans(channel.time, frozen):
+        message = f"'{channel.name}' stays at exactly {channel.values[frozen][0]:g}, at {spans_text(spans)}"
+        yield Finding(channel.name, "stuck", message, spans[0][0], spans[-1][1], spans)
+
+
+def _spiking(channel: Channel) -> Iterator[Finding]:
+    """Samples far from the median of their neighbours, compared with how the channel moves there."""
+    values = channel.values
+    if len(values) < _NEARBY:
+        return
+    departure = np.abs(values - median_filter(values, 7, mode="mirror"))
+    movement = median_filter(np.abs(np.gradient(values)), 2 * _NEARBY + 1, mode="mirror")
+    spikes = departure > np.maximum(_SPIKE, 12 * movement)
+    # A fast start is no spike, although the mirrored median takes it for one.
+    for end, inward in (slice(0, 3), values[:6]), (slice(-3, None), values[:-7:-1]):
+        steps = np.abs(np.diff(inward))
+        spikes[end] &= steps[:3].max() > 10 * steps[3:].max()
+    if spans := _spans(channel.time, spikes):
+        size = f"{counted(len(spans), 'spike')} of up to {departure[spikes].max():.3g} K"
+        message = f"'{channel.name}' has {size}, at {spans_text(spans)}"
+        yield Finding(channel.name, "spiking", message, spans[0][0], spans[-1][1], spans)

@@ -1,0 +1,146 @@
+"""Finding the stretches of a log in which every temperature is steady."""
+
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from ruamel.yaml import YAML
+from scipy.ndimage import median_filter
+
+from correlate.errors import InputError
+from correlate.measurements.finding import Finding, runs
+from correlate.measurements.health import findings
+from correlate.measurements.log import Channel, Log
+from correlate.measurements.thermometers import channels, thermometers
+from correlate.measurements.trend import drift, drift_warning
+from solver.arrays import Floats
+
+__all__ = ["Plateau", "Steadiness", "as_cases", "drift", "drift_warning", "find_plateaus"]
+
+_PARTS = 6  # of a window, each averaged
+_SHIFTS = 8  # windows start this often in a part
+_MAX_WINDOWS = 100_000
+
+
+@dataclass(frozen=True)
+class Plateau:
+    """A steady stretch, in seconds; the least drift that all its channels reach, in K; and their means."""
+
+    start: float
+    end: float
+    drift: float
+    temperatures: dict[str, float]
+
+
+class Steadiness:
+    """The drift of the worst channel in each window of `over` seconds along a log."""
+
+    def __init__(
+        self, log: Log, columns: Sequence[str] | None, over: float, faults: list[Finding] | None = None
+    ) -> None:
+        if not 0 < over < math.inf:
+            raise InputError("the time over which drift is judged must be more than zero")
+        faults = findings(log) if faults is None else faults
+        self.over = over
+        self.channels = _sound(log, faults) if columns is None else [log.channel(c, "degC") for c in columns]
+        self._step = max(over / (_PARTS * _SHIFTS), log.duration / _MAX_WINDOWS)
+        count = int((log.duration - over) / self._step + 1e-9) + 1 if log.duration >= over else 0
+        self.starts = (
+            log.duration - over - self._step * np.arange(count)[::-1]
+        )  # The end is the most settled.
+        self.drifts = np.full(count, 0.0 if self.channels else np.inf)
+        for channel in self.channels:
+            self.drifts = np.maximum(self.drifts, _drifts(channel, self.starts, over))
+        for start, end in (span for fault in faults if fault.kind == "stale" for span in fault.spans):
+            overlap = np.minimum(self.starts + over, end) - np.maximum(self.starts, start)
+            self.drifts[overlap > over / _PARTS] = np.inf
+
+    def plateaus(self, limit: float) -> list[Plateau]:
+        """The stretches covered by windows that drift by no more than `limit` K."""
+        first, last = runs(self.drifts <= limit)
+        apart = self.starts[first[1:]] > self.starts[last[:-1]] + self.over / 2
+        first, last = first[np.append(True, apart)[: len(first)]], last[np.append(apart, True)[: len(last)]]
+        return [self._plateau(a, b) for a, b in zip(first, last, strict=True)]
+
+    def _plateau(self, first: int, last: int) -> Plateau:
+        start, end = float(self.starts[first]), float(self.starts[last]) + self.over
+        if last < len(self.starts) - 1:  # The next change has begun, too slightly to show in a mean.
+            end -= self.over / _PARTS
+        means = {}
+        for channel in self.channels:
+            window = slice(channel.time.searchsorted(start), channel.time.searchsorted(end, "right"))
+            means[channel.name] = float(channel.values[window].mean())
+        return Plateau(start, end, float(self.drifts[first : last + 1].min()), means)
+
+
+def find_plateaus(
+    log: Log, columns: Sequence[str] | None = None, drift: float = 0.1, over: float = 7200.0
+) -> list[Plateau]:
+    """Where no column drifts by over `drift` K in `over` s. The default columns are the sound temperatures."""
+    return Steadiness(log, columns, over).plateaus(drift)
+
+
+def _sound(log: Log, faults: list[Finding]) -> list[Channel]:
+    """The temperatures, without those that are broken for much of the log."""
+    broken = {
+        fault.column
+        for fault in faults
+        if fault.kind in ("dead", "impossible", "stuck")
+        and sum(end - start for start, end in fault.spans or [(fault.start, fault.end)]) >= log.duration / 10
+    }
+    return [channel for channel in thermometers(channels(log)) if channel.name not in broken]
+
+
+def _drifts(channel: Channel, starts: Floats, over: float) -> Floats:
+    """For each window, the change along a line through the means of its parts, less what noise explains.
+
+    A hump has no slope, so half the spread of the means counts as drift too. An empty part gives infinity.
+    """
+    if len(channel.values) < _PARTS:
+        return np.full(len(starts), np.inf)
+    noise = float(np.median(np.abs(np.diff(channel.values, 2)))) / (0.6745 * math.sqrt(6))
+    smooth = median_filter(channel.values, 5, mode="nearest")
+    values = np.where(np.abs(channel.values - smooth) > 5 * noise, smooth, channel.values)  # without spikes
+    bounds = channel.time.searchsorted(starts[:, None] + np.linspace(0, over * (1 + 1e-9), _PARTS + 1))
+    counts = np.diff(bounds)
+    means = np.diff(np.append(0, np.cumsum(values - values[0]))[bounds]) / np.maximum(counts, 1)
+    error = noise / np.sqrt(np.maximum(counts.min(axis=1), 1))
+    position = (np.arange(_PARTS) - (_PARTS - 1) / 2) / _PARTS
+    along = np.abs(means @ position) / (position @ position) - 2 * error / math.sqrt(position @ position)
+    spread = (np.ptp(means, axis=1) - 4 * error) / 2
+    return np.where(counts.all(axis=1), np.maximum(np.maximum(along, spread), 0), np.inf)
+
+
+def as_cases(log: Log, plateaus: Sequence[Plateau]) -> str:
+    """A steady case for each plateau, as YAML to paste under `cases:`."""
+    files = [file.model_dump(exclude_defaults=True) for file in log.files]
+    files = [{"file": file.pop("file"), **file} for file in files]
+    names = log.parts[0][1].time_names
+    if len(files) == 1 and not log.files[0].prefix:
+        files[0].setdefault("time", names[0] if len(names) == 1 else list(names))
+    lines = []
+    for number, plateau in enumerate(plateaus, 1):
+        means = ", ".join(f"{name} {mean:.1f}" for name, mean in list(plateau.temperatures.items())[:4])
+        keys = (files[0] if len(files) == 1 else {"files": files}) | _window(plateau)
+        lines += [f"  plateau_{number}:  # {' '.join(means.split())}", f"    log: {_flow(keys)}"]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _window(plateau: Plateau) -> dict[str, str]:
+    """Its ends, rounded inwards."""
+    if plateau.end - plateau.start < 3600:
+        return {"start": f"{math.ceil(plateau.start)} s", "end": f"{math.floor(plateau.end)} s"}
+    return {
+        "start": f"{math.ceil(plateau.start / 36) / 100:g} h",
+        "end": f"{math.floor(plateau.end / 36) / 100:g} h",
+    }
+
+
+def _flow(keys: dict[str, object]) -> str:
+    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.default_flow_style, yaml.width = True, 10_000
+    yaml.representer.sort_base_mapping_type_on_output = False
+    yaml.dump(keys, text)
+    return text.getvalue().strip()
