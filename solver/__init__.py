@@ -1,1 +1,24 @@
-"""Physics and numerics of thermal networks."""
+"""Physics and numerics of thermal networks, in kelvin and SI. Opens no file and prints nothing."""
+
+from solver.errors import ConvergenceError, ModelError
+from solver.model.model import Model
+from solver.model.parts import Coupling, Heater, Load, Node
+from solver.network.network import compile_network
+from solver.steady.state import solve_steady
+from solver.transient.history import solve_transient
+from solver.transient.transient import Integration, compile_transient
+
+__all__ = [
+    "ConvergenceError",
+    "Coupling",
+    "Heater",
+    "Integration",
+    "Load",
+    "Model",
+    "ModelError",
+    "Node",
+    "compile_network",
+    "compile_transient",
+    "solve_steady",
+    "solve_transient",
+]

@@ -1,0 +1,1 @@
+"""Arithmetic on parameters, inputs, time and temperatures: parsed, differentiated and run without `eval`."""

@@ -1,0 +1,60 @@
+"""Exact partial derivatives, as expressions."""
+
+from collections.abc import Callable, Sequence
+
+from solver.expressions.functions import greater, where
+from solver.expressions.operators import Op
+from solver.expressions.tree import ONE, ZERO, Expr, apply, lookup, mask, walk
+
+Gradient = dict[Expr, Expr]
+
+_VARIABLES = mask(Op.SYMBOL, Op.TEMPERATURE)
+
+#: The derivative of f = op(*args) by each of its arguments.
+_PARTIALS: dict[Op, Callable[..., tuple[Expr, ...]]] = {
+    Op.ADD: lambda f, a, b: (ONE, ONE),
+    Op.SUBTRACT: lambda f, a, b: (ONE, -ONE),
+    Op.MULTIPLY: lambda f, a, b: (b, a),
+    Op.DIVIDE: lambda f, a, b: (1 / b, -f / b),
+    Op.POWER: lambda f, a, b: (b * a ** (b - 1), where(f, f * apply(Op.LOG, a), 0)),
+    Op.GREATER: lambda f, a, b: (ZERO, ZERO),
+    Op.FLOOR: lambda f, a: (ZERO,),
+    Op.EXP: lambda f, a: (f,),
+    Op.LOG: lambda f, a: (1 / a,),
+    Op.SIN: lambda f, a: (apply(Op.COS, a),),
+    Op.COS: lambda f, a: (-apply(Op.SIN, a),),
+    Op.ATAN2: lambda f, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    Op.TANH: lambda f, a: (1 - f * f,),
+    Op.LOOKUP: lambda f, a: (ZERO if f.payload.hold else lookup(f.payload.slope, a),),
+}
+
+
+def gradients(roots: Sequence[Expr]) -> list[Gradient]:
+    """For each root, its non-zero derivatives by the symbols and temperatures in it."""
+    known: dict[Expr, Gradient] = {}
+    for part in walk(roots, _VARIABLES):
+        if not part.args:
+            known[part] = {part: ONE}
+            continue
+        inner = [known.get(argument, {}) for argument in part.args]
+        gradient = _chain(part, inner) if part.op in _PARTIALS else _select(part, *inner[-2:])
+        known[part] = {variable: slope for variable, slope in gradient.items() if slope is not ZERO}
+    return [known.get(root, {}) for root in roots]
+
+
+def _chain(part: Expr, inner: list[Gradient]) -> Gradient:
+    gradient: Gradient = {}
+    for outer, argument in zip(_PARTIALS[part.op](part, *part.args), inner, strict=True):
+        for variable, slope in argument.items():
+            gradient[variable] = gradient.get(variable, ZERO) + outer * slope
+    return gradient
+
+
+def _select(part: Expr, first: Gradient, second: Gradient) -> Gradient:
+    """Choose, rather than multiply by 0 or 1, since the branch not taken may be undefined."""
+    a, b = part.args[-2:]
+    takes_first = {Op.WHERE: part.args[0], Op.MAX: greater(a, b), Op.MIN: greater(b, a)}[part.op]
+    return {
+        variable: where(takes_first, first.get(variable, ZERO), second.get(variable, ZERO))
+        for variable in first | second
+    }

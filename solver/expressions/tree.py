@@ -1,0 +1,207 @@
+"""Immutable expressions. Equal expressions are one object, so shared parts are computed once."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from solver.expressions.curve import Curve
+from solver.expressions.operators import FUNCTIONS, Op
+
+
+def mask(*ops: Op) -> int:
+    return sum(1 << op for op in ops)
+
+
+TIMED = mask(Op.TIME, Op.INTERVAL)
+STATEFUL = mask(
+    Op.TEMPERATURE, Op.SWITCH, Op.OWN_TEMPERATURE, Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL, Op.LATCH
+)
+SYMBOLIC = mask(Op.SYMBOL)
+
+
+class Expr:
+    """An operation on arguments. `payload` is a leaf's value or name, or a lookup's curve.
+
+    `uses` has a bit for each operation anywhere inside. Arithmetic operators build simplified expressions in
+    which a numeric factor stands outermost, so that `1.3e-5 * eps` and `eps / 7` share the term `eps`.
+    """
+
+    __slots__ = ("__weakref__", "args", "op", "payload", "uses")
+    _interned: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()  # noqa: RUF012
+
+    op: Op
+    args: tuple[Expr, ...]
+    payload: Any
+    uses: int
+
+    def __new__(cls, op: Op, args: tuple[Expr, ...] = (), payload: Hashable = None) -> Expr:
+        key = (op, args, payload)
+        if (known := cls._interned.get(key)) is not None:
+            return known
+        self = cls._interned[key] = super().__new__(cls)
+        self.op, self.args, self.payload, self.uses = op, args, payload, 1 << op
+        for argument in args:
+            self.uses |= argument.uses
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Expr, (self.op, self.args, self.payload)
+
+    def __repr__(self) -> str:
+        parts = [*([] if self.payload is None else [self.payload]), *self.args]
+        return f"{self.op.name.lower()}({', '.join(map(repr, parts))})"
+
+    @property
+    def value(self) -> float | None:
+        """The number, if this is one."""
+        return self.payload if self.op is Op.NUMBER else None
+
+    def __add__(self, other: Expr | float) -> Expr:
+        return apply(Op.ADD, self, other)
+
+    def __radd__(self, other: float) -> Expr:
+        return apply(Op.ADD, other, self)
+
+    def __sub__(self, other: Expr | float) -> Expr:
+        return apply(Op.SUBTRACT, self, other)
+
+    def __rsub__(self, other: float) -> Expr:
+        return apply(Op.SUBTRACT, other, self)
+
+    def __mul__(self, other: Expr | float) -> Expr:
+        return apply(Op.MULTIPLY, self, other)
+
+    def __rmul__(self, other: float) -> Expr:
+        return apply(Op.MULTIPLY, other, self)
+
+    def __truediv__(self, other: Expr | float) -> Expr:
+        return apply(Op.DIVIDE, self, other)
+
+    def __rtruediv__(self, other: float) -> Expr:
+        return apply(Op.DIVIDE, other, self)
+
+    def __pow__(self, other: Expr | float) -> Expr:
+        return apply(Op.POWER, self, other)
+
+    def __neg__(self) -> Expr:
+        return apply(Op.MULTIPLY, -1.0, self)
+
+
+def number(value: Expr | float) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    # One NaN object, or no two would be found equal.
+    return Expr(Op.NUMBER, payload=float(value) if value == value else math.nan)
+
+
+def symbol(name: str) -> Expr:
+    return Expr(Op.SYMBOL, payload=name)
+
+
+def temperature(node: str) -> Expr:
+    """A node's temperature in kelvin."""
+    return Expr(Op.TEMPERATURE, payload=node)
+
+
+def lookup(curve: Curve, x: Expr) -> Expr:
+    return apply(Op.LOOKUP, x, payload=curve)
+
+
+ZERO, ONE = number(0.0), number(1.0)
+TIME, INTERVAL, OWN_TEMPERATURE = Expr(Op.TIME), Expr(Op.INTERVAL), Expr(Op.OWN_TEMPERATURE)
+
+
+def apply(op: Op, *arguments: Expr | float, payload: Hashable = None) -> Expr:
+    """The simplified expression `op(*arguments)`."""
+    args = tuple(map(number, arguments))
+    function = payload if op is Op.LOOKUP else FUNCTIONS.get(op)
+    if callable(function) and all(argument.op is Op.NUMBER for argument in args):
+        with np.errstate(all="ignore"):
+            return number(float(function(*(np.float64(argument.payload) for argument in args))))
+    if op in (Op.MULTIPLY, Op.DIVIDE):
+        return _product(op, *args)
+    return _shortcut(op, args) or Expr(op, args, payload)
+
+
+def split_scale(expression: Expr) -> tuple[float, Expr]:
+    """The numeric factor and the term that it multiplies."""
+    if expression.op is Op.NUMBER:
+        return expression.payload, ONE
+    if expression.op is Op.MULTIPLY and expression.args[0].op is Op.NUMBER:
+        return expression.args[0].payload, expression.args[1]
+    return 1.0, expression
+
+
+def _product(op: Op, left: Expr, right: Expr) -> Expr:
+    (a, x), (b, y) = split_scale(left), split_scale(right)
+    if op is Op.MULTIPLY:
+        scale, term = a * b, y if x is ONE else x if y is ONE else Expr(op, (x, y))
+    else:
+        scale, term = a / b if b else a * math.inf, x if y is ONE else Expr(op, (x, y))
+    if scale == 0:
+        return ZERO
+    return term if scale == 1 else Expr(Op.MULTIPLY, (number(scale), term))
+
+
+def _shortcut(op: Op, args: tuple[Expr, ...]) -> Expr | None:
+    if op in (Op.ADD, Op.SUBTRACT) and args[1] is ZERO:
+        return args[0]
+    if op in (Op.ADD, Op.SUBTRACT) and args[0] is ZERO:
+        return args[1] if op is Op.ADD else -args[1]
+    if op is Op.POWER and args[1] in (ZERO, ONE):
+        return ONE if args[1] is ZERO else args[0]
+    if op is Op.WHERE and (args[0].op is Op.NUMBER or args[1] is args[2]):
+        return args[1] if args[0].payload else args[2]
+    return None
+
+
+def total(summands: Sequence[Expr]) -> Expr:
+    """The sum, as a balanced tree so that long sums stay shallow."""
+    if len(summands) < 2:
+        return summands[0] if summands else ZERO
+    half = len(summands) // 2
+    return total(summands[:half]) + total(summands[half:])
+
+
+def mean(summands: Sequence[Expr]) -> Expr:
+    return total(summands) / len(summands)
+
+
+def walk(roots: Iterable[Expr], using: int = -1) -> Iterator[Expr]:
+    """Each distinct part that uses an operation in the mask, arguments first. Needs no recursion."""
+    seen: set[Expr] = set()
+    for root in roots:
+        stack = [(root, False)]
+        while stack:
+            part, expanded = stack.pop()
+            if expanded:
+                yield part
+            elif part.uses & using and part not in seen:
+                seen.add(part)
+                stack.append((part, True))
+                stack.extend((argument, False) for argument in reversed(part.args))
+
+
+def rewrite(roots: Sequence[Expr], rule: Callable[[Expr], Expr | None], using: int = -1) -> list[Expr]:
+    """Rebuild from the leaves up, replacing each part for which `rule` gives something."""
+    done: dict[Expr, Expr] = {}
+    for part in walk(roots, using):
+        args = tuple(done.get(argument, argument) for argument in part.args)
+        rebuilt = part if args == part.args else apply(part.op, *args, payload=part.payload)
+        # A part that simplified to one of its arguments has met the rule already.
+        done[part] = (rule(rebuilt) if rebuilt.op is part.op and rebuilt not in args else None) or rebuilt
+    return [done.get(root, root) for root in roots]
+
+
+def substitute(roots: Sequence[Expr], replacements: dict[Expr, Expr]) -> list[Expr]:
+    return rewrite(roots, replacements.get, mask(*{part.op for part in replacements}))
+
+
+def names(roots: Iterable[Expr], op: Op = Op.SYMBOL) -> list[str]:
+    """The names of the symbols, or of the leaves of another kind, in order of appearance."""
+    return [part.payload for part in walk(roots, mask(op)) if part.op is op]

@@ -1,0 +1,38 @@
+"""How the inner loops are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No kernel allocates. Without reference counts, a call that passes twenty arrays costs next to nothing.
+# Only the rewriting of a * b + c is allowed: infinities and NaN must keep their meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+_SOURCES = sorted(
+    [*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "expressions/operators.py"]
+)
+_FINGERPRINT = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
+
+
+def inner(function: Function) -> Function:
+    """A loop that only other kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """An outer loop with one caller. numba optimises all that a function calls again, at each level."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """A loop that Python calls, cached on disk."""
+    # numba notices a change to this function's file only, not to the files of those that it calls.
+    function.__qualname__ += f"_{_FINGERPRINT}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # no folder for the cache can be written
+        return cast(Function, numba.njit(**_OPTIONS)(function))

@@ -1,0 +1,1 @@
+"""The model: named nodes, couplings, loads and heaters whose values are expressions. Kelvin and SI."""

@@ -1,0 +1,146 @@
+"""The one description of a thermal network, whatever it came from."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Bools, Ints
+from solver.errors import ModelError
+from solver.expressions.parse import parse
+from solver.expressions.scope import STEFAN_BOLTZMANN
+from solver.expressions.tree import Expr
+from solver.model.columns import Couplings, Loads, Nodes, texts
+from solver.model.parts import COUPLING_KINDS, Coupling, Heater, Load, Node
+from solver.model.values import Values
+
+Part = Node | Coupling | Load | Heater
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Immutable: every edit gives a new model that shares what did not change.
+
+    `constants` are the model's own named values. A parameter or an input of the same name overrides one.
+    """
+
+    nodes: Nodes
+    couplings: Couplings
+    loads: Loads
+    heaters: tuple[Heater, ...] = ()
+    constants: Mapping[str, Expr] = field(default_factory=dict)
+    stefan_boltzmann: float = STEFAN_BOLTZMANN
+
+    @classmethod
+    def of(cls, parts: Iterable[Part] = ()) -> Model:
+        """A model of nodes, couplings, loads and heaters, in any order."""
+        nothing, no_values = np.empty(0, np.intp), Values.of([])
+        empty = cls(
+            _nodes([]), Couplings.between(nothing, nothing, 0, no_values), Loads.on(nothing, no_values)
+        )
+        return empty.extended(parts)
+
+    def extended(self, parts: Iterable[Part], auxiliary: bool = False) -> Model:
+        listed = list(parts)
+        nodes = [part for part in listed if isinstance(part, Node)]
+        loads = [Load(node.name, node.power) for node in nodes if node.power is not None]
+        loads += [part for part in listed if isinstance(part, Load)]
+        grown = replace(self, nodes=self.nodes + _nodes(nodes, auxiliary))
+        grown.index  # noqa: B018  refuses a repeated name
+        return replace(
+            grown,
+            couplings=self.couplings + grown._couplings([p for p in listed if isinstance(p, Coupling)]),
+            loads=self.loads + grown._loads(loads),
+            heaters=(*self.heaters, *(part for part in listed if isinstance(part, Heater))),
+        )
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """The position of each node."""
+        index = {name: k for k, name in enumerate(self.nodes.name)}
+        if len(index) < len(self.nodes):
+            repeated = Counter(self.nodes.name).most_common(1)[0][0]
+            raise ModelError(f"there are two nodes called '{repeated}'", [repeated])
+        return index
+
+    def positions(self, names: Iterable[str]) -> Ints:
+        try:
+            return np.array([self.index[name] for name in names], np.intp)
+        except KeyError as error:
+            raise ModelError(f"there is no node '{error.args[0]}'", error.args) from None
+
+    @property
+    def terms(self) -> list[Expr]:
+        """Every distinct expression in the model's parts."""
+        tables = (self.nodes, self.couplings, self.loads)
+        terms = [term for table in tables for column in table.values.values() for term in column.terms]
+        return terms + [value for heater in self.heaters for value in _settings(heater)]
+
+    def mapped(self, function: Callable[[Sequence[Expr]], Sequence[Expr]]) -> Model:
+        """With every term of its parts passed through `function`."""
+        heaters = []
+        for heater in self.heaters:
+            power, on_below, off_above = function(_settings(heater))
+            heaters.append(replace(heater, power=power, on_below=on_below, off_above=off_above))
+        return replace(
+            self,
+            nodes=self.nodes.mapped(function),
+            couplings=self.couplings.mapped(function),
+            loads=self.loads.mapped(function),
+            heaters=tuple(heaters),
+        )
+
+    def without(self, removed: Bools) -> Model:
+        """Without these nodes, and all that is attached to them."""
+        kept = ~removed
+        position = np.cumsum(kept) - 1
+        couplings = self.couplings[kept[self.couplings.source] & kept[self.couplings.target]]
+        loads = self.loads[kept[self.loads.node]]
+        return replace(
+            self,
+            nodes=self.nodes[kept],
+            couplings=replace(
+                couplings, source=position[couplings.source], target=position[couplings.target]
+            ),
+            loads=replace(loads, node=position[loads.node]),
+            heaters=tuple(h for h in self.heaters if kept[self.positions([*h.nodes, *h.sensors])].all()),
+        )
+
+    def _couplings(self, couplings: Sequence[Coupling]) -> Couplings:
+        if unknown := {coupling.kind for coupling in couplings} - set(COUPLING_KINDS):
+            raise ModelError(f"'{unknown.pop()}' is no kind of coupling; use {', '.join(COUPLING_KINDS)}")
+        return Couplings(
+            source=self.positions(coupling.source for coupling in couplings),
+            target=self.positions(coupling.target for coupling in couplings),
+            kind=np.array([COUPLING_KINDS.index(coupling.kind) for coupling in couplings], np.intp),
+            value=Values.of(coupling.value for coupling in couplings),
+            exponent=Values.of(coupling.exponent for coupling in couplings),
+            label=texts([coupling.label for coupling in couplings]),
+        )
+
+    def _loads(self, loads: Sequence[Load]) -> Loads:
+        return Loads(
+            node=self.positions(load.node for load in loads),
+            power=Values.of(load.power for load in loads),
+            kind=texts([load.kind for load in loads]),
+            label=texts([load.label for load in loads]),
+        )
+
+
+def _nodes(nodes: Sequence[Node], auxiliary: bool = False) -> Nodes:
+    return Nodes(
+        name=texts([node.name for node in nodes]),
+        label=texts([node.label for node in nodes]),
+        capacity=Values.of(node.capacity for node in nodes),
+        boundary=Values.of(node.boundary for node in nodes),
+        initial=Values.of(node.initial for node in nodes),
+        auxiliary=np.full(len(nodes), auxiliary),
+    )
+
+
+def _settings(heater: Heater) -> list[Expr]:
+    return [parse(heater.power), parse(heater.on_below), parse(heater.off_above)]

@@ -1,0 +1,98 @@
+"""Heater duties, heat flows, lags and integrals as extra nodes, so that the solvers know of nodes alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solver.errors import ModelError
+from solver.expressions.functions import clip, duty
+from solver.expressions.operators import Op
+from solver.expressions.parse import parse
+from solver.expressions.tree import Expr, mask, mean, substitute, temperature, total, walk
+from solver.model.model import Model
+from solver.model.parts import ADVECTIVE, RADIATIVE, Heater, Load, Node
+from solver.model.selection import joining, select_nodes
+
+_HIDDEN_STATES = mask(Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL)
+
+#: In steady state a thermostat holds the middle of its dead band, to within this width (K).
+#: Some width is needed to share the load between two heaters on one sensor.
+IDEAL_BAND = 1e-6
+#: Kelvin of control error that weigh as much as a full duty in choosing whether a heater is saturated.
+_ERROR_SCALE = 1e3
+
+
+def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> tuple[Model, list[Expr]]:
+    """The model and outputs without heaters or stateful operations. Steady or not, the nodes are the same."""
+    heaters = {heater.name: heater for heater in model.heaters}
+    loads = [
+        Load(node, parse(heater.power) * duty(heater.name) / len(heater.nodes), label=heater.name)
+        for heater in model.heaters
+        for node in heater.nodes
+    ]
+    settings = model.terms
+    model = replace(model, heaters=()).extended(loads)
+    found = walk([*model.terms, *settings, *outputs], _HIDDEN_STATES)
+    states = [part for part in found if mask(part.op) & _HIDDEN_STATES]
+    if not states:
+        return model, list(outputs)
+    name = {state: f"<{state.op.name.lower()} {k}>" for k, state in enumerate(states)}
+    model = model.extended([_node(s, name[s], model, heaters, steady) for s in states], auxiliary=True)
+    read = {state: temperature(name[state]) for state in states}
+    # A state inside another is replaced first, so the outer one is met in that form.
+    for state in (state for state in states if state.args):
+        read[Expr(state.op, tuple(substitute(state.args, read)))] = read[state]
+    return model.mapped(lambda terms: substitute(terms, read)), substitute(outputs, read)
+
+
+def _node(state: Expr, name: str, model: Model, heaters: dict[str, Heater], steady: bool) -> Node:
+    own = temperature(name)
+    if state.op is Op.FLOW:
+        return Node(name, boundary=_heat_flow(model, *state.payload))
+    if state.op is Op.LAG:
+        return Node(name, capacity=state.args[1], power=state.args[0] - own)
+    if state.op is Op.INTEGRAL:
+        return Node(name, boundary=0.0) if steady else Node(name, capacity=1.0, power=state.args[0])
+    if state.payload not in heaters:
+        raise ModelError(f"there is no heater '{state.payload}'")
+    heater = heaters[state.payload]
+    return Node(name, boundary=_steady_duty(heater, own) if steady else _transient_duty(heater))
+
+
+def _control(heater: Heater) -> tuple[Expr, Expr, Expr]:
+    sensed = mean([temperature(node) for node in heater.sensors or heater.nodes])
+    return sensed, parse(heater.on_below), parse(heater.off_above)
+
+
+def _transient_duty(heater: Heater) -> Expr:
+    sensed, low, high = _control(heater)
+    if heater.proportional:
+        return clip((high - sensed) / (high - low), 0, 1)
+    return Expr(Op.LATCH, (low - sensed, sensed - high), heater.initially_on)
+
+
+def _steady_duty(heater: Heater, own: Expr) -> Expr:
+    """d = clip(d + e / scale, 0, 1): either the control error e is 0, or d is at the limit that e pushes it to.
+
+    Newton's method on this is an active-set method. On d = clip(e / band) it would jump between the limits.
+    """
+    sensed, low, high = _control(heater)
+    band = high - low if heater.proportional else parse(IDEAL_BAND)
+    error = (low + high) / 2 - sensed - band * (own - 0.5)
+    return clip(own + error / _ERROR_SCALE, 0, 1)
+
+
+def _heat_flow(model: Model, sources: Sequence[str], targets: Sequence[str]) -> Expr:
+    forward, backward = joining(model, select_nodes(model, sources), select_nodes(model, targets))
+    couplings, names = model.couplings, model.nodes.name
+    if not (forward | backward).any():
+        raise ModelError(f"no coupling joins {', '.join(sources)} to {', '.join(targets)}")
+    # An advective coupling brings heat to its target alone.
+    direction = forward.astype(float) - (backward & (couplings.kind != ADVECTIVE))
+    flows = []
+    for entry in np.flatnonzero(direction).tolist():
+        a, b = temperature(names[couplings.source[entry]]), temperature(names[couplings.target[entry]])
+        drive = model.stefan_boltzmann * (a**4 - b**4) if couplings.kind[entry] == RADIATIVE else a - b
+        flows.append(couplings.value.entry(entry) * drive * float(direction[entry]))
+    return total(flows)

@@ -1,0 +1,35 @@
+"""What sensors would read: expressions of the solution, with their sensitivities."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.expressions.tape import Tape
+from solver.expressions.tree import Expr
+
+
+class Readout:
+    """y = h(T, p, t). Temperatures are those of `nodes`; a further axis runs over times or candidates."""
+
+    def __init__(self, outputs: Sequence[Expr], parameters: Sequence[str], index: Mapping[str, int]) -> None:
+        self._tape = Tape(outputs, parameters, index)
+        self.nodes: Ints = self._tape.nodes
+        position = np.zeros(len(index), np.intp)
+        position[self.nodes] = np.arange(self.nodes.size)
+        self._read = position[self._tape.by_temperature.variable]
+
+    def values(self, parameters: Floats, temperatures: Floats, time: Floats | float = 0.0) -> Floats:
+        return self._tape.read(self._tape.load(parameters, time), temperatures)
+
+    def sensitivities(
+        self, parameters: Floats, temperatures: Floats, slopes: Floats, time: Floats | float = 0.0
+    ) -> Floats:
+        """dy/dp = dh/dT dT/dp + dh/dp from `slopes` = dT/dp, with parameters on the last axis."""
+        tape = self._tape
+        registers = tape.load(parameters, time)
+        result = np.zeros((*tape.read(registers, temperatures).shape, len(parameters)))
+        by_parameter, by_temperature = tape.differentiate(registers)
+        result[tape.by_parameter.root, ..., tape.by_parameter.variable] = by_parameter
+        np.add.at(result, tape.by_temperature.root, by_temperature[..., None] * slopes[self._read])
+        return result

@@ -1,0 +1,1 @@
+"""Steady state: F(T, p) = 0."""

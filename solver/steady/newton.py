@@ -1,0 +1,103 @@
+"""Newton's method on the heat balance, with pseudo-transient continuation where that fails."""
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import ConvergenceError
+from solver.network.network import Balance, Network
+from solver.network.soundness import listed
+from solver.steady.linear import Factors, factorise
+
+#: The size of a last correction, K. It is still applied, so the error is far smaller.
+TOLERANCE = 1e-8
+NEWTON_STEPS = 150
+RELAXATION_STEPS = 600
+
+
+def converge(balance: Balance, registers: Floats) -> Balance:
+    """The balance at the solution nearest to a first guess."""
+    with np.errstate(all="ignore"):
+        try:
+            return _newton(balance, registers)
+        except ConvergenceError as first_failure:
+            try:
+                return _newton(_relax(balance, registers), registers)
+            except ConvergenceError:
+                raise first_failure from None
+
+
+def _size(step: Floats, temperatures: Floats) -> float:
+    """The largest correction, allowing for the rounding of very large values."""
+    return float(np.max(np.abs(step) / (1 + 1e-3 * np.abs(temperatures)), initial=0.0))
+
+
+def _advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
+    """Each node may double, or fall to a quarter: T^4 is not linear further, and has a root below 0 K."""
+    moved = temperatures + step
+    limited = np.clip(moved, temperatures / 4, 2 * temperatures + 50)
+    return np.where(network.held | network.model.nodes.auxiliary, moved, limited)
+
+
+def _newton(balance: Balance, registers: Floats) -> Balance:
+    network = balance.network
+    for _ in range(NEWTON_STEPS):
+        solve = factorise(network.size, *balance.jacobian())
+        step = -solve(balance.residual)
+        _refuse_frozen(balance, step)
+        while True:
+            size = _size(step, balance.temperatures)
+            if not np.isfinite(size):
+                raise ConvergenceError("the heat balance is not finite")
+            if size < TOLERANCE:
+                return Balance(network, registers, balance.temperatures + step)
+            balance, step = _damped_step(balance, registers, step, solve)
+            # While old factors gain three digits a step, new ones are not worth their cost.
+            if not _size(step, balance.temperatures) < 1e-3 * size:
+                break
+    worst = network.model.nodes.name[np.argmax(np.abs(step) * ~network.model.nodes.auxiliary)]
+    raise ConvergenceError(f"no steady state was found; node {worst} is furthest from balance")
+
+
+def _damped_step(balance: Balance, registers: Floats, step: Floats, solve: Factors) -> tuple[Balance, Floats]:
+    """Step, and give the next correction by the same factors.
+
+    Where values depend on temperature, the step is halved until that correction shrinks (Deuflhard's natural
+    monotonicity test), which unlike a test on |F| does not depend on how the rows are scaled.
+    """
+    network = balance.network
+    trials = []
+    for damping in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64):
+        trial = Balance(network, registers, _advance(network, balance.temperatures, damping * step))
+        trials.append((trial, -solve(trial.residual)))
+        if not network.depends_on_temperature or np.linalg.norm(trials[-1][1]) < np.linalg.norm(step):
+            return trials[-1]
+    return trials[0]
+
+
+def _relax(balance: Balance, registers: Floats) -> Balance:
+    """Follow a fictitious transient, D dT/ds = F with D the size of each row of dF/dT, in growing steps."""
+    network, n = balance.network, balance.network.size
+    each, pace, previous = np.arange(n), 1.0, np.zeros(n)
+    for _ in range(RELAXATION_STEPS):
+        rows, columns, values = balance.jacobian()
+        inertia = (np.bincount(rows, np.abs(values), n) + 1e-12) / pace
+        solve = factorise(n, np.r_[rows, each], np.r_[columns, each], np.r_[values, -inertia])
+        step = -solve(balance.residual)
+        trial = Balance(network, registers, _advance(network, balance.temperatures, step))
+        if not np.isfinite(trial.residual).all():
+            pace /= 4
+            continue
+        if _size(step, balance.temperatures) < 1e-5 and pace > 1e6:
+            return trial
+        # A step that undoes the last one was too long.
+        pace = pace / 4 if step @ previous < -0.25 * (previous @ previous) else min(2 * pace, 1e14)
+        balance, previous = trial, trial.temperatures - balance.temperatures
+    return balance
+
+
+def _refuse_frozen(balance: Balance, step: Floats) -> None:
+    nodes = balance.network.model.nodes
+    frozen = (balance.temperatures < 1e-12) & (step < -1e-3) & ~nodes.auxiliary & ~balance.network.held
+    if frozen.any():
+        names = listed(list(nodes.name[frozen]), 5)
+        raise ConvergenceError(f"no steady state: {names} would fall below absolute zero")

@@ -1,0 +1,116 @@
+"""A steady solution, and what follows from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats
+from solver.errors import ModelError
+from solver.model.parts import ADVECTIVE
+from solver.network.network import Balance, Network
+from solver.network.soundness import refuse_unsound
+from solver.steady.linear import Factors, factorise
+from solver.steady.newton import converge
+
+ROOM_TEMPERATURE = 293.15
+
+
+@dataclass(frozen=True)
+class EnergyBalance:
+    """Heat in W that enters the free nodes: as loads, from each boundary, and with the fluid."""
+
+    loads: float
+    boundaries: dict[str, float]
+    advected: float
+
+    @property
+    def imbalance(self) -> float:
+        return self.loads + sum(self.boundaries.values()) + self.advected
+
+
+class SteadyState:
+    """Arrays run over the model's nodes and couplings in their order. Auxiliary nodes come last."""
+
+    def __init__(self, balance: Balance, parameters: Floats) -> None:
+        self.balance, self.parameters = balance, parameters
+        self.network = balance.network
+        self.temperatures = balance.temperatures
+
+    def __getitem__(self, node: str) -> float:
+        """A node's temperature, K."""
+        return float(self.temperatures[self.network.model.positions([node])[0]])
+
+    @cached_property
+    def factors(self) -> Factors:
+        return factorise(self.network.size, *self.balance.jacobian())
+
+    @cached_property
+    def sensitivities(self) -> Floats:
+        """dT/dp = -(dF/dT)^-1 dF/dp, nodes by parameters: one back-substitution for each."""
+        return -self.factors(self.balance.by_parameters())
+
+    @property
+    def outputs(self) -> Floats:
+        readout = self.network.readout
+        return readout.values(self.parameters, self.temperatures[readout.nodes])
+
+    @property
+    def output_sensitivities(self) -> Floats:
+        nodes = self.network.readout.nodes
+        slopes = self.sensitivities[nodes]
+        return self.network.readout.sensitivities(self.parameters, self.temperatures[nodes], slopes)
+
+    @property
+    def heat_flows(self) -> Floats:
+        """W through each coupling, from its source to its target."""
+        return self.balance.flows[: len(self.network.model.couplings)]
+
+    @property
+    def energy_balance(self) -> EnergyBalance:
+        model, held = self.network.model, self.network.held
+        free = ~held & ~model.nodes.auxiliary
+        source, target = model.couplings.source, model.couplings.target
+        flows, fluid = self.heat_flows, model.couplings.kind == ADVECTIVE
+        given = np.bincount(source, flows * (~fluid & free[target]), held.size)
+        given -= np.bincount(target, flows * (~fluid & free[source]), held.size)
+        loads = self.balance.flows[flows.size : flows.size + len(model.loads)]
+        boundaries = np.flatnonzero(held & ~model.nodes.auxiliary)
+        return EnergyBalance(
+            loads=float(loads[free[model.loads.node]].sum()),
+            boundaries={model.nodes.name[k]: float(given[k]) for k in boundaries},
+            advected=float(flows[fluid & free[target]].sum()),
+        )
+
+
+def parameter_vector(names: tuple[str, ...], values: ArrayLike) -> Floats:
+    vector = np.array(values, dtype=float)
+    if vector.shape != (len(names),):
+        raise ModelError(f"expected a value for each of {len(names)} parameters, in their order")
+    return vector
+
+
+def first_balance(network: Network, registers: Floats, guess: ArrayLike | None) -> Balance:
+    """The balance at the guess, with the boundaries at their own temperatures."""
+    auxiliary = network.model.nodes.auxiliary
+    temperatures = np.full(network.size, ROOM_TEMPERATURE if guess is None else guess, dtype=float)
+    temperatures[~auxiliary] = np.maximum(temperatures[~auxiliary], 1e-3)
+    if np.ndim(guess) == 0:
+        temperatures[auxiliary] = 0.5
+    boundary = network.model.nodes.boundary
+    first = len(network.model.couplings) + len(network.model.loads)
+    terms = network.tape.read(registers.copy(), temperatures[network.tape.nodes])
+    fixed = boundary.scale[network.held] * terms[network.links.value.term[first : first + network.held.sum()]]
+    temperatures[network.held & ~auxiliary] = fixed[~auxiliary[network.held]]
+    return Balance(network, registers, temperatures)
+
+
+def solve_steady(network: Network, parameters: ArrayLike = (), guess: ArrayLike | None = None) -> SteadyState:
+    """Solve for one value of each parameter, from one temperature in K or one for each node."""
+    values = parameter_vector(network.parameters, parameters)
+    registers = network.tape.load(values)
+    with np.errstate(all="ignore"):
+        balance = first_balance(network, registers, guess)
+    refuse_unsound(balance)
+    return SteadyState(converge(balance, registers), values)

@@ -1,0 +1,1 @@
+"""Transients: C dT/dt = F(T, p, t), with forward sensitivities."""

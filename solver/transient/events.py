@@ -1,0 +1,112 @@
+"""Discontinuities, taken out of the expressions so that no step straddles one.
+
+One that depends on time alone is found beforehand and becomes a stop. One that depends on a temperature or a
+parameter becomes a switch, whose trips the integrator finds as it goes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.expressions.curve import Curve
+from solver.expressions.functions import where
+from solver.expressions.operators import Op
+from solver.expressions.tape import evaluate
+from solver.expressions.tree import (
+    INTERVAL,
+    STATEFUL,
+    SYMBOLIC,
+    TIME,
+    TIMED,
+    Expr,
+    apply,
+    lookup,
+    rewrite,
+    substitute,
+)
+
+#: A pulse is seen if it is longer than the span over this, or begins or ends at another known event.
+SAMPLES = 20_000
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A discrete state that takes the value `update` when `guard` rises above 0."""
+
+    guard: Expr
+    update: Expr
+    initial: float = 0.0
+
+
+@dataclass
+class Events:
+    """What has been found between `start` and `end`."""
+
+    start: float
+    end: float
+    jumps: Floats = field(default_factory=lambda: np.empty(0))
+    kinks: Floats = field(default_factory=lambda: np.empty(0))
+    switches: list[Switch] = field(default_factory=list)
+
+    def extract(self, terms: Sequence[Expr]) -> list[Expr]:
+        """The terms, made smooth between stops and trips."""
+        return rewrite(terms, self._smooth, TIMED | STATEFUL)
+
+    def _smooth(self, part: Expr) -> Expr | None:
+        stepped = part.op in (Op.GREATER, Op.FLOOR, Op.LATCH) or (part.op is Op.LOOKUP and part.payload.hold)
+        if part.uses & (STATEFUL | SYMBOLIC):
+            return self._switch(part) if stepped else None
+        if stepped:
+            self.jumps = np.union1d(self.jumps, self._changes(part))
+            return substitute([part], {TIME: INTERVAL})[0]
+        if part.op is Op.LOOKUP:
+            self.kinks = np.union1d(self.kinks, self._changes(part))
+        return None
+
+    def _changes(self, part: Expr) -> Floats:
+        """The times at which a stepped expression steps, or a table's argument passes a bend."""
+        if part.op is Op.LOOKUP:
+            if part.args[0] is TIME:
+                breaks: Floats = part.payload.breaks
+                return breaks[(breaks > self.start) & (breaks < self.end)]
+            part = lookup(part.payload.piece, part.args[0])
+        known = np.concatenate([self.jumps, np.nextafter(self.jumps, -np.inf), self.kinks])
+        return _bisect(part, np.union1d(np.linspace(self.start, self.end, SAMPLES), known))
+
+    def _switch(self, part: Expr) -> Expr:
+        state = Expr(Op.SWITCH, payload=len(self.switches))
+        if part.op is Op.LATCH:
+            rise, fall = part.args
+            self.switches.append(Switch(where(state, fall, rise), 1 - state, float(part.payload)))
+        elif part.op is Op.GREATER:
+            excess = part.args[0] - part.args[1]
+            self.switches.append(Switch(where(state, -excess, excess), part))
+        elif part.op is Op.FLOOR:
+            self.switches.append(Switch(apply(Op.MAX, part.args[0] - state - 1, state - part.args[0]), part))
+        else:
+            return self._table_switch(part.payload, part.args[0], state)
+        return state
+
+    def _table_switch(self, curve: Curve, x: Expr, piece: Expr) -> Expr:
+        edges = np.r_[-1e300, curve.breaks, 1e300]
+        lower, upper, value = (
+            lookup(Curve(np.arange(edges.size - 1.0), column, hold=True), piece)
+            for column in (edges[:-1], edges[1:], curve(edges[:-1]))
+        )
+        self.switches.append(Switch(apply(Op.MAX, x - upper, lower - x), lookup(curve.piece, x)))
+        return value
+
+
+def _bisect(stepped: Expr, grid: Floats) -> Floats:
+    """The first time after each change of value. Every half whose ends differ is halved again."""
+    low, high = grid[:-1], grid[1:]
+    for _ in range(64):
+        before, after = np.split(np.nan_to_num(evaluate(stepped, np.concatenate([low, high]))), 2)
+        low, high = low[before != after], high[before != after]
+        middle = (low + high) / 2
+        if np.all((middle == low) | (middle == high)):
+            break
+        low, high = np.concatenate([low, middle]), np.concatenate([middle, high])
+    return np.unique(high)

@@ -1,0 +1,93 @@
+"""Solving a transient."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats, Ints
+from solver.errors import ConvergenceError, ModelError
+from solver.network.soundness import listed, refuse_floating, refuse_undefined
+from solver.steady.state import parameter_vector, solve_steady
+from solver.transient.transient import Transient
+
+
+@dataclass(frozen=True)
+class History:
+    """`temperatures` (K) is times by `nodes`; `sensitivities` adds an axis of parameters, if asked for."""
+
+    transient: Transient
+    parameters: Floats
+    nodes: Ints
+    temperatures: Floats
+    sensitivities: Floats
+
+    @property
+    def times(self) -> Floats:
+        return self.transient.times
+
+    def __getitem__(self, node: str) -> Floats:
+        """A node's temperatures, K."""
+        return self.temperatures[:, self._columns(self.transient.model.positions([node]))[0]]
+
+    @property
+    def outputs(self) -> Floats:
+        """Times by outputs."""
+        readout = self.transient.readout
+        read = self.temperatures[:, self._columns(readout.nodes)].T
+        return readout.values(self.parameters[:, None], read, self.times).T
+
+    @property
+    def output_sensitivities(self) -> Floats:
+        """Times by outputs by parameters."""
+        readout, columns = self.transient.readout, self._columns(self.transient.readout.nodes)
+        read, slopes = self.temperatures[:, columns].T, self.sensitivities[:, columns].swapaxes(0, 1)
+        return readout.sensitivities(self.parameters[:, None], read, slopes, self.times).swapaxes(0, 1)
+
+    def _columns(self, nodes: Ints) -> Ints:
+        if not np.isin(nodes, self.nodes).all():
+            raise KeyError("only the nodes that the outputs read were kept")
+        return np.searchsorted(self.nodes, nodes)
+
+
+def solve_transient(
+    transient: Transient, parameters: ArrayLike = (), *, sensitivities: bool = False, every_node: bool = True
+) -> History:
+    """Integrate for one value of each parameter. Without `every_node`, only what the outputs need is kept."""
+    # These import numba, which steady work need not wait for.
+    from solver.transient.periodic import periodic_start
+    from solver.transient.run import run
+
+    values = parameter_vector(transient.parameters, parameters)
+    start = solve_steady(transient.start, values)
+    registers = transient.tape.load(values, transient.times[0])
+    transient.tape.differentiate(registers)
+    registers[transient.tape.switches] = transient.switches
+    _refuse_unsound(transient, registers, start.temperatures)
+
+    count = values.size if sensitivities else 0
+    if transient.periodic:
+        temperatures, slopes = periodic_start(transient, registers, start.temperatures, count)
+    else:
+        temperatures = start.temperatures
+        slopes = start.sensitivities if count else np.empty((temperatures.size, 0))
+    nodes = np.arange(temperatures.size) if every_node else np.sort(transient.readout.nodes)
+    record, work = run(transient, registers, temperatures, slopes, nodes)
+    frozen = (work.temperatures < -1e-3) & ~transient.model.nodes.auxiliary
+    if frozen.any():
+        raise ConvergenceError(
+            f"{listed(list(transient.model.nodes.name[frozen]))} would fall below absolute zero"
+        )
+    return History(transient, values, nodes, record.temperatures, record.sensitivities)
+
+
+def _refuse_unsound(transient: Transient, registers: Floats, temperatures: Floats) -> None:
+    links, tape, nodes = transient.links, transient.tape, transient.model.nodes
+    values = links.value.scale * tape.read(registers.copy(), temperatures[tape.nodes])[links.value.term]
+    refuse_undefined(transient.model, values)
+    stores = links.low // len(nodes) == 2
+    capacities = np.bincount(links.gain[stores], values[stores], len(nodes))
+    if unfit := list(nodes.name[~((capacities >= 0) & np.isfinite(capacities))]):
+        raise ModelError(f"the capacity or lag of {listed(unfit)} is negative or undefined", unfit)
+    anchors = nodes.boundary.given | (capacities > 0)
+    refuse_floating(transient.model, links, tape, values, anchors, "a boundary or a node with capacity")

@@ -1,0 +1,128 @@
+"""A compiled transient as the plain arrays of the time loop."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from solver.arrays import Floats, Ints
+from solver.expressions.tape import Partials
+from solver.kernels.lu import Pattern, analyse, slots
+from solver.kernels.machine import Program, assemble
+from solver.kernels.step import Method
+from solver.kernels.system import System, Work
+from solver.transient.tableaux import CRANK_NICOLSON, ESDIRK, ESDIRK_EMBEDDED
+from solver.transient.transient import Integration, Transient
+
+#: Up to here, new factors at each stage cost less than iterating the sensitivities with old ones.
+SMALL_NODES = 24
+#: Beyond this, radiation between nodes with capacity is left off the iteration matrix's off-diagonal.
+#: It would fill the factors, and Newton's method converges without it.
+FULL_MATRIX_NODES = 60
+
+
+@dataclass(frozen=True)
+class Packed:
+    system: System
+    program: Program
+    pattern: Pattern
+    method: Method
+
+
+_packed: WeakKeyDictionary[Transient, Packed] = WeakKeyDictionary()
+
+
+def pack(transient: Transient) -> Packed:
+    if transient not in _packed:
+        system, pattern = _system(transient)
+        _packed[transient] = Packed(system, assemble(transient.tape), pattern, _method(transient.integration))
+    return _packed[transient]
+
+
+def _method(integration: Integration) -> Method:
+    a = ESDIRK if integration.method == "esdirk" else CRANK_NICOLSON
+    error = a[-1] - ESDIRK_EMBEDDED if a is ESDIRK else np.zeros(2)
+    return Method(a, a.sum(axis=1), error, float(integration.step or 0), float(integration.tolerance))
+
+
+def _system(transient: Transient) -> tuple[System, Pattern]:
+    links, tape, nodes = transient.links, transient.tape, transient.model.nodes
+    n = len(nodes)
+    high, low = (np.where(potential < 3 * n, potential % n, n) for potential in (links.high, links.low))
+    radiative = (links.high >= n) & (links.high < 2 * n)
+    link, entry = _feedback(transient)
+    felt = tape.by_temperature.variable[entry]
+
+    massless = np.append(nodes.capacity.scale == 0, False)
+    kept = ~radiative | massless[links.gain] | massless[links.loss] | (n <= FULL_MATRIX_NODES)
+    rows = np.concatenate([links.gain[kept], links.loss[kept], links.gain[link], links.loss[link]])
+    columns = np.concatenate([high[kept], low[kept], felt, felt])
+    inside = (rows < n) & (columns < n) & (rows != columns)
+    pattern = analyse(n, rows[inside], columns[inside])
+
+    places = [slots(pattern, row, column) for row in (links.gain, links.loss) for column in (high, low)]
+    feedback = [link, tape.by_temperature.register[entry]]
+    feedback += [slots(pattern, row[link], felt) for row in (links.gain, links.loss)]
+    # An integral feeds nothing back, and grows without bound.
+    integrals = nodes.auxiliary & ~nodes.boundary.given & ~np.isin(np.arange(n), tape.nodes)
+    radiating = np.isin(np.arange(n), np.r_[high[radiative], low[radiative]]) & ~nodes.boundary.given
+    system = System(
+        links=np.column_stack([links.high, links.low, links.gain, links.loss, links.value.term, *places]),
+        scales=np.ascontiguousarray(links.value.scale),
+        first_capacity=int(np.count_nonzero((links.low < 2 * n) | (links.low >= 3 * n))),
+        terms=tape.roots,
+        by_parameter=_rows(tape.by_parameter),
+        by_temperature=_rows(tape.by_temperature),
+        feedback=np.column_stack(feedback),
+        read=tape.nodes,
+        time=tape.time,
+        switches=transient.switches.size,
+        stefan_boltzmann=float(transient.model.stefan_boltzmann),
+        weights=1.0 * ~integrals,
+        radiating=1.0 * radiating,
+        small=n <= SMALL_NODES,
+    )
+    return system, pattern
+
+
+def _feedback(transient: Transient) -> tuple[Ints, Ints]:
+    """Each pair of a link and one of its term's derivatives by a temperature."""
+    roots = transient.tape.by_temperature.root
+    shape = (transient.tape.roots.size, roots.size)
+    by_term = sparse.csr_array((np.ones(roots.size), (roots, np.arange(roots.size))), shape)
+    pairs = by_term[transient.links.value.term].tocoo()
+    return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
+
+
+def _rows(partials: Partials) -> Ints:
+    return np.column_stack([partials.root, partials.variable, partials.register])
+
+
+def workspace(packed: Packed, registers: Floats, temperatures: Floats, sensitivities: Floats) -> Work:
+    """Fresh arrays for one integration. `sensitivities` has a column for each parameter, or none."""
+    (n, count), stages = sensitivities.shape, packed.method.c.size
+    potentials = np.zeros(3 * n + 2)
+    potentials[3 * n] = 1
+    return Work(
+        registers=registers.copy(),
+        numbers=np.array([0.0, max(packed.method.tolerance / 100, 1e-12)]),
+        factors=np.zeros(packed.pattern.columns.size + 1),
+        potentials=potentials,
+        residual=np.zeros(n + 1),
+        scratch=np.zeros(n),
+        capacities=np.zeros(n),
+        temperatures=temperatures.copy(),
+        base=np.zeros(n),
+        increment=np.zeros(n),
+        stages=np.zeros((stages, n)),
+        rates=np.zeros((stages, n)),
+        d_terms=np.zeros((packed.system.terms.size, count)),
+        d_potentials=np.zeros((3 * n + 2, count)),
+        d_residual=np.zeros((n + 1, count)),
+        d_temperatures=np.array(sensitivities, order="C"),
+        d_base=np.zeros((n, count)),
+        d_increment=np.zeros((n, count)),
+        d_rates=np.zeros((stages, n, count)),
+        d_event=np.zeros(count),
+    )

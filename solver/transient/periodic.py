@@ -1,0 +1,79 @@
+"""Periodic steady state: the start x that one period maps onto itself.
+
+A mode with time constant tau loses only 1 - exp(-P/tau) of its error in a period P, so simply repeating orbits
+is slow for heavy nodes. The change over a period is therefore multiplied by I + (-dF/dT)^-1 C / P, which is
+1 + tau/P for that mode and makes the loss 1 to 1.3 for all. Anderson mixing removes the rest.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.errors import ConvergenceError
+from solver.kernels.march import relax
+from solver.kernels.system import Work
+from solver.transient.packing import pack
+from solver.transient.run import run
+from solver.transient.transient import Transient
+
+MOST_PERIODS = 80
+MEMORY = 5
+#: Time constants are cut off at this many periods, so that a part with no boundary has finite factors.
+LONGEST_MODE = 1e4
+
+
+def periodic_start(
+    transient: Transient, registers: Floats, temperatures: Floats, count: int
+) -> tuple[Floats, Floats]:
+    """The temperatures and `count` columns of sensitivities at the start. Sets the switches in `registers`."""
+    tolerance, nothing = transient.integration.tolerance, np.empty(0, np.intp)
+
+    def state_error(start: Floats) -> Floats:
+        work = run(transient, registers, start[:, 0], np.empty((len(start), 0)), nothing)[1]
+        registers[transient.tape.switches] = work.registers[transient.tape.switches]
+        correction = _correction(transient, work, work.temperatures[:, None] - start)
+        limit = np.where(transient.model.nodes.auxiliary[:, None], np.inf, start / 4 + 1)
+        return np.clip(correction, -limit, limit)
+
+    def sensitivity_error(start: Floats) -> Floats:
+        work = run(transient, registers, temperatures, start, nothing)[1]
+        return _correction(transient, work, work.d_temperatures - start)
+
+    temperatures = _fixed_point(state_error, temperatures[:, None], lambda _: tolerance)[:, 0]
+    sensitivities = np.zeros((temperatures.size, count))
+    if count:
+        sensitivities = _fixed_point(
+            sensitivity_error, sensitivities, lambda s: tolerance * np.abs(s).max(axis=0)
+        )
+    return temperatures, sensitivities
+
+
+def _correction(transient: Transient, work: Work, change: Floats) -> Floats:
+    packed, period = pack(transient), transient.times[-1] - transient.times[0]
+    slow = np.array(change / period, order="C")
+    relax(packed.system, packed.pattern, work, LONGEST_MODE * period, slow)
+    # Nodes without capacity follow the others, and integrals start from 0 each period.
+    return np.asarray((change + slow) * (packed.system.weights * (work.capacities > 0))[:, None])
+
+
+def _fixed_point(
+    error: Callable[[Floats], Floats], start: Floats, tolerance: Callable[[Floats], Floats | float]
+) -> Floats:
+    """Anderson iteration on each column."""
+    points: list[Floats] = []
+    errors: list[Floats] = []
+    for _ in range(MOST_PERIODS):
+        correction = error(start)
+        if np.all(np.abs(correction) <= tolerance(start)):
+            return start + correction
+        points, errors = [*points[-MEMORY:], start + correction], [*errors[-MEMORY:], correction]
+        differences = np.diff(errors, axis=0).T
+        weights = np.linalg.pinv(differences, rcond=1e-8) @ correction.T[..., None]
+        mixing = (np.diff(points, axis=0).T @ weights)[..., 0].T
+        trusted = np.abs(mixing).max(axis=0) < 5 * np.abs(correction).max(axis=0)
+        start = points[-1] - mixing * trusted
+    raise ConvergenceError(
+        f"no periodic state in {MOST_PERIODS} periods. A thermostat need not repeat with the orbit, and a part "
+        "that cannot lose its heat never does: run several periods as a plain transient"
+    )

@@ -1,0 +1,243 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from solver import (
+    ConvergenceError,
+    Coupling,
+    Heater,
+    Integration,
+    Model,
+    ModelError,
+    Node,
+    compile_transient,
+    solve_transient,
+)
+from solver.expressions.curve import Curve
+from solver.expressions.functions import duty, integral, lag
+from solver.expressions.parse import parse
+from solver.expressions.tree import TIME, lookup
+from solver.transient.tableaux import ESDIRK, ESDIRK_EMBEDDED
+from tests.networks import PARAMETERS, SIGMA, VALUES, central_differences, net_heat, random_parts
+
+TIGHT = Integration(tolerance=1e-8)
+
+
+def lump(power=None, sink=300.0, capacity=100.0, conductance=2.0, initial=300.0, extra=()):
+    """One node with a time constant of 50 s."""
+    nodes = Node("a", capacity=capacity, power=power, initial=initial), Node("sink", boundary=sink)
+    return Model.of([*nodes, Coupling("a", "sink", "conductive", conductance), *extra])
+
+
+def run(model, times, **options):
+    return solve_transient(compile_transient(model, times, **options))
+
+
+def radiating_lump():
+    """T = (T0^-3 + 3 sigma R t / C)^(-1/3)."""
+    nodes = Node("a", capacity=50, initial=600), Node("space", boundary=0)
+    model = Model.of([*nodes, Coupling("a", "space", "radiative", 0.1)])
+    return model, lambda t: (600.0**-3 + 3 * SIGMA * 0.1 * t / 50) ** (-1 / 3)
+
+
+@pytest.mark.parametrize(("method", "order"), [("crank-nicolson", 2), ("esdirk", 4)])
+def test_order_of_convergence(method, order):
+    model, exact = radiating_lump()
+    errors = [
+        run(model, [0, 40], integration=Integration(method, 1e-11, step))["a"][-1] - exact(40)
+        for step in (1, 0.5)
+    ]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
+
+
+def test_embedded_method_has_order_three():
+    c = ESDIRK.sum(axis=1)
+    moments = [ESDIRK_EMBEDDED @ term for term in (c**0, c, c**2, ESDIRK @ c)]
+    assert moments == pytest.approx([1, 1 / 2, 1 / 3, 1 / 6])
+
+
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-7])
+def test_error_follows_the_tolerance(tolerance):
+    model, exact = radiating_lump()
+    history = run(model, [0, 10, 1e3, 1e5], integration=Integration(tolerance=tolerance))
+    assert np.abs(history["a"] - exact(history.times)).max() < 5 * tolerance
+
+
+def step_response(times, start, rise=5.0):
+    return rise * (1 - np.exp(-np.maximum(times - start, 0) / 50))
+
+
+@pytest.mark.parametrize(
+    "power",
+    [
+        lookup(Curve([0.0, 33.3, 33.4], [0.0, 10.0, 0.0], hold=True), TIME),
+        "where(33.3 <= t < 33.4, 10, 0)",
+        "10 * (mod(t - 33.3, 1000) < 0.1)",
+    ],
+)
+def test_short_pulse_between_results_is_met_exactly(power):
+    history = run(lump(power), [0, 100, 200], integration=TIGHT)
+    expected = 300 + step_response(history.times, 33.3) - step_response(history.times, 33.4)
+    np.testing.assert_allclose(history["a"], expected, rtol=0, atol=1e-8)
+
+
+def test_ramp_of_a_boundary():
+    history = run(
+        lump(sink=lookup(Curve([0.0, 1000.0], [300.0, 400.0]), TIME)), [0, 70, 900], integration=TIGHT
+    )
+    expected = 300 + 0.1 * history.times - step_response(history.times, 0)
+    np.testing.assert_allclose(history["a"], expected, rtol=0, atol=1e-7)
+
+
+@pytest.mark.parametrize("capacity", [0.0, 1e-9])
+def test_light_node_follows_a_step_at_once(capacity):
+    skin = Node("skin", capacity=capacity, power="10 * (t >= 20)"), Coupling("skin", "a", "conductive", 5)
+    history = run(lump(extra=skin), [0, 20.001, 80], integration=TIGHT)
+    np.testing.assert_allclose(history["a"], 300 + step_response(history.times, 20), rtol=0, atol=1e-7)
+    np.testing.assert_allclose(history["skin"] - history["a"], [0, 2, 2], rtol=0, atol=1e-7)
+
+
+def test_nodes_without_a_start_temperature_begin_in_balance():
+    middle = [
+        Node("b", capacity=10),
+        Coupling("a", "b", "conductive", 1),
+        Coupling("b", "sink", "conductive", 3),
+    ]
+    assert run(lump(initial=340, extra=middle), [0, 1])["b"][0] == pytest.approx(310)
+    assert run(lump(power=10, initial=None), [0, 500])["a"] == pytest.approx([305, 305])
+
+
+def test_capacity_that_depends_on_temperature():
+    """C = 0.5 T and no loss: T^2 grows by 4 Q t."""
+    history = run(lump(10, capacity="0.5 * T", conductance=0), [0, 2000], integration=TIGHT)
+    assert history["a"][-1] == pytest.approx(np.sqrt(300**2 + 40 * 2000), abs=1e-6)
+
+
+def test_lagging_sensor():
+    history = run(lump(10), [0, 30, 90], outputs=[lag(parse("T(a)"), parse(20))], integration=TIGHT)
+    t = history.times
+    expected = 305 - 5 * (50 * np.exp(-t / 50) - 20 * np.exp(-t / 20)) / 30
+    np.testing.assert_allclose(history.outputs[:, 0], expected, rtol=0, atol=1e-7)
+
+
+def stiff_capacity(rng):
+    return f"{10 ** rng.uniform(-2, 3)} * h"
+
+
+@pytest.mark.parametrize("size", [8, 30, 70])
+def test_random_stiff_network_against_radau(size):
+    nodes, couplings = random_parts(size, size, capacity=stiff_capacity)
+    couplings = [c for c in couplings if c.kind != "convective"]
+    model, times = Model.of([*nodes, *couplings]), [0, 1, 30, 400]
+    transient = compile_transient(model, times, PARAMETERS, initial="280 * q", integration=TIGHT)
+    history = solve_transient(transient, VALUES, sensitivities=True)
+
+    capacity = np.array(
+        [np.inf, np.inf, *(float(node.capacity.split()[0]) * VALUES[2] for node in nodes[2:])]
+    )
+    start = np.r_[250 * VALUES[4], 300, np.full(size - 2, 280 * VALUES[3])]
+    reference = solve_ivp(
+        lambda _, y: net_heat(nodes, couplings, y) / capacity,
+        (0, 400),
+        start,
+        "Radau",
+        times,
+        rtol=1e-10,
+        atol=1e-9,
+    )
+    np.testing.assert_allclose(history.temperatures, reference.y.T, rtol=0, atol=1e-6)
+    expected = central_differences(
+        lambda values: solve_transient(transient, values).temperatures, VALUES, 1e-4
+    )
+    np.testing.assert_allclose(history.sensitivities, expected, rtol=1e-5, atol=1e-3)
+
+
+def assert_sensitivities(model, times, values, rtol=1e-4, **options):
+    transient = compile_transient(model, times, list(values), integration=TIGHT, **options)
+    point = list(values.values())
+    slopes = solve_transient(transient, point, sensitivities=True).output_sensitivities
+    expected = central_differences(lambda p: solve_transient(transient, p).outputs, point, 3e-4)
+    scale = np.abs(expected).max(axis=0)
+    assert scale.max(axis=0).all()
+    assert np.all(np.abs(slopes - expected) <= rtol * scale + 1e-6)
+
+
+def test_sensitivities_from_a_steady_start_with_nonlinear_values():
+    skin = [
+        Node("skin", power="q * (1 + sin(t / 20))"),
+        Coupling("skin", "a", "convective", "h", exponent="n"),
+        Coupling("skin", "sink", "radiative", 0.1),
+    ]
+    model = lump(capacity="c * (1 + T / 300)", conductance="g * sqrt(T / 300)", initial=None, extra=skin)
+    values = {"q": 20, "h": 0.5, "n": 0.3, "c": 40, "g": 1, "tau": 15}
+    outputs = ["T(skin)", "flow(a, sink)", lag(parse("T(a)"), parse("tau"))]
+    assert_sensitivities(model, [0, 25, 140], values, outputs=outputs)
+
+
+def thermostat(power=40, low=308, **options):
+    return lump(extra=[Heater("h", ["a"], power=power, on_below=low, off_above=312)], initial=308, **options)
+
+
+def test_thermostat_cycle_has_its_closed_form():
+    """Heating towards 320 K from 308 to 312, then cooling towards 300 K: each takes tau ln(12 / 8)."""
+    half = 50 * np.log(1.5)
+    history = run(thermostat(), [0, 20 * half + 5], outputs=[integral(duty("h"))], integration=TIGHT)
+    assert history["a"][-1] == pytest.approx(320 - 12 * np.exp(-5 / 50), abs=1e-5)
+    assert history.outputs[-1, 0] == pytest.approx(10 * half + 5, abs=1e-4)
+
+
+def test_sensitivities_through_a_thermostat():
+    model = thermostat("p", "low", capacity="c", conductance="g")
+    values = {"p": 45, "low": 308.5, "c": 100, "g": 2}
+    assert_sensitivities(model, [0, 33, 150], values, outputs=["T(a)", integral(duty("h"))], rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "power",
+    [
+        "10 * (t > x)",
+        "10 * (mod(t + x, 60) < 25)",
+        "20 - 5 * (T(a) > 280 + x)",
+        lookup(Curve([0.0, 1.0, 2.0], [3.0, 10.0, 1.0], hold=True), parse("t / x")),
+    ],
+)
+def test_sensitivity_to_the_moment_of_a_step(power):
+    assert_sensitivities(lump(power), [0, 70, 150], {"x": 23.0}, outputs=["T(a)"], rtol=1e-3)
+
+
+def test_switch_without_a_dead_band_is_reported():
+    with pytest.raises(ConvergenceError, match="dead band"):
+        run(lump("40 * (T < 310)"), [0, 500])
+
+
+@pytest.mark.parametrize("capacity", [100.0, 1e5])
+def test_periodic_state_under_a_square_wave(capacity):
+    history = run(lump("10 * (t < 40)", capacity=capacity), [0, 40, 100], periodic=True, integration=TIGHT)
+    on, off = np.exp(-80 / capacity), np.exp(-120 / capacity)
+    peak = 5 * (1 - on) / (1 - on * off)
+    np.testing.assert_allclose(history["a"], 300 + peak * np.array([off, 1, off]), rtol=0, atol=1e-6)
+
+
+def test_periodic_sensitivities_of_a_radiating_satellite():
+    model = Model.of(
+        [
+            Node("skin", capacity=200, power="q * (t < 3500)"),
+            Node("core", capacity="c", power=2),
+            Node("space", boundary=3),
+            Coupling("skin", "core", "conductive", "g"),
+            Coupling("skin", "space", "radiative", 0.05),
+        ]
+    )
+    values = {"q": 25, "c": 5000, "g": 0.3}
+    assert_sensitivities(
+        model, [0, 2000, 5500], values, outputs=["T(core)", "T(skin)"], periodic=True, rtol=1e-3
+    )
+
+
+def test_unsound_transients_are_refused():
+    with pytest.raises(ModelError, match="b has no path to a boundary or a node with capacity"):
+        run(lump(extra=[Node("b")]), [0, 1], initial=300)
+    with pytest.raises(ModelError, match="capacity or lag of a is negative"):
+        run(lump(capacity=-1), [0, 1])
+    with pytest.raises(ConvergenceError, match="absolute zero"):
+        run(lump(-1e4), [0, 1000])
