@@ -47,7 +47,7 @@ def _between_zeros(recording: Recording, first: Recording) -> float:
         choices = {apart for apart in choices if low <= apart <= high + first.duration}
     if len(choices) != 1:
         doubtful = first if len(set(first.clock.zeros.values())) > 1 else recording
-        cause = "its dates may have the day or the month first, which matters beside another file; give `day_first`"
+        cause = "its dates may have the day or the month first, which matters here; give `day_first`"
         raise InputError(cause, doubtful.path)
     return choices.pop()
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from dateutil import parser
+from dateutil import parser  # type: ignore[import-untyped]
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1)
@@ -36,7 +36,7 @@ def _date(text: str, day_first: bool) -> date:
     one, other = (parser.parse(text, default=default, ignoretz=True).date() for default in _DEFAULTS)
     if one != other:
         raise ValueError(text)
-    return one
+    return date(one.year, one.month, one.day)
 
 
 def orders(texts: list[str], day_first: bool | None) -> list[bool]:

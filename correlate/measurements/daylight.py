@@ -17,7 +17,7 @@ _SUNDAY = 6
 
 
 def settle_zone(clock: Clock, cells: TimeCells, zone: str | None) -> Clock:
-    """The clock in UTC if its zone is known. If not, a jump that looks like a change of clocks is an error."""
+    """The clock in UTC if its zone is known. If not, what looks like a change of clocks is an error."""
     if clock.kind != "dated":
         return clock
     outside = np.abs(clock.seconds + clock.zeros[True]) > 7e9
@@ -41,8 +41,9 @@ def _looks_like_change(local: Floats) -> Bools:
     steps = np.diff(local, prepend=local[0])
     usual = float(np.median(steps[1:])) if len(local) > 2 else 0.0
     jumps: Bools = np.abs(np.abs(steps - usual) - _HOUR) <= min(max(abs(usual), 2.0), _HOUR / 2)
+    jumps[0] = False
     when = pd.to_datetime(local[jumps], unit="s")
-    jumps[jumps] = (when.weekday == _SUNDAY) & (when.hour <= 4) & when.month.isin(_MONTHS)
+    jumps[jumps] = (when.day_of_week == _SUNDAY) & (when.hour <= 4) & when.month.isin(_MONTHS)
     return jumps
 
 
@@ -61,7 +62,7 @@ def _localised(clock: Clock, cells: TimeCells, zone: ZoneInfo) -> Clock:
 
 
 def _ahead(local: Floats, zone: ZoneInfo) -> Floats:
-    """By how much each local time is ahead of UTC. In the repeated hour, winter starts where time runs back."""
+    """How far each local time is ahead of UTC. In the repeated hour, winter starts where time runs back."""
     naive = pd.to_datetime(np.floor(local), unit="s")
     summer, winter = (
         np.asarray((naive.tz_localize(UTC) - aware).total_seconds(), float).copy()

@@ -21,7 +21,7 @@ _NEARBY = 20  # samples
 
 
 def findings(log: Log) -> list[Finding]:
-    """What looks wrong in a log. Only temperatures are judged by their values: supplies rightly stand still."""
+    """What looks wrong in a log. Only temperatures are judged by value: supplies rightly stand still."""
     found = [
         finding
         for start, recording in log.parts
@@ -65,7 +65,8 @@ def _dead(channel: Channel, log: Log) -> Iterator[Finding]:
         regular = len(lengths) >= 3 and lengths.max() <= 2 * np.median(lengths) and missing.mean() >= 0.45
         if missing.any() and not regular and (lengths.max() >= 10 or missing.mean() > 0.1):
             spans = _spans(start + recording.time, missing)
-            message = f"'{channel.name}' has no value in {missing.sum()} of {len(missing)} rows, at {spans_text(spans)}"
+            share = f"{missing.sum()} of {len(missing)} rows"
+            message = f"'{channel.name}' has no value in {share}, at {spans_text(spans)}"
             yield Finding(channel.name, "dead", message, spans[0][0], spans[-1][1], spans)
 
 
@@ -79,8 +80,8 @@ def _impossible(channel: Channel, usual_scatter: float) -> list[Finding]:
     outside = (values < _COLDEST) | (values > _HOTTEST)
     if spans := _spans(channel.time, outside):
         message = (
-            f"'{name}' reads {values[outside][0]:g}, outside {_COLDEST:g} to {_HOTTEST:g} degC, at {spans_text(spans)}; "
-            "if that marks a missing value, list it under `missing`"
+            f"'{name}' reads {values[outside][0]:g}, outside {_COLDEST:g} to {_HOTTEST:g} degC, "
+            f"at {spans_text(spans)}; if that marks a missing value, list it under `missing`"
         )
         return [Finding(name, "impossible", message, spans[0][0], spans[-1][1], spans)]
     if (scatter := _scatter(values)) > max(_SPIKE, 30 * usual_scatter):
@@ -100,11 +101,15 @@ def _stuck(channel: Channel) -> Iterator[Finding]:
     resolution = steps[steps > 0].min(initial=np.inf)
     frozen = np.zeros(len(channel.values), bool)
     first, last = runs(steps == 0)
-    long = last - first >= _NEARBY - 1
+    held = np.diff(np.flatnonzero(steps))  # for how many samples the channel keeps a value
+    usual = float(np.quantile(held, 0.9, method="lower")) if held.size else 1.0
+    long = last - first + 1 >= max(_NEARBY, 10 * usual)
     for start, end in zip(first[long], last[long] + 1, strict=True):
         before, after = steps[max(start - _NEARBY, 0) : start], steps[end : end + _NEARBY]
-        abrupt = before.size >= 5 and np.median(before[-10:]) > 1.5 * resolution
-        abrupt |= before.size == _NEARBY and (before > 0).mean() >= 0.7 and end - start >= 3 * _NEARBY
+        recent = channel.values[start - before.size : start + 1]
+        turns = np.abs(np.diff(np.sign(np.diff(recent)))) == 2
+        noisy = len(np.unique(recent)) >= 5 and turns.mean() >= 0.3
+        abrupt = noisy or (before.size >= 5 and before[-3:].min() > 5 * resolution)
         leaps = after.size > 1 and after[0] > max(_SPIKE, 10 * after[1:].max()) and after[1:].any()
         frozen[start : end + 1] |= abrupt or leaps or np.isinf(resolution)
     if spans := _spans(channel.time, frozen):

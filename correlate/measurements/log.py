@@ -22,7 +22,7 @@ __all__ = ["Channel", "Log", "LogFile", "read_log"]
 
 @dataclass(frozen=True)
 class Channel:
-    """The samples of a column that are not missing, at strictly increasing seconds from the log's first row."""
+    """The samples of a column that are not missing, at strictly increasing seconds on the log's clock."""
 
     name: str
     unit: str | None
@@ -68,9 +68,7 @@ class Log:
         # The same name in files that follow one another is one channel, continued.
         for (start, earlier), (next_start, later) in pairwise(owners):
             if next_start < start + earlier.duration or next_start == start:
-                cause = (
-                    f"column '{found}' is also in {earlier.path.name}, at the same time; give one a `prefix`"
-                )
+                cause = f"column '{found}' overlaps that of {earlier.path.name}; give one file a `prefix`"
                 raise InputError(cause, later.path)
         if len({piece.unit for piece in pieces}) > 1:
             raise InputError(
@@ -84,7 +82,7 @@ class Log:
         return Channel(found, pieces[0].unit, any(piece.hold for piece in pieces), time[keep], values[keep])
 
     def seconds(self, moment: float | str | datetime) -> float:
-        """The time on the log's clock of a duration from the first row, such as `21.5 h`, or of a date-time."""
+        """A duration from the first row, such as `21.5 h`, or a date-time, on the log's clock."""
         if not isinstance(moment, str | date):
             return float(moment)
         if isinstance(moment, str):

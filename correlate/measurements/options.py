@@ -16,7 +16,7 @@ class LogFile(TableFile):
     time: str | list[str] | None = None
     """The column of time, or the two columns of date and time of day. Found when there is only one."""
     time_unit: str | None = None
-    """The unit of a time given as a number: ms, s, min, h or d. For a time like 10:05, that of its first part."""
+    """The unit of a time given as a number: ms, s, min, h or d. For 10:05, that of the first part."""
     time_format: str | None = None
     """`unix`, `excel` (days since 1900), `elapsed`, or a strptime pattern such as `%Y-%j %H:%M:%S`."""
     day_first: bool | None = None

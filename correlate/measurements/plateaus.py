@@ -78,7 +78,7 @@ class Steadiness:
 def find_plateaus(
     log: Log, columns: Sequence[str] | None = None, drift: float = 0.1, over: float = 7200.0
 ) -> list[Plateau]:
-    """Where no column drifts by over `drift` K in `over` s. The default columns are the sound temperatures."""
+    """Where no column drifts by over `drift` K in `over` s. By default, those of sound temperatures."""
     return Steadiness(log, columns, over).plateaus(drift)
 
 
@@ -123,7 +123,8 @@ def as_cases(log: Log, plateaus: Sequence[Plateau]) -> str:
     lines = []
     for number, plateau in enumerate(plateaus, 1):
         means = ", ".join(f"{name} {mean:.1f}" for name, mean in list(plateau.temperatures.items())[:4])
-        keys = (files[0] if len(files) == 1 else {"files": files}) | _window(plateau)
+        first = files[0] | _window(plateau)
+        keys = [first, *files[1:]] if len(files) > 1 else first
         lines += [f"  plateau_{number}:  # {' '.join(means.split())}", f"    log: {_flow(keys)}"]
     return "".join(f"{line}\n" for line in lines)
 
@@ -138,7 +139,7 @@ def _window(plateau: Plateau) -> dict[str, str]:
     }
 
 
-def _flow(keys: dict[str, object]) -> str:
+def _flow(keys: object) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.default_flow_style, yaml.width = True, 10_000
     yaml.representer.sort_base_mapping_type_on_output = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from correlate.errors import InputError
 from correlate.formats.tables import Table, read_table
-from correlate.formats.tables.cells import is_missing, is_number
+from correlate.formats.tables.cells import each, is_missing, is_number
 from correlate.formats.tables.names import as_unit
 from correlate.formats.tables.notes import on_lines
 from correlate.measurements.clock import Clock, TimeCells
@@ -98,7 +98,7 @@ def _read_clock(table: Table, names: list[str], options: LogFile) -> tuple[Clock
     stamped = text.astype(bool)
     numbers = None
     if len(names) == 2:
-        days = np.frompyfunc(str.removesuffix, 2, 1)(table.text(names[0]), " 00:00:00")
+        days = each(str.removesuffix, table.text(names[0]), " 00:00:00")
         # Some people write the date only when it changes.
         text = days[np.maximum.accumulate(np.arange(table.rows) * days.astype(bool))] + " " + text
     elif "%" not in (options.time_format or "") and (
@@ -111,6 +111,9 @@ def _read_clock(table: Table, names: list[str], options: LogFile) -> tuple[Clock
     table.notes.append(f"time from '{name}'")
     if not stamped.all():
         table.notes.append(f"skipped {on_lines(table.lines[~stamped], 'row')} without a time")
+    if table.cut_off and stamped[:-1].any():
+        table.notes.append(f"skipped line {table.lines[-1]}, which is cut off")
+        stamped[-1] = False
     unit = _given_units(table, options).get(names[-1]) or table.unit(names[-1])
     cells = TimeCells(name, unit, text[stamped], table.lines[stamped], table.path, table.notes)
     clock = (
@@ -126,6 +129,8 @@ def _read_columns(
     values, unreadable = {}, {}
     for name in dict.fromkeys(table.columns):
         try:
+            if name in time_names and not is_number(table.first(name)):
+                raise InputError(f"column '{name}' is the log's clock, and not numbers", table.path)
             values[name] = table.numbers(name)[rows]
         except InputError as error:
             unreadable[name] = error

@@ -11,7 +11,7 @@ from correlate.measurements.recording import Recording
 from solver.arrays import Bools
 
 _GAP = 5  # usual steps
-_CHANCE = 0.01  # of a false finding in a log
+_CHANCE = 1e-4  # of a false finding in a log
 _NEARBY = 20  # rows
 
 
@@ -41,24 +41,21 @@ def stale_rows(recording: Recording) -> Bools:
     stale = np.zeros(len(recording.time), bool)
     series = [column.values for column in recording.columns.values() if np.isfinite(column.values).any()]
     changes = [np.diff(np.nan_to_num(values, nan=-1e30)) for values in series]
-    moved = np.array([change != 0 for change in changes if not (change > 0).all()])  # Not clocks or counters.
-    if not moved.size:
+    changes = [change for change in changes if change.any() and not (change > 0).all()]  # Not counters.
+    if not changes:
         return stale
-    repeated = ~moved.any(axis=0)
-    fresh = np.flatnonzero(~repeated)
-    first, last = runs(repeated)
-    if len(first) > len(stale) / 10 or len(fresh) < _NEARBY:  # A coarse sensor, not a fault.
+    moved = np.array([change != 0 for change in changes])
+    fresh = np.flatnonzero(moved.any(axis=0))
+    first, last = runs(moved.sum(axis=0) == 0)
+    if not 0 < len(first) <= len(stale) / 10 or len(fresh) < _NEARBY:  # Many runs: a coarse sensor.
         return stale
-    # The chance that a column keeps its value, judged by the fresh rows before the run.
-    totals = np.cumsum(np.pad(moved[:, fresh], ((0, 0), (1, 0))), axis=1, dtype=np.int32)
+    # The chance that a row repeats, judged by how often each column changed in the fresh rows before the run.
     end = np.maximum(fresh.searchsorted(first), _NEARBY)
-    keeps = 1 - (totals[:, end] - totals[:, end - _NEARBY]) / (_NEARBY + 1)
-    chance = np.maximum(keeps.prod(axis=0), 1 - _NEARBY / (fresh[end - 1] - fresh[end - _NEARBY] + 1))
-    length = last - first + 1
-    lively = (keeps < 0.5).sum(axis=0) >= 2  # One channel alone is stuck, rather than the rows stale.
-    # Telemetry that has been stale once is stale again, however closely the stretches follow.
-    certain = lively & (keeps.prod(axis=0) * len(stale) < _CHANCE**2)
-    unlikely = lively & (chance < 0.2) & (chance**length * len(stale) < _CHANCE**3)
-    for at in np.flatnonzero(certain | unlikely):
+    before = fresh[end[:, None] - np.arange(_NEARBY, 0, -1)]
+    chance = (1 - moved[:, before].sum(axis=2) / (_NEARBY + 1)).prod(axis=0)
+    # Rows that settle creep by the last digit first. One channel alone is stuck, rather than the rows stale.
+    sizes = (np.abs(change) for change in changes)
+    abrupt = sum(np.median(size[before[:, -5:]], axis=1) > 1.5 * size[size > 0].min() for size in sizes)
+    for at in np.flatnonzero((abrupt >= 2) & (chance ** (last - first + 1) * len(stale) < _CHANCE)):
         stale[first[at] + 1 : last[at] + 2] = True
     return stale

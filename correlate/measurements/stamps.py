@@ -80,7 +80,7 @@ def _split(cells: Texts, contexts: dict[str, int]) -> Floats:
 
 def _number(digits: str) -> float:
     if digits.startswith(":"):  # A count of milliseconds.
-        return float(digits[1:]) / 10 ** max(3, min(len(digits) - 1, 20))
+        return float(digits[1:]) / 10.0 ** max(3, min(len(digits) - 1, 20))
     return float(digits.replace(",", ".") or "nan")
 
 

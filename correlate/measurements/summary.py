@@ -10,11 +10,11 @@ import numpy as np
 from correlate.measurements.finding import Finding, duration_text
 from correlate.measurements.health import findings
 from correlate.measurements.log import Channel, Log
-from correlate.measurements.plateaus import Steadiness, as_cases
+from correlate.measurements.plateaus import Plateau, Steadiness, as_cases
 from correlate.measurements.thermometers import channels
 from correlate.units import KELVIN
 
-_LOOSER = 2, 5, 10  # times the drift criterion
+_NEARLY = 10  # times the drift criterion
 
 
 def describe_log(
@@ -55,16 +55,23 @@ def _describe(channel: Channel, log: Log) -> dict[str, Any]:
     }
 
 
+def _near_misses(steadiness: Steadiness, found: list[Plateau], drift: float) -> list[str]:
+    """The stretches apart from the plateaus that a looser criterion would add."""
+    over = duration_text(steadiness.over)
+    return [
+        f"nearly steady until {duration_text(near.end)}: {near.drift:.2g} K in {over}"
+        for near in steadiness.plateaus(_NEARLY * drift)
+        if not any(plateau.start < near.end and near.start < plateau.end for plateau in found)
+    ]
+
+
 def _plateau_notes(log: Log, steadiness: Steadiness, drift: float, faults: list[Finding]) -> list[str]:
     """Which criterion would find a plateau if this one finds none, or more if it finds some."""
     over = duration_text(steadiness.over)
     if not steadiness.channels:
         return ["no plateaus were sought, as no column looks like a sound temperature"]
-    if found := len(steadiness.plateaus(drift)):
-        most, limit = max((len(steadiness.plateaus(drift * factor)), -drift * factor) for factor in _LOOSER)
-        return [f"a criterion of {-limit:g} K in {over} would find {most} plateaus, not {found}"] * (
-            most > found
-        )
+    if found := steadiness.plateaus(drift):
+        return _near_misses(steadiness, found, drift)
     note = f"nowhere is the drift under {drift:g} K in {over}"
     if not np.isfinite(steadiness.drifts).any() and log.duration > 0:
         shorter = float(f"{min(log.duration, steadiness.over) / 5:.1g}")

@@ -33,7 +33,7 @@ def _stamps(table: Table) -> dict[str, str]:
 
 
 def _date_and_clock(stamps: dict[str, str]) -> list[str]:
-    """The column of dates and that of times of day, if there is one of each. A workbook's dates have 00:00:00."""
+    """The columns of date and of time of day, if there is one of each. XLSX dates end in 00:00:00."""
     clocks = [name for name, cell in stamps.items() if re.match(r"\d\d?:\d\d", cell)]
     dates = [name for name, cell in stamps.items() if ":" not in cell.removesuffix(" 00:00:00")]
     return dates + clocks if len(dates) == len(clocks) == 1 else []
@@ -54,6 +54,7 @@ def _find(table: Table) -> list[str]:
         [name for name in numeric if _LOOSE.search(name) or stems[name] == "t" or fold(name) in SECONDS],
         [name for name in numeric if (table.unit(name) or "").lower() in SECONDS],
         list(stamps),
+        [name for name in table.columns if _EXACT.fullmatch(fold(name))],
     )
     found = next((names for names in ranks if names), [])
     if len(found) != 1:

@@ -44,7 +44,7 @@ _fit = drift  # `drift` is also the name of the criterion below.
 def drift_warning(
     channel: Channel, start: float, end: float, drift: float = 0.1, over: float = 7200.0
 ) -> str | None:
-    """A warning if, from `start` to `end`, the channel surely drifts by more than `drift` K in `over` seconds."""
+    """A warning if in the window the channel surely drifts by more than `drift` K in `over` seconds."""
     window = slice(channel.time.searchsorted(start), channel.time.searchsorted(end, "right"))
     time = channel.time[window]
     if len(time) < 3:

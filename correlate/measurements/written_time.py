@@ -24,6 +24,10 @@ def written_clock(cells: TimeCells, options: LogFile) -> Clock:
         return _by_pattern(cells, str(options.time_format))
     if re.fullmatch(r"[-+]?[\d.,]+ ?[A-Za-z]+", cells.text[0]):
         return _durations(cells)
+    if re.match(r"-\d+:\d\d:|-?\d+ ?d(ays?)?\b", cells.text[0]):  # a countdown, or days before the clock
+        spans = pd.to_timedelta(cells.text, errors="coerce")
+        cells.refuse(spans.isna(), _UNREAD)
+        return Clock("elapsed", np.asarray(spans.total_seconds()))
     stamps = split_stamps(cells.text)
     cells.refuse(stamps.clock < 0, _UNREAD)
     if stamps.dates[stamps.date[0]]:
@@ -85,7 +89,7 @@ def _unwrapped(seconds: Floats, period: float, cells: TimeCells) -> Floats:
     if turns.any():
         event = "passes midnight" if period == DAY else "starts a new hour"
         cells.notes.append(f"the clock {event} at {on_lines(cells.lines[turns != 0], 'row')}")
-    return seconds + period * np.cumsum(turns)
+    return seconds + period * np.cumsum(turns, dtype=np.float64)
 
 
 def _dated(stamps: Stamps, cells: TimeCells, day_first: bool | None) -> Clock:

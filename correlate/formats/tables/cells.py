@@ -1,7 +1,7 @@
 """What the text of a cell stands for: a number in either decimal notation, a time, or a missing value."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -20,7 +20,7 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
-_EITHER_NOTATION = re.compile(r"[-+]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?", re.IGNORECASE)
+_EITHER_NOTATION = re.compile(r"[-+]? *[.,]?\d[\d.,' ]*(e[-+]?\d+)?", re.IGNORECASE)
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.' ]\d{3})+(,\d*)?"),
@@ -33,7 +33,12 @@ _MOMENT = re.compile(
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2014", "-") | {"\u2019": "'"})
 _COMMA_NUMBER = re.compile(r"(?<![\w.])(\d+),(?=\d)")
 _NUMBER_IN_TEXT = re.compile(r"(?:^|(?<=[-+*/^( ]))\d[\d.,]*\d(?=$|[-+*/^) eE])")
-_THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+THOUSANDS_OR_DECIMAL = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+
+
+def each(function: Callable[..., str], cells: Texts, *arguments: str) -> Texts:
+    """The function applied to every cell, in a loop that NumPy runs."""
+    return np.asarray(np.frompyfunc(function, 1 + len(arguments), 1)(cells, *arguments), object)
 
 
 def typed(cell: str) -> str:
@@ -64,6 +69,7 @@ def is_value(cell: str) -> bool:
 def number(cell: str, decimal: str, *, decimal_given: bool) -> float | None:
     """The number in a cell. `1,200` counts as grouped thousands only if the user gave the decimal mark."""
     text, other = typed(cell), "," if decimal == "." else "."
+    text = re.sub(r"^([-+]) +", r"\1", text)  # Some loggers align the sign.
     if _GROUPED[decimal].fullmatch(text) and (decimal_given or decimal in text or other not in text):
         text = re.sub(f"[{other}' ]", "", text)
     if other in text:
@@ -74,9 +80,14 @@ def number(cell: str, decimal: str, *, decimal_given: bool) -> float | None:
 
 def with_points(expression: str) -> str:
     """An expression in decimal-comma notation, such as `max(0,5; a)`, as `max(0.5, a)`."""
-    if _GROUPED[","].fullmatch(expression) and "," in expression:
+    if _GROUPED[","].fullmatch(expression):
         expression = re.sub("[.' ]", "", expression)
     return _COMMA_NUMBER.sub(r"\1.", expression).replace(";", ",")
+
+
+def stray_commas_as_points(expression: str) -> str:
+    """Among decimal points, `0,5 * a` as `0.5 * a`. Commas that may part arguments or thousands remain."""
+    return expression if re.search(r"\w\(|,\d{3}\b", expression) else _COMMA_NUMBER.sub(r"\1.", expression)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
@@ -88,6 +99,6 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
         for token in _NUMBER_IN_TEXT.findall(typed(cell)):
             mark = token.rstrip("0123456789")[-1:]
             if mark and token.count(mark) == 1:
-                doubtful = _THOUSANDS_OR_DECIMAL.fullmatch(token)
+                doubtful = THOUSANDS_OR_DECIMAL.fullmatch(token)
                 votes[mark] += 1 if not doubtful else 0 if mark == delimiter else 1e-6
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None

@@ -16,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
@@ -76,7 +77,13 @@ def _declared(data: bytes) -> str | None:
 def _guessed(data: bytes, path: Path) -> tuple[str, str]:
     try:
         return data.decode("utf-8"), "utf-8"
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        # Western text has its accents singly among plain letters. Other scripts, and UTF-8, have runs.
+        if _OTHER_SCRIPT.search(data):
+            cause = (
+                "this is not UTF-8 or Western text; save it in UTF-8, or give its `encoding`, such as cp1251"
+            )
+            raise InputError(cause, path, data.count(b"\n", 0, error.start) + 1) from None
         note = "cp1252 (assumed, as it is not utf-8; give `encoding` if names look wrong)"
         return _decoded(data, "cp1252", path), note
 

@@ -14,6 +14,7 @@ NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spac
 
 _MARKS = "\t;|,"
 _ANOTHER_MARK = re.compile(f"[{_MARKS}]")
+_BRACKETS = re.compile(r"(?<=\w)\([^()]*\)")
 # A space before the unit in `Time (s)` separates nothing; nor, in some files, does that in a date-time.
 _BLANKS = r"(?:[ \t]{2,}|\t|(?<=[\])]) | (?![(\[]))"
 _GAPS = (_BLANKS, rf"(?! \d\d?:\d\d| [AP]M\b){_BLANKS}", r"(?:[ \t]{2,}|\t)")
@@ -30,16 +31,19 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The mark that gives the most clean cells; a space where blanks separate, or there is one column."""
-    lines = [line for line in lines if line.strip() and not line.startswith(("#", "```"))]
+    lines = [_BRACKETS.sub("", line) for line in lines if line.strip() and not line.startswith(("#", "```"))]
     quoted = any('"' in line for line in lines)
     marks = [mark for mark in _MARKS if mark != decimal or quoted]
     best = max(marks, key=lambda mark: _clean_cells(lines, mark))
     lower = lines[len(lines) // 2 :]
-    if 2 * sum(best in line for line in lower) < len(lower) and not _splits_header(lines, best):
+    common = any(2 * sum(best in line for line in part) >= len(part) for part in (lower, lines[-200:]))
+    if not common and not _splits_header(lines, best):
         return " "
-    spaced = [line.split() for line in lower]
-    if best == "," and all(len(row) > 1 and all(map(_is_lone_value, row)) for row in spaced):
-        return " "
+    names = [line for line in lines if line.lstrip('" ')[:1].isalpha()]
+    if best == "," and not (names and "," in names[-1]):  # The commas may be decimal ones.
+        spaced = (line.split() for line in lower)
+        if all(len(row) > 1 and all(map(_is_lone_value, row)) for row in spaced):
+            return " "
     return best
 
 

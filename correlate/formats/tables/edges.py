@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from correlate.errors import InputError
-from correlate.formats.tables.cells import Texts, is_missing, is_number
+from correlate.formats.tables.cells import Texts, is_missing, is_number, number
 from correlate.formats.tables.options import TableOptions
 
 _CORNER = re.compile(r"(node|name|label|id|number|no|nr|from|row|index|knoten)(?![a-rt-z]).*|.*[\\/].*", re.I)
@@ -12,7 +12,7 @@ _CORNER = re.compile(r"(node|name|label|id|number|no|nr|from|row|index|knoten)(?
 
 def find_edges(cells: Texts, options: TableOptions, path: Path) -> tuple[bool, bool]:
     """Whether there is a row of column names, and whether there is a column of row names."""
-    corner, top, side = cells[0, 0], list(cells[0, 1:]), list(cells[1:, 0])
+    corner, top, side = cells[0, 0], list(map(as_name, cells[0, 1:])), list(map(as_name, cells[1:, 0]))
     header = None if options.header is None else options.header > 0
     names = options.row_names
     labelled = not corner or bool(_CORNER.fullmatch(corner))
@@ -32,8 +32,15 @@ def find_edges(cells: Texts, options: TableOptions, path: Path) -> tuple[bool, b
         header = bool(side) and _are_numbered(top) and labelled and bool(names or corner)
     if names is None:
         numbered = header and labelled and _are_numbered(side)
-        names = bool(top) and (numbered or (not header and _are_words([corner])))
+        names = bool(top) and (numbered or (not header and labelled and _are_words([corner])))
     return header, names
+
+
+def as_name(cell: str) -> str:
+    """A node number as a program may export it, such as 10.0 or 1.0E+01, in plain digits."""
+    value = number(cell.replace(",", "."), ".", decimal_given=False)
+    whole = value is not None and 0 < value < 1e15 and value.is_integer() and not re.fullmatch("[0-9]+", cell)
+    return f"{value:.0f}" if whole else cell
 
 
 def _are_words(cells: list[str]) -> bool:
@@ -53,4 +60,4 @@ def _are_numbered(cells: list[str]) -> bool:
 
 def _could_be_values(cells: Texts) -> bool:
     """A symmetric matrix of whole numbers with an empty diagonal looks just like one with node numbers."""
-    return not any(cells.diagonal()) and all(not cell or cell.isdigit() for cell in cells.flat)
+    return not any(cells.diagonal()) and all(not cell or cell.isdigit() for cell in map(str, cells.flat))

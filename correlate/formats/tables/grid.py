@@ -1,6 +1,5 @@
 """The cells below the header, split by pandas' C parser."""
 
-import csv
 import io
 import warnings
 from collections.abc import Iterable
@@ -11,39 +10,41 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from correlate.errors import InputError
-from correlate.formats.tables.cells import Texts
+from correlate.formats.tables.cells import Texts, each
 from correlate.formats.tables.dialect import SHIELD
+from correlate.formats.tables.records import records
 from correlate.formats.tables.source import Source
 from solver.arrays import Bools, Floats, Ints
 
 MAX_CELLS = 200_000_000
 MAX_COLUMNS = 20_000
 
-_strip = np.frompyfunc(str.strip, 1, 1)
-_replace = np.frompyfunc(str.replace, 3, 1)
-
 
 class Grid:
-    """Cells by column. Those named `numeric` are kept as floats if they can be, in an eighth of the memory."""
+    """Cells by column. Those named `numeric` are kept as floats if they can be, to save memory."""
 
     def __init__(self, source: Source, first_line: int, decimal: str, numeric: Iterable[int] = ()) -> None:
         self.source, self.decimal = source, decimal
-        self._data, widths = _cut(source, first_line)
+        body, starts, widths = records(source, first_line)
+        #: The line of each row, and the number of cells written in it.
+        self.lines: Ints = starts[:-1]
+        self.widths: Ints = widths
+        #: The lines on which a quoted cell runs on into the next.
+        self.run_on: Ints = self.lines[np.diff(starts) > 1]
         self.width = int(widths.max(initial=1))
         if self.width > MAX_COLUMNS or self.width * len(widths) > MAX_CELLS:
             cause = f"the table is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-            raise InputError(cause, source.path, first_line + int(widths.argmax()))
-        self._first_line, self._shielded = first_line, SHIELD.encode() in self._data
+            raise InputError(cause, source.path, int(self.lines[widths.argmax()]))
+        # Below a header as wide as the widest row, the parser pads the others and loses nothing.
+        self._data = (source.delimiter.join("x" * self.width) + "\n").encode() + body
+        self._shielded = SHIELD.encode() in self._data
+        self._padded = _may_be_padded(self._data, source.delimiter)
+        self._kept: Ints = np.arange(len(widths))
         self._floats: dict[int, Floats] = {}
         self._texts: dict[int, Texts] = {}
         self._load(set(numeric))
-        self._kept: Ints = np.arange(len(self._texts[0]))
-        starts = self._kept if len(self._kept) == len(widths) else self._record_starts()
-        #: The line of each row, and the number of cells written on that line.
-        self.lines: Ints = first_line + starts
-        self.widths: Ints = widths[starts]
-        #: The lines on which a quoted cell runs on into the next.
-        self.run_on: Ints = self.lines[np.diff(starts, append=len(widths)) > 1]
+        if len(self._texts[0]) != len(widths):
+            raise InputError("the rows cannot be told apart; check the quotation marks", source.path)
 
     def text(self, column: int) -> Texts:
         """The trimmed cells of a column."""
@@ -70,6 +71,10 @@ class Grid:
             rows = rows[~self.filled(column, rows)]
         return np.isin(np.arange(len(self.lines)), rows)
 
+    def short(self, width: int) -> Ints:
+        """The lines with fewer cells written. A workbook does not write empty cells, so it has none."""
+        return self.lines[(self.widths < width) & (not self.source.workbook)]
+
     def drop(self, rows: Bools) -> None:
         """Leave out the marked rows."""
         if rows.any():
@@ -91,9 +96,8 @@ class Grid:
 
     def _trimmed(self, cells: NDArray[Any]) -> Texts:
         if self._shielded:
-            cells = _replace(cells, SHIELD, self.source.delimiter)
-        trimmed: Texts = _strip(cells)
-        return trimmed
+            cells = each(str.replace, cells, SHIELD, self.source.delimiter)
+        return each(str.strip, cells) if self._padded else cells
 
     def _parse(self, columns: list[int] | None, numeric: set[int]) -> Any:
         try:
@@ -114,31 +118,10 @@ class Grid:
                     skipinitialspace=True,
                 )
         except (ValueError, OverflowError) as error:
-            if "EOF inside string" in str(error):
-                line = self._first_line + int(self._record_starts()[-1])
-                raise InputError('a quotation mark (") is never closed', self.source.path, line) from None
             raise InputError(f"the rows cannot be split into cells ({error})", self.source.path) from None
 
-    def _record_starts(self) -> Ints:
-        """The line offset of each row, where quoted cells hold line ends."""
-        lines = io.StringIO(self._data.decode().partition("\n")[2])
-        reader = csv.reader(lines, delimiter=self.source.delimiter, skipinitialspace=True)
-        starts = [0]
-        try:
-            starts.extend(reader.line_num for _ in reader)
-        except csv.Error:
-            line = self._first_line + starts[-1]
-            raise InputError('a quotation mark (") is never closed', self.source.path, line) from None
-        return np.array(starts[:-1], np.intp)
 
-
-def _cut(source: Source, first_line: int) -> tuple[bytes, Ints]:
-    """The wanted lines below a stand-in header as wide as the widest, and the number of cells on each."""
-    data = source.data if source.data.endswith(b"\n") else source.data + b"\n"
-    codes = np.frombuffer(data, np.uint8)
-    bounds = np.append(0, np.flatnonzero(codes == ord("\n")) + 1)
-    last = min(source.options.last_line or len(bounds), len(bounds) - 1)
-    bounds = bounds[min(first_line - 1, last) : last + 1]
-    widths = np.diff(np.flatnonzero(codes == ord(source.delimiter)).searchsorted(bounds)) + 1
-    header = source.delimiter.join("x" * int(widths.max(initial=1))) + "\n"
-    return header.encode() + memoryview(data)[bounds[0] : bounds[-1]], widths
+def _may_be_padded(data: bytes, delimiter: str) -> bool:
+    """Whether any cell may need more trimming than the parser's own, which takes leading spaces only."""
+    signs = {'"', "\t", "\v", "\f", " \n", f" {delimiter}"} - {delimiter}
+    return not data.isascii() or any(sign.encode() in data for sign in signs)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from correlate.formats.tables.cells import is_missing, is_value
 from correlate.formats.tables.names import as_unit, fold, split_unit
+from correlate.units import KELVIN
 
 Rows = Sequence[Sequence[str]]
 
@@ -52,8 +53,8 @@ def find_layout(rows: Rows, header: int | None, expect: Sequence[str]) -> Layout
     for line, row in enumerate(shape.rows[header:], header + 1):
         if not units and shape.is_units(row):
             units, data = line, line + 1
-        elif any(row) and (named or shape.is_data(row) or not shape.numeric or any(map(is_value, row))):
-            return Layout(header, units, line if not named and shape.is_data(row) else data)
+        elif any(row) and not shape.is_caption(row, after_units=bool(units), named=bool(named)):
+            return Layout(header, units, line if any(map(any, shape.rows[data - 1 : line - 1])) else data)
     return Layout(header, units, data)
 
 
@@ -83,7 +84,15 @@ class _Shape:
         ]
         others = [(at, cell) for unit, (at, cell) in zip(known, cells, strict=True) if not unit]
         harmless = all(at in self.numeric and not is_value(cell) for at, cell in others)
+        degrees = any(at in self.numeric and len(cell) > 1 and as_unit(cell) in KELVIN for at, cell in cells)
+        if degrees and not any(is_value(cell) for _, cell in cells):
+            return True
         return any(known) and harmless and len(others) <= sum(known)
+
+    def is_caption(self, row: Sequence[str], *, after_units: bool, named: bool) -> bool:
+        """Whether a row below the header describes the columns. In a model's table it may be a node."""
+        wordy = bool(self.numeric) and not any(is_value(cell) or is_missing(cell) for cell in row)
+        return wordy and 0 in self.numeric and (not named or (after_units and not row[0]))
 
     def coverage(self, row: Sequence[str]) -> int:
         return sum(bool(cell) and at in self.used for at, cell in enumerate(row))
@@ -91,12 +100,12 @@ class _Shape:
     def expected_header(self, expect: Sequence[str]) -> int | None:
         """The first row with most of the expected names. One name alone must be in a row of full width."""
         counts = matches(self.rows[:100], expect)
-        merits = [
-            (count, not is_comment(row[0])) if count > 1 or (count and self._spans(row)) else (0, False)
-            for count, row in zip(counts, self.rows, strict=False)
-        ]
-        best = max(merits, default=(0, False))
-        return merits.index(best) + 1 if best[0] else None
+        merits = {
+            line: (count, self.coverage(row), not is_comment(row[0]))
+            for line, (count, row) in enumerate(zip(counts, self.rows, strict=False), 1)
+            if count > 1 or (count and self._spans(row))
+        }
+        return max(merits, key=merits.__getitem__, default=None)
 
     def _spans(self, row: Sequence[str]) -> bool:
         return 3 * self.coverage(row) >= 2 * len(self.used) > 0
@@ -106,8 +115,7 @@ class _Shape:
         wide = [(line, row) for line, row in enumerate(self.rows, 1) if self._spans(row)]
         if not self.numeric:
             return next((line for line, row in wide if not is_comment(row[0])), None)
-        names = [(line, row) for line, row in wide if not self.is_data(row)]
-        names = [(line, row) for line, row in names if not self.is_units(row)] or names[:1]
+        names = [(line, row) for line, row in wide if not self.is_data(row) and not self.is_units(row)]
         data = [line for line, row in wide if self.is_data(row) and not self.is_units(row)]
         # Only the first of equal rows counts, as a logger that restarts writes its header again.
         first = {tuple(row): line for line, row in reversed(names) if not data or line < data[-1]}
@@ -116,7 +124,9 @@ class _Shape:
         # Channel numbers as names: the row is a header if anything in it is not a value.
         if wide and any(not is_value(cell) and not is_missing(cell) for cell in wide[0][1] if cell):
             return wide[0][0]
-        return None
+        # A header too narrow for its rows is still one, and leads to a more telling error.
+        above = self.rows[: wide[0][0] - 1] if wide else []
+        return len(above) if above and sum(map(bool, above[-1])) > 1 and not self.is_data(above[-1]) else None
 
     def _merit(self, row: Sequence[str], line: int, data: list[int]) -> tuple[int, bool, bool, int]:
         names = {cell for at, cell in enumerate(row) if cell and at in self.used and not is_value(cell)}

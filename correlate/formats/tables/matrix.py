@@ -9,8 +9,8 @@ import numpy as np
 
 from correlate.errors import InputError
 from correlate.formats.tables import clutter
-from correlate.formats.tables.cells import Texts, is_number
-from correlate.formats.tables.edges import find_edges
+from correlate.formats.tables.cells import Texts, each, is_number
+from correlate.formats.tables.edges import as_name, find_edges
 from correlate.formats.tables.grid import Grid
 from correlate.formats.tables.names import as_unit
 from correlate.formats.tables.numbers import column_numbers
@@ -40,13 +40,17 @@ def read_matrix(path: Path, options: TableOptions | None = None) -> Matrix:
     columns = _trim(grid, notes)
     if not columns:
         raise InputError("there are no numbers in the file", path)
-    cells = _cells(grid, columns)
+    clutter.skip(grid, _unit_row(grid, columns), "unit row", notes)
+    cells = np.column_stack([grid.text(column) for column in columns])
     has_header, has_names = find_edges(cells, options, path)
-    column_names = _names(cells[0, has_names:], grid.lines[[0] * len(columns)], path) if has_header else None
+    column_names = None
     if has_header:
+        # Some programs write no corner cell, so that the names start above the row names.
+        top = cells[0, :-1] if has_names and cells[0, 0] and not cells[0, -1] else cells[0, int(has_names) :]
+        column_names = _names(top, np.full(len(top), grid.lines[0]), path)
         notes.append(f"column names on line {grid.lines[0]}")
         grid.drop((grid.lines == grid.lines[0]) | (grid.lines < (options.first_line or 0)))
-        clutter.skip(grid, _units(_cells(grid, columns[has_names:])), "unit row", notes)
+    _refuse_ragged(grid, columns[-1] + 1)
     row_names = _names(grid.text(columns[0]), grid.lines, path) if has_names else None
     if has_names:
         notes.append("row names in the first column")
@@ -58,8 +62,11 @@ def read_matrix(path: Path, options: TableOptions | None = None) -> Matrix:
     return Matrix(values, row_names, column_names, grid.lines, notes)
 
 
-def _cells(grid: Grid, columns: list[int]) -> Texts:
-    return np.array([grid.text(column) for column in columns], object).reshape(-1, len(grid.lines) or 1).T
+def _refuse_ragged(grid: Grid, width: int) -> None:
+    """A cell left out would shift the others, unless the rows form a lower triangle."""
+    if (short := grid.short(width)).size and (np.diff(grid.widths) != 1).any():
+        cause = f"this row has {grid.widths[grid.lines == short[0]][0]} cells, where others have {width}"
+        raise InputError(cause, grid.source.path, int(short[0]))
 
 
 def _trim(grid: Grid, notes: list[str]) -> list[int]:
@@ -72,9 +79,12 @@ def _trim(grid: Grid, notes: list[str]) -> list[int]:
     columns = list(range(used[0], used[-1] + 1)) if used else []
     written = ~blank | (grid.widths > 1)
     # Rows and columns of bare separators are zeros where only they make the matrix square.
-    whole = len(columns) > 1 and len(columns) == (~blank).sum() and grid.filled(columns[0])[~blank][0]
-    if used and written.sum() == grid.width and not whole and not _has_text(grid, columns):
-        blank, columns = ~written, list(range(grid.width))
+    if used and written.sum() == grid.width and not _has_text(grid, columns):
+        # An empty row and column on the same side are a margin, and on opposite sides those of a triangle.
+        ends = blank[written]
+        margin = (ends[0] and used[0] > 0) or (ends[-1] and used[-1] < grid.width - 1)
+        if not margin:
+            blank, columns = ~written, list(range(grid.width))
     clutter.skip(grid, blank, "blank row", notes)
     clutter.skip(grid, clutter.summaries(grid), "summary row", notes)
     return columns
@@ -85,28 +95,36 @@ def _has_text(grid: Grid, columns: list[int]) -> bool:
 
 
 def _titles(grid: Grid) -> Bools:
-    """The rows above the first with numbers, but for a header, and for units just below that."""
+    """The rows above the header or, if there is none, above the first numbers."""
     top = [[grid.text(at)[row] for at in range(grid.width)] for row in range(min(len(grid.lines), 100))]
     first = next((at for at, row in enumerate(top) if any(map(is_number, row))), 0)
     width = sum(bool(grid.filled(at)[first:].any()) for at in range(grid.width))
     worded = [at for at in range(first) if any(top[at])]
+    # A header may lack its corner cell, but a lone word in the first column is a title.
     full = [
         at for at in worded if sum(map(bool, top[at])) >= max(width - 1, min(width, 2) - (not top[at][0]))
     ]
-    named = [at for at in full if not _units(np.array([top[at][1:] or top[at]], object))[0]] or full
+    named = [at for at in full if not _are_units(top[at])] or full
     start = named[-1] if named else worded[-1] + 1 if worded else 0
     return np.arange(len(grid.lines)) < start
 
 
-def _units(cells: Texts) -> Bools:
-    """The first row, if it holds units only."""
-    rows = np.zeros(len(cells), bool)
-    if cells.size and any(cells[0]):
-        rows[0] = all(re.fullmatch(r"-*|\[.*\]", cell) or as_unit(cell) for cell in cells[0])
+def _unit_row(grid: Grid, columns: list[int]) -> Bools:
+    """The second row, if it holds units only."""
+    rows = np.zeros(len(grid.lines), bool)
+    if len(rows) > 2:
+        rows[1] = _are_units([grid.text(column)[1] for column in columns])
     return rows
 
 
+def _are_units(row: list[str]) -> bool:
+    """A letter alone in the first column is the name of a row."""
+    units = all(re.fullmatch(r"-*|\[.*\]", cell) or as_unit(cell) for cell in row)
+    return units and any(row[1:] or row)
+
+
 def _names(cells: Texts, lines: Ints, path: Path) -> tuple[str, ...]:
+    cells = each(as_name, cells)
     counts = Counter(cells)
     for name, line in zip(cells, lines, strict=False):
         if not name or counts[name] > 1:

@@ -17,7 +17,7 @@ _TEMPERATURES = {
 _SIMPLE = r"([kmμunh]?(w|v|a|j|pa|bar|torr|hz|ohms?|ω|m|g|s)|[va][ad]c|watts?|volts?|amps?|rpm|psi|%|%rh|utc)"
 _FACTOR = rf"({_SIMPLE}|{'|'.join(SECONDS)}|(°|deg)?[ckf])(\^?-?\d)?"
 _OTHER = re.compile(rf"{_FACTOR}([/*·]\(?({_FACTOR}){{1,2}}\)?){{0,3}}")
-_TIME_PATTERN = re.compile(r"(?=.*[:/.-])(yy|yyyy|mm|dd|hh|ss|[-:/. t0f])+")
+_TIME_PATTERN = re.compile(r"(yy|mm|dd|h?h)+([-:/. t]+(yy|mm|dd|hh|ss|[0f])+)+s?")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _SEPARATOR = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+|(?=°)")
 _THERMOMETER = re.compile(r"temp|^tc?[\s_]?\d*$|^t_", re.IGNORECASE)
@@ -60,7 +60,8 @@ def _letter_is_unit(stem: str, gap: str, unit: str) -> bool:
         return True
     if unit in _TEMPERATURES:
         return bool(_THERMOMETER.search(stem))
-    return bool(re.search(r"time|elapsed|^t$|power|volt|curr", stem, re.IGNORECASE))
+    quantity = r"time|elapsed|^t$" if unit.lower() in SECONDS else "power|volt|curr"
+    return bool(re.search(quantity, stem, re.IGNORECASE))
 
 
 def header_units(names: list[str]) -> list[str | None]:

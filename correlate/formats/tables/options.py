@@ -26,11 +26,11 @@ class TableOptions(Section):
     """The character between cells, or `tab`, or `space` for any run of blanks."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other mark may then group thousands."""
-    header: int | None = Field(None, ge=0)
-    """The line that names the columns, from 1. With 0 there is none, and the columns are A, B, C and so on."""
-    first_line: int | None = Field(None, ge=1)
+    header: int | None = Field(default=None, ge=0)
+    """The line that names the columns, from 1. With 0 there is none, and they are A, B, C and so on."""
+    first_line: int | None = Field(default=None, ge=1)
     """The first line of data to read."""
-    last_line: int | None = Field(None, ge=1)
+    last_line: int | None = Field(default=None, ge=1)
     """The last line of data to read."""
     sheet: str | None = None
     """The sheet of a workbook: its name, or its number from 1."""

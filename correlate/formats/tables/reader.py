@@ -73,8 +73,7 @@ def _columns(
     """The position, name and unit of each column that has a name or content."""
     names = [name.lstrip("# ") or name for name in names[:1]] + names[1:]
     width = max((position + 1 for position, name in enumerate(names) if name), default=0)
-    short = grid.lines[grid.widths < width]
-    if short.size and "workbook" not in notes[0]:
+    if (short := grid.short(width)).size:
         notes.append(
             f"{on_lines(short, 'row')} with fewer cells than the header: the rest are taken as empty"
         )

@@ -29,6 +29,7 @@ class Source:
     notes: list[str]
     #: Whether the delimiter can also occur in a value, so that a surplus cell may mean a split value.
     fragile: bool
+    workbook: bool
 
     def decimal(self, first_line: int) -> str:
         """The decimal mark of the data that starts on the given line."""
@@ -43,7 +44,7 @@ class Source:
 def open_source(path: Path, options: TableOptions, expect: Sequence[str] = ()) -> Source:
     """Decode a file and find its delimiter."""
     data = read_bytes(path)
-    if is_workbook(data, path):
+    if workbook := is_workbook(data, path):
         (text, note), delimiter = sheet_text(data, path, options, expect), "\t"
     else:
         text, note = decode_bytes(data, path, options.encoding)
@@ -61,7 +62,7 @@ def open_source(path: Path, options: TableOptions, expect: Sequence[str] = ()) -
             note += " (but for those inside brackets)"
             text = data.decode()
     sample = [dialect.split(line, delimiter) for line in _first_lines(text, options)]
-    return Source(path, options, data, delimiter, sample, [note], fragile)
+    return Source(path, options, data, delimiter, sample, [note], fragile, workbook)
 
 
 def _delimiter(text: str, options: TableOptions) -> tuple[str, str]:

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from correlate.errors import InputError, suggestion
-from correlate.formats.tables.cells import Texts, typed, with_points
+from correlate.formats.tables.cells import (
+    THOUSANDS_OR_DECIMAL,
+    Texts,
+    each,
+    stray_commas_as_points,
+    typed,
+    with_points,
+)
 from correlate.formats.tables.grid import Grid
 from correlate.formats.tables.names import NameIndex
 from correlate.formats.tables.notes import on_lines
@@ -25,6 +32,9 @@ class Table:
         self.decimal = grid.decimal
         #: How the file was read. The missing values of a column are added when its numbers are first read.
         self.notes = notes
+        short = grid.short(max((position + 1 for position, _, _ in columns), default=0))
+        #: Whether the last row alone lacks cells and a line end, as when a logger stops in mid-write.
+        self.cut_off = self.rows > 2 and short.tolist() == [self.lines[-1]] and grid.source.data[-1:] != b"\n"
         self._grid = grid
         self._index = NameIndex(self.columns, self.path)
         self._positions = {name: position for position, name, _ in columns}
@@ -61,10 +71,22 @@ class Table:
         """The trimmed cells, with decimal points and plain minus signs."""
         cells = self.text(column)
         if not all(map(str.isascii, cells)):
-            cells = np.frompyfunc(typed, 1, 1)(cells)
+            cells = each(typed, cells)
         if self.decimal == ",":
-            cells = np.frompyfunc(with_points, 1, 1)(cells)
+            self._refuse_thousands(cells, column)
+            return each(with_points, cells)
+        if self._grid.source.delimiter != "," and "," in "".join(cells):
+            return each(stray_commas_as_points, cells)
         return cells
+
+    def _refuse_thousands(self, cells: Texts, column: str) -> None:
+        """Among decimal commas, 1.200 may be either a thousand and more or a little over one."""
+        if self._grid.source.options.decimal or "." not in "".join(cells):
+            return
+        for cell, line in zip(cells, self.lines, strict=True):
+            if THOUSANDS_OR_DECIMAL.fullmatch(cell.lstrip("+-")) and "." in cell:
+                cause = f"'{cell}' in column '{column}' has a point among decimal commas; give `decimal`"
+                raise InputError(cause, self.path, int(line))
 
     def numbers(self, column: str) -> Floats:
         """The cells as numbers, NaN where empty or marked as missing. Other text is an InputError."""
