@@ -97,7 +97,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
         if is_moment(cell) or re.search(r"\w\(", cell):  # The comma in max(1,2) says nothing.
             continue
         for token in _NUMBER_IN_TEXT.findall(typed(cell)):
-            mark = token.rstrip("0123456789")[-1:]
+            mark = re.sub(r"\d", "", token)[-1:]
             if mark and token.count(mark) == 1:
                 doubtful = THOUSANDS_OR_DECIMAL.fullmatch(token)
                 votes[mark] += 1 if not doubtful else 0 if mark == delimiter else 1e-6

@@ -86,8 +86,8 @@ def _columns(
             name = f"column {position + 1}"
             notes.append(f"'{name}' has no name in the file")
         if name:
-            stated = as_unit(below or "") or (below or "").strip("-[]() ")
-            columns.append((position, name, stated or unit))
+            below = below or ""
+            columns.append((position, name, as_unit(below) or unit or below.strip("-[]() ") or None))
     return columns
 
 
