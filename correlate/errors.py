@@ -2,7 +2,9 @@
 
 import difflib
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 
 class InputError(ValueError):
@@ -31,3 +33,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if not names:
         return ""
     return f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
+
+
+def require_extra(module: str, extra: str) -> ModuleType:
+    """Import a library that comes with an extra, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise InputError(f'this needs {module}. In the project\'s folder, run: pip install ".[{extra}]"') from None

@@ -20,9 +20,7 @@ def random_parts(seed, size=12, sink=250.0, power=5.0, decades=2.0, capacity=Non
     for k in range(2, size):
         heat = f"{power * rng.random()} * q"
         nodes.append(Node(f"n{k}", power=heat, capacity=capacity(rng) if capacity else 0.0))
-    tree = [
-        (k, rng.integers(k), rng.choice(["conductive", "radiative", "convective"])) for k in range(2, size)
-    ]
+    tree = [(k, rng.integers(k), rng.choice(["conductive", "radiative", "convective"])) for k in range(2, size)]
     kinds = ["conductive", "radiative", "radiative", "convective", "advective"]
     extra = [(*rng.choice(size, 2, replace=False), rng.choice(kinds)) for _ in range(2 * size)]
     factor = {

@@ -57,9 +57,7 @@ def moment_seconds(moment: str | datetime, first: Recording, end: float) -> floa
     written = moment if isinstance(moment, str) else moment.isoformat()
     readings = _readings(written.strip())
     if first.clock.kind != "dated":
-        raise ValueError(
-            f"the log has no dates, so '{written}' cannot be found; give a duration such as 21.5 h"
-        )
+        raise ValueError(f"the log has no dates, so '{written}' cannot be found; give a duration such as 21.5 h")
     choices = set()
     for order, reading in readings.items():
         if reading.tzinfo and not first.clock.zone:
@@ -81,8 +79,6 @@ def _readings(text: str) -> dict[bool, datetime]:
     except InputError:
         clock = None
     if clock is None or clock.kind != "dated" or abs(clock.zeros[True]) > 7e9:
-        raise ValueError(
-            f"'{text}' is not a duration or date-time; write it like 21.5 h or 2025-12-11 15:30:00"
-        )
+        raise ValueError(f"'{text}' is not a duration or date-time; write it like 21.5 h or 2025-12-11 15:30:00")
     epoch = EPOCH.replace(tzinfo=UTC if clock.zone else None)
     return {order: epoch + timedelta(seconds=zero + clock.seconds[0]) for order, zero in clock.zeros.items()}

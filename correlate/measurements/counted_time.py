@@ -42,9 +42,7 @@ def _scale(cells: TimeCells, options: LogFile) -> float | None:
     """The seconds in a unit of the column, where that is stated."""
     if stated := options.time_unit or (cells.unit if (cells.unit or "").lower() != "utc" else None):
         known = fold(stated) in _UNITS
-        cells.refuse(
-            np.array([not known]), f"is in '{stated}', which is no known unit of time; give `time_unit`"
-        )
+        cells.refuse(np.array([not known]), f"is in '{stated}', which is no known unit of time; give `time_unit`")
         return _UNITS[fold(stated)]
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", cells.name)
     return next((_UNITS[word.lower()] for word in words if word.lower() in _UNITS and word != "d"), None)

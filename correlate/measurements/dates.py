@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 
-from dateutil import parser  # type: ignore[import-untyped]
+from dateutil import parser
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1)

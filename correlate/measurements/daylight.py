@@ -49,9 +49,7 @@ def _looks_like_change(local: Floats) -> Bools:
 
 def _localised(clock: Clock, cells: TimeCells, zone: ZoneInfo) -> Clock:
     ahead = {order: _ahead(clock.seconds + zero, zone) for order, zero in clock.zeros.items()}
-    cells.refuse(
-        np.isnan(ahead[True]) & np.isnan(ahead[False]), f"does not exist in the `timezone` {zone.key}"
-    )
+    cells.refuse(np.isnan(ahead[True]) & np.isnan(ahead[False]), f"does not exist in the `timezone` {zone.key}")
     change = ahead[True] - ahead[True][0]
     cause = "may have the day or the month first, and daylight saving depends on it; give `day_first`"
     cells.refuse(change != ahead[False] - ahead[False][0], cause)

@@ -71,14 +71,10 @@ class Log:
                 cause = f"column '{found}' overlaps that of {earlier.path.name}; give one file a `prefix`"
                 raise InputError(cause, later.path)
         if len({piece.unit for piece in pieces}) > 1:
-            raise InputError(
-                f"column '{found}' has another unit in another file; give `units`", owners[0][1].path
-            )
+            raise InputError(f"column '{found}' has another unit in another file; give `units`", owners[0][1].path)
         time = np.concatenate([piece.time for piece in pieces])
         values = np.concatenate([piece.values for piece in pieces])
-        keep = (
-            time > np.maximum.accumulate(np.append(-np.inf, time))[:-1]
-        )  # Files may share their border row.
+        keep = time > np.maximum.accumulate(np.append(-np.inf, time))[:-1]  # Files may share their border row.
         return Channel(found, pieces[0].unit, any(piece.hold for piece in pieces), time[keep], values[keep])
 
     def seconds(self, moment: float | str | datetime) -> float:

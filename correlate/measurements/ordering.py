@@ -23,9 +23,7 @@ def in_order(time: Floats, columns: list[Floats], cells: TimeCells, *, sort: boo
     if (back := np.diff(time[rows]) < 0).any():
         if not sort:
             _refuse_restart(time, rows, columns, cells)
-        cells.notes.append(
-            f"sorted by time, which runs back at {on_lines(cells.lines[rows[1:][back]], 'row')}"
-        )
+        cells.notes.append(f"sorted by time, which runs back at {on_lines(cells.lines[rows[1:][back]], 'row')}")
         rows = rows[np.argsort(time[rows], kind="stable")]
     if (np.diff(time[rows]) > 0).all():
         return rows, time[rows]

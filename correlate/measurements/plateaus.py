@@ -47,9 +47,7 @@ class Steadiness:
         self.channels = _sound(log, faults) if columns is None else [log.channel(c, "degC") for c in columns]
         self._step = max(over / (_PARTS * _SHIFTS), log.duration / _MAX_WINDOWS)
         count = int((log.duration - over) / self._step + 1e-9) + 1 if log.duration >= over else 0
-        self.starts = (
-            log.duration - over - self._step * np.arange(count)[::-1]
-        )  # The end is the most settled.
+        self.starts = log.duration - over - self._step * np.arange(count)[::-1]  # The end is the most settled.
         self.drifts = np.full(count, 0.0 if self.channels else np.inf)
         for channel in self.channels:
             self.drifts = np.maximum(self.drifts, _drifts(channel, self.starts, over))

@@ -68,9 +68,7 @@ def read_recording(options: LogFile, folder: Path) -> Recording:
     held = {table.require(name) for name in options.hold}
     units = _given_units(table, options)
     columns = {
-        options.prefix + name: Column(
-            units.get(name) or table.unit(name), name in held, values.pop(name)[rows]
-        )
+        options.prefix + name: Column(units.get(name) or table.unit(name), name in held, values.pop(name)[rows])
         for name in list(values)
     }
     return Recording(
@@ -101,9 +99,7 @@ def _read_clock(table: Table, names: list[str], options: LogFile) -> tuple[Clock
         days = each(str.removesuffix, table.text(names[0]), " 00:00:00")
         # Some people write the date only when it changes.
         text = days[np.maximum.accumulate(np.arange(table.rows) * days.astype(bool))] + " " + text
-    elif "%" not in (options.time_format or "") and (
-        is_number(first := table.first(name)) or is_missing(first)
-    ):
+    elif "%" not in (options.time_format or "") and (is_number(first := table.first(name)) or is_missing(first)):
         numbers = table.numbers(name)
         stamped = ~np.isnan(numbers)
     if not stamped.any():
@@ -116,15 +112,11 @@ def _read_clock(table: Table, names: list[str], options: LogFile) -> tuple[Clock
         stamped[-1] = False
     unit = _given_units(table, options).get(names[-1]) or table.unit(names[-1])
     cells = TimeCells(name, unit, text[stamped], table.lines[stamped], table.path, table.notes)
-    clock = (
-        written_clock(cells, options) if numbers is None else counted_clock(numbers[stamped], cells, options)
-    )
+    clock = written_clock(cells, options) if numbers is None else counted_clock(numbers[stamped], cells, options)
     return settle_zone(clock, cells, options.timezone), cells, stamped
 
 
-def _read_columns(
-    table: Table, time_names: list[str], rows: Bools
-) -> tuple[dict[str, Floats], dict[str, InputError]]:
+def _read_columns(table: Table, time_names: list[str], rows: Bools) -> tuple[dict[str, Floats], dict[str, InputError]]:
     """A column of remarks must not stop the log, so its error waits until the column is asked for."""
     values, unreadable = {}, {}
     for name in dict.fromkeys(table.columns):
@@ -135,7 +127,5 @@ def _read_columns(
         except InputError as error:
             unreadable[name] = error
             if name not in time_names:
-                table.notes.append(
-                    f"not usable{f' (line {error.line})' if error.line else ''}: {error.cause}"
-                )
+                table.notes.append(f"not usable{f' (line {error.line})' if error.line else ''}: {error.cause}")
     return values, unreadable

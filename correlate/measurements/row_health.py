@@ -21,9 +21,7 @@ def row_findings(start: float, recording: Recording, label: str) -> Iterator[Fin
     stale = stale_rows(recording)
     first, last = runs(stale)
     if spans := tuple(zip(time[first].tolist(), time[last].tolist(), strict=True)):
-        message = (
-            f"{counted(int(stale.sum()), 'row')}{label} only repeat the row above, at {spans_text(spans)}"
-        )
+        message = f"{counted(int(stale.sum()), 'row')}{label} only repeat the row above, at {spans_text(spans)}"
         yield Finding(None, "stale", message, spans[0][0], spans[-1][1], spans)
     steps = np.diff(time)
     if len(steps) < 3:

@@ -32,9 +32,7 @@ def describe_log(
         "duration": log.duration,
         "notes": log.notes + _plateau_notes(log, steadiness, drift, faults),
         "channels": [_describe(channel, log) for channel in channels(log)],
-        "findings": [
-            asdict(fault) | {"spans": [list(span) for span in fault.spans[:100]]} for fault in faults
-        ],
+        "findings": [asdict(fault) | {"spans": [list(span) for span in fault.spans[:100]]} for fault in faults],
         "criterion": {"drift": drift, "over": over, "columns": [each.name for each in steadiness.channels]},
         "plateaus": [asdict(plateau) for plateau in plateaus],
         "cases": as_cases(log, plateaus),

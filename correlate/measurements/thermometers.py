@@ -7,12 +7,8 @@ from correlate.errors import InputError
 from correlate.measurements.log import Channel, Log
 from correlate.units import KELVIN
 
-_THERMOMETER = re.compile(
-    r"(?i:temp|thermo|rtd|ntc|pt_?100)|(?<![A-Za-z])(?i:t[chs]?)[\s_]?\d|^T([\s_A-Z]|$)"
-)
-_COMMANDED = re.compile(
-    r"set(?![a-z])|setp|target|command|(?<![a-z])(sp|cmd)(?![a-z])|soll|alarm|limit", re.I
-)
+_THERMOMETER = re.compile(r"(?i:temp|thermo|rtd|ntc|pt_?100)|(?<![A-Za-z])(?i:t[chs]?)[\s_]?\d|^T([\s_A-Z]|$)")
+_COMMANDED = re.compile(r"set(?![a-z])|setp|target|command|(?<![a-z])(sp|cmd)(?![a-z])|soll|alarm|limit", re.I)
 _OTHER = re.compile(
     r"pow|watt|volt|curr|amp|press|heater|duty|flux|load|state|status|mode|scan|index|count|time|date"
     r"|^[qpuiv]([\d_]|$)",

@@ -9,9 +9,7 @@ from correlate.formats.tables.names import fold, split_unit
 from correlate.measurements.options import LogFile
 from correlate.units import SECONDS
 
-_EXACT = re.compile(
-    r"(elapsed|unix|rel(ative)?|test|run)?(time|date|datetime|(time)?stamp|zeit|temps)|elapsed"
-)
+_EXACT = re.compile(r"(elapsed|unix|rel(ative)?|test|run)?(time|date|datetime|(time)?stamp|zeit|temps)|elapsed")
 _LOOSE = re.compile(r"(?<![a-z])(time|date|epoch|unix|utc|elapsed|zeit|millis|timestamp)", re.IGNORECASE)
 
 
@@ -19,9 +17,7 @@ def time_columns(table: Table, options: LogFile) -> list[str]:
     """The column named by the `time` key or else the only likely one; two if date and time are apart."""
     if options.time is None:
         return _find(table)
-    names = [
-        table.require(name) for name in ([options.time] if isinstance(options.time, str) else options.time)
-    ]
+    names = [table.require(name) for name in ([options.time] if isinstance(options.time, str) else options.time)]
     if len(names) == 1 and len(pair := _date_and_clock(_stamps(table))) == 2 and names[0] in pair:
         return names if options.time_format else pair  # Either half alone would lose the other.
     return _date_and_clock({name: table.first(name) for name in names}) or names
@@ -43,9 +39,7 @@ def _find(table: Table) -> list[str]:
     stamps = _stamps(table)
     if pair := _date_and_clock(stamps):
         return pair
-    numeric = [
-        name for name in table.columns if table.columns.count(name) == 1 and is_number(table.first(name))
-    ]
+    numeric = [name for name in table.columns if table.columns.count(name) == 1 and is_number(table.first(name))]
     stems = {name: split_unit(name)[0] for name in numeric}
     ranks = (
         [name for name, cell in stamps.items() if ":" in cell and not re.match(r"\d+:\d\d", cell)],
@@ -59,7 +53,5 @@ def _find(table: Table) -> list[str]:
     found = next((names for names in ranks if names), [])
     if len(found) != 1:
         cause = "several columns may be the time" if found else "no column looks like the time"
-        raise InputError(
-            f"{cause} ({', '.join((found or table.columns)[:12])}); name it as `time`", table.path
-        )
+        raise InputError(f"{cause} ({', '.join((found or table.columns)[:12])}); name it as `time`", table.path)
     return found

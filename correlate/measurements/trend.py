@@ -20,9 +20,7 @@ def drift(time: Floats, values: Floats) -> tuple[float, float]:
     """
     slope, error = _line(time, values)
     if len(time) >= 2 * _BLOCKS:
-        means = (
-            np.array([block.mean() for block in np.array_split(each, _BLOCKS)]) for each in (time, values)
-        )
+        means = (np.array([block.mean() for block in np.array_split(each, _BLOCKS)]) for each in (time, values))
         error = max(error, _line(*means)[1])
     return slope, error
 
@@ -41,9 +39,7 @@ def _line(time: Floats, values: Floats) -> tuple[float, float]:
 _fit = drift  # `drift` is also the name of the criterion below.
 
 
-def drift_warning(
-    channel: Channel, start: float, end: float, drift: float = 0.1, over: float = 7200.0
-) -> str | None:
+def drift_warning(channel: Channel, start: float, end: float, drift: float = 0.1, over: float = 7200.0) -> str | None:
     """A warning if in the window the channel surely drifts by more than `drift` K in `over` seconds."""
     window = slice(channel.time.searchsorted(start), channel.time.searchsorted(end, "right"))
     time = channel.time[window]

@@ -82,9 +82,7 @@ def _unwrapped(seconds: Floats, period: float, cells: TimeCells) -> Floats:
     turns = (steps < -0.75 * period).astype(int)
     if turns.any() or np.median(steps) < 0:  # Rows out of order cross midnight backwards too.
         turns -= steps > 0.75 * period
-    cause = (
-        "is hours before the row above: a new day or a 12-hour clock? Add the date, and give both as `time`"
-    )
+    cause = "is hours before the row above: a new day or a 12-hour clock? Add the date, and give both as `time`"
     cells.refuse((steps < -0.25 * period) & (turns == 0), cause)
     if turns.any():
         event = "passes midnight" if period == DAY else "starts a new hour"
@@ -99,9 +97,7 @@ def _dated(stamps: Stamps, cells: TimeCells, day_first: bool | None) -> Clock:
     within = np.nan_to_num(stamps.clock) - np.nan_to_num(stamps.zone)
     days = _days(stamps, cells, day_first)
     first, last = days[next(iter(days))], days[next(reversed(days))]
-    cause = (
-        "may have the day or the month first, and elapsed time depends on it; give `day_first`: true or false"
-    )
+    cause = "may have the day or the month first, and elapsed time depends on it; give `day_first`: true or false"
     cells.refuse(first - first[0] != last - last[0], cause)
     if first[0] != last[0]:
         cells.notes.append("day or month first cannot be told, which does not matter to elapsed time")

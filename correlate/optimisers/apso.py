@@ -77,9 +77,7 @@ def adaptive_inertia(factor: float) -> float:
 def accelerations(rng: np.random.Generator, state: State, c1: float, c2: float) -> tuple[float, float]:
     """Step c1 and c2 by the state's strategy, clamp each to [1.5, 2.5], and scale a sum above 4 down to 4."""
     rate = rng.uniform(*_ACCELERATION_RATES)
-    c1, c2 = (
-        min(max(c + rate * step, 1.5), 2.5) for c, step in zip((c1, c2), _STRATEGIES[state], strict=True)
-    )
+    c1, c2 = (min(max(c + rate * step, 1.5), 2.5) for c, step in zip((c1, c2), _STRATEGIES[state], strict=True))
     scale = min(1.0, 4 / (c1 + c2))
     return c1 * scale, c2 * scale
 

@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
-
-from solver.arrays import Floats
 
 
 class Op(IntEnum):
@@ -46,7 +45,7 @@ class Op(IntEnum):
     CALL = 41
 
 
-FUNCTIONS: dict[Op, Callable[..., Floats]] = {
+FUNCTIONS: dict[Op, Callable[..., Any]] = {
     Op.ADD: np.add,
     Op.SUBTRACT: np.subtract,
     Op.MULTIPLY: np.multiply,
@@ -55,7 +54,7 @@ FUNCTIONS: dict[Op, Callable[..., Floats]] = {
     Op.MIN: np.minimum,
     Op.MAX: np.maximum,
     Op.GREATER: lambda a, b: np.greater(a, b) * 1.0,
-    Op.WHERE: lambda condition, a, b: np.where(condition != 0, a, b),
+    Op.WHERE: np.where,
     Op.FLOOR: np.floor,
     Op.EXP: np.exp,
     Op.LOG: np.log,

@@ -91,7 +91,7 @@ class _Parser:
         return expression
 
     def logic(self, word: str = "or") -> Expr:
-        operand = (lambda: self.logic("and")) if word == "or" else self.comparison
+        operand: Callable[[], Expr] = (lambda: self.logic("and")) if word == "or" else self.comparison
         result = operand()
         while self.token == word:
             result = _LOGIC[self.advance()](result, operand())
@@ -151,7 +151,7 @@ class _Parser:
         return inner
 
     def call(self, name: str) -> Expr:
-        args = []
+        args: list[Expr] = []
         while not args or self.token == ",":
             self.advance()
             args.append(self.logic())

@@ -92,9 +92,7 @@ class Tape:
         registers = np.zeros((self.size, *np.broadcast_shapes(parameters.shape[1:], np.shape(time))))
         registers[: self.time] = parameters
         registers[self.time : self.time + 2] = time
-        registers.T[..., self.temperatures.stop : self.temperatures.stop + self.constants.size] = (
-            self.constants
-        )
+        registers.T[..., self.temperatures.stop : self.temperatures.stop + self.constants.size] = self.constants
         self._run(registers, BY_PARAMETERS, BY_TIME)
         return registers
 
@@ -107,9 +105,7 @@ class Tape:
     def differentiate(self, registers: Floats) -> tuple[Floats, Floats]:
         """After `read`: the entries of `by_parameter` and `by_temperature`. A cusp has slope 0."""
         self._run(registers, DERIVATIVES, DERIVATIVES + BY_STATE)
-        by_parameter, by_temperature = (
-            registers[p.register] for p in (self.by_parameter, self.by_temperature)
-        )
+        by_parameter, by_temperature = (registers[p.register] for p in (self.by_parameter, self.by_temperature))
         by_parameter[~np.isfinite(by_parameter)] = 0
         by_temperature[~np.isfinite(by_temperature)] = 0
         return by_parameter, by_temperature

@@ -100,9 +100,7 @@ def fill_term_tangents(system: System, work: Work) -> None:
         for p in range(d_terms.shape[1]):
             d_terms[term, p] = 0
     for k in range(system.by_parameter.shape[0]):
-        d_terms[system.by_parameter[k, 0], system.by_parameter[k, 1]] = _partial(
-            work, system.by_parameter[k, 2]
-        )
+        d_terms[system.by_parameter[k, 0], system.by_parameter[k, 1]] = _partial(work, system.by_parameter[k, 2])
     for k in range(system.by_temperature.shape[0]):
         term, node = system.by_temperature[k, 0], system.by_temperature[k, 1]
         slope = _partial(work, system.by_temperature[k, 2])

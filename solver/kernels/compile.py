@@ -12,9 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No kernel allocates. Without reference counts, a call that passes twenty arrays costs next to nothing.
 # Only the rewriting of a * b + c is allowed: infinities and NaN must keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
-_SOURCES = sorted(
-    [*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "expressions/operators.py"]
-)
+_SOURCES = sorted([*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "expressions/operators.py"])
 _FINGERPRINT = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
 
 

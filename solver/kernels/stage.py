@@ -23,9 +23,7 @@ def _stale(work: Work, step: float) -> bool:
 
 
 @inner
-def solve_stage(
-    system: System, program: Program, pattern: Pattern, work: Work, step: float, patience: int
-) -> bool:
+def solve_stage(system: System, program: Program, pattern: Pattern, work: Work, step: float, patience: int) -> bool:
     """Simplified Newton on `work.increment`, with new factors whenever it slows down."""
     n, previous = work.base.size, math.inf
     for iteration in range(patience):

@@ -42,9 +42,7 @@ def scale_couplings(model: Model, couplings: Ints, factor: Expr) -> Model:
 def replace_couplings(model: Model, couplings: Ints, value: Expr) -> Model:
     """Give each pair of nodes this value. Couplings in parallel between a pair share it."""
     ends = np.sort([model.couplings.source[couplings], model.couplings.target[couplings]], axis=0)
-    _, pair, parallel = np.unique(
-        ends[0] * len(model.nodes) + ends[1], return_inverse=True, return_counts=True
-    )
+    _, pair, parallel = np.unique(ends[0] * len(model.nodes) + ends[1], return_inverse=True, return_counts=True)
     values = model.couplings.value.replaced(couplings, Values.scaled(1 / parallel[pair], value))
     return replace(model, couplings=replace(model.couplings, value=values))
 

@@ -39,9 +39,7 @@ class Model:
     def of(cls, parts: Iterable[Part] = ()) -> Model:
         """A model of nodes, couplings, loads and heaters, in any order."""
         nothing, no_values = np.empty(0, np.intp), Values.of([])
-        empty = cls(
-            _nodes([]), Couplings.between(nothing, nothing, 0, no_values), Loads.on(nothing, no_values)
-        )
+        empty = cls(_nodes([]), Couplings.between(nothing, nothing, 0, no_values), Loads.on(nothing, no_values))
         return empty.extended(parts)
 
     def extended(self, parts: Iterable[Part], auxiliary: bool = False) -> Model:
@@ -94,6 +92,11 @@ class Model:
             heaters=tuple(heaters),
         )
 
+    def with_constants(self, values: Mapping[str, float]) -> Model:
+        """With other values for those of these names that are its constants."""
+        changed = {name: parse(value) for name, value in values.items() if name in self.constants}
+        return replace(self, constants={**self.constants, **changed}) if changed else self
+
     def without(self, removed: Bools) -> Model:
         """Without these nodes, and all that is attached to them."""
         kept = ~removed
@@ -103,9 +106,7 @@ class Model:
         return replace(
             self,
             nodes=self.nodes[kept],
-            couplings=replace(
-                couplings, source=position[couplings.source], target=position[couplings.target]
-            ),
+            couplings=replace(couplings, source=position[couplings.source], target=position[couplings.target]),
             loads=replace(loads, node=position[loads.node]),
             heaters=tuple(h for h in self.heaters if kept[self.positions([*h.nodes, *h.sensors])].all()),
         )

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from solver.arrays import Floats, Ints
+from solver.expressions.tape import Tape
 from solver.model.model import Model
 from solver.model.parts import ADVECTIVE, RADIATIVE
 from solver.model.values import Values
@@ -39,6 +41,14 @@ class Links:
         potential = np.concatenate([self.high[gains], self.low[losses]])
         row = np.concatenate([self.gain[gains], self.loss[losses]])
         return row, np.where(potential < n, potential, potential - n), np.r_[gains, losses], potential
+
+    def feedback(self, tape: Tape) -> tuple[Ints, Ints]:
+        """Each pair of a link and one of its term's derivatives by a temperature."""
+        roots = tape.by_temperature.root
+        shape = (tape.roots.size, roots.size)
+        by_term = sparse.csr_array((np.ones(roots.size), (roots, np.arange(roots.size))), shape)
+        pairs = by_term[self.value.term].tocoo()
+        return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
 
 
 def potentials(temperatures: Floats, stefan_boltzmann: float) -> Floats:

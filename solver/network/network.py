@@ -69,6 +69,12 @@ class Network:
         """Whether any coupling, load or boundary does."""
         return bool(self.tape.nodes.size)
 
+    def boundaries(self, terms: Floats) -> Floats:
+        """The value of each held node."""
+        first = len(self.model.couplings) + len(self.model.loads)
+        links = slice(first, first + np.count_nonzero(self.held))
+        return self.links.value.scale[links] * terms[self.links.value.term[links]]
+
     def to_rows(self, carried: Floats) -> Floats:
         """What the links bring to each node, less what they take."""
         gained = np.bincount(self.links.gain, carried, self.size + 1)

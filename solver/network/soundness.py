@@ -11,7 +11,7 @@ from solver.errors import ModelError
 from solver.expressions.tape import Tape
 from solver.model.model import Model
 from solver.network.links import Links
-from solver.network.network import Balance
+from solver.network.network import Network
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:
@@ -19,15 +19,16 @@ def listed(names: Sequence[str], most: int = 20) -> str:
     return ", ".join(names[:most]) + more
 
 
-def refuse_unsound(balance: Balance) -> None:
-    network = balance.network
-    refuse_undefined(network.model, balance.values)
-    # Which nodes float depends only on which terms are zero.
-    if (zeros := (balance.terms == 0).tobytes()) not in network.connected:
-        refuse_floating(
-            network.model, network.links, network.tape, balance.values, network.held, network.anchor
-        )
-        network.connected.add(zeros)
+def refuse_unsound(network: Network, terms: Floats) -> None:
+    """For a steady state with these values of the terms."""
+    # The verdict depends only on which terms are zero, while all are finite and no boundary is below 0 K.
+    zeros = (terms == 0).tobytes()
+    if zeros in network.connected and np.isfinite(terms).all() and network.boundaries(terms).min(initial=0) >= 0:
+        return
+    values = network.links.value.scale * terms[network.links.value.term]
+    refuse_undefined(network.model, values)
+    refuse_floating(network.model, network.links, network.tape, values, network.held, network.anchor)
+    network.connected.add(zeros)
 
 
 def refuse_undefined(model: Model, values: Floats) -> None:
@@ -43,18 +44,12 @@ def refuse_undefined(model: Model, values: Floats) -> None:
         else:
             what, nodes = "boundary temperature of", names[[held[entry - first_boundary]]]
         raise ModelError(f"the {what} {' and '.join(nodes)} comes out as {values[entry]}", list(nodes))
-    frozen = held[
-        (values[first_boundary : first_boundary + held.size] < -1e-9) & ~model.nodes.auxiliary[held]
-    ]
+    frozen = held[(values[first_boundary : first_boundary + held.size] < -1e-9) & ~model.nodes.auxiliary[held]]
     if frozen.size:
-        raise ModelError(
-            f"{listed(list(names[frozen]))} would be held below absolute zero", list(names[frozen])
-        )
+        raise ModelError(f"{listed(list(names[frozen]))} would be held below absolute zero", list(names[frozen]))
 
 
-def refuse_floating(
-    model: Model, links: Links, tape: Tape, values: Floats, anchors: Bools, anchor: str
-) -> None:
+def refuse_floating(model: Model, links: Links, tape: Tape, values: Floats, anchors: Bools, anchor: str) -> None:
     """Every node must feel an anchor through couplings that are not zero, or have a load that feels a node."""
     n = len(model.nodes)
     row, column, entry, _ = links.stencil

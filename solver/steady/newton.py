@@ -6,7 +6,7 @@ from solver.arrays import Floats
 from solver.errors import ConvergenceError
 from solver.network.network import Balance, Network
 from solver.network.soundness import listed
-from solver.steady.linear import Factors, factorise
+from solver.steady.linear import Solve, factorise, factorise_balance
 
 #: The size of a last correction, K. It is still applied, so the error is far smaller.
 TOLERANCE = 1e-8
@@ -31,17 +31,17 @@ def _size(step: Floats, temperatures: Floats) -> float:
     return float(np.max(np.abs(step) / (1 + 1e-3 * np.abs(temperatures)), initial=0.0))
 
 
-def _advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
+def advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
     """Each node may double, or fall to a quarter: T^4 is not linear further, and has a root below 0 K."""
     moved = temperatures + step
     limited = np.clip(moved, temperatures / 4, 2 * temperatures + 50)
-    return np.where(network.held | network.model.nodes.auxiliary, moved, limited)
+    return np.where(network.held | network.model.nodes.auxiliary, moved.T, limited.T).T
 
 
 def _newton(balance: Balance, registers: Floats) -> Balance:
     network = balance.network
     for _ in range(NEWTON_STEPS):
-        solve = factorise(network.size, *balance.jacobian())
+        solve = factorise_balance(balance).solve
         step = -solve(balance.residual)
         _refuse_frozen(balance, step)
         while True:
@@ -58,7 +58,7 @@ def _newton(balance: Balance, registers: Floats) -> Balance:
     raise ConvergenceError(f"no steady state was found; node {worst} is furthest from balance")
 
 
-def _damped_step(balance: Balance, registers: Floats, step: Floats, solve: Factors) -> tuple[Balance, Floats]:
+def _damped_step(balance: Balance, registers: Floats, step: Floats, solve: Solve) -> tuple[Balance, Floats]:
     """Step, and give the next correction by the same factors.
 
     Where values depend on temperature, the step is halved until that correction shrinks (Deuflhard's natural
@@ -67,7 +67,7 @@ def _damped_step(balance: Balance, registers: Floats, step: Floats, solve: Facto
     network = balance.network
     trials = []
     for damping in (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64):
-        trial = Balance(network, registers, _advance(network, balance.temperatures, damping * step))
+        trial = Balance(network, registers, advance(network, balance.temperatures, damping * step))
         trials.append((trial, -solve(trial.residual)))
         if not network.depends_on_temperature or np.linalg.norm(trials[-1][1]) < np.linalg.norm(step):
             return trials[-1]
@@ -81,9 +81,9 @@ def _relax(balance: Balance, registers: Floats) -> Balance:
     for _ in range(RELAXATION_STEPS):
         rows, columns, values = balance.jacobian()
         inertia = (np.bincount(rows, np.abs(values), n) + 1e-12) / pace
-        solve = factorise(n, np.r_[rows, each], np.r_[columns, each], np.r_[values, -inertia])
+        solve = factorise(n, np.r_[rows, each], np.r_[columns, each], np.r_[values, -inertia]).solve
         step = -solve(balance.residual)
-        trial = Balance(network, registers, _advance(network, balance.temperatures, step))
+        trial = Balance(network, registers, advance(network, balance.temperatures, step))
         if not np.isfinite(trial.residual).all():
             pace /= 4
             continue

@@ -11,7 +11,7 @@ from solver.errors import ModelError
 from solver.model.parts import ADVECTIVE
 from solver.network.network import Balance, Network
 from solver.network.soundness import refuse_unsound
-from solver.steady.linear import Factors, factorise
+from solver.steady.linear import Factors, factorise_balance
 from solver.steady.newton import converge
 
 ROOM_TEMPERATURE = 293.15
@@ -44,12 +44,12 @@ class SteadyState:
 
     @cached_property
     def factors(self) -> Factors:
-        return factorise(self.network.size, *self.balance.jacobian())
+        return factorise_balance(self.balance)
 
     @cached_property
     def sensitivities(self) -> Floats:
         """dT/dp = -(dF/dT)^-1 dF/dp, nodes by parameters: one back-substitution for each."""
-        return -self.factors(self.balance.by_parameters())
+        return -self.factors.solve(self.balance.by_parameters())
 
     @property
     def outputs(self) -> Floats:
@@ -96,12 +96,9 @@ def first_balance(network: Network, registers: Floats, guess: ArrayLike | None) 
     auxiliary = network.model.nodes.auxiliary
     temperatures = np.full(network.size, ROOM_TEMPERATURE if guess is None else guess, dtype=float)
     temperatures[~auxiliary] = np.maximum(temperatures[~auxiliary], 1e-3)
-    if np.ndim(guess) == 0:
+    if guess is None or np.ndim(guess) == 0:
         temperatures[auxiliary] = 0.5
-    boundary = network.model.nodes.boundary
-    first = len(network.model.couplings) + len(network.model.loads)
-    terms = network.tape.read(registers.copy(), temperatures[network.tape.nodes])
-    fixed = boundary.scale[network.held] * terms[network.links.value.term[first : first + network.held.sum()]]
+    fixed = network.boundaries(network.tape.read(registers.copy(), temperatures[network.tape.nodes]))
     temperatures[network.held & ~auxiliary] = fixed[~auxiliary[network.held]]
     return Balance(network, registers, temperatures)
 
@@ -112,5 +109,5 @@ def solve_steady(network: Network, parameters: ArrayLike = (), guess: ArrayLike 
     registers = network.tape.load(values)
     with np.errstate(all="ignore"):
         balance = first_balance(network, registers, guess)
-    refuse_unsound(balance)
+    refuse_unsound(network, balance.terms)
     return SteadyState(converge(balance, registers), values)

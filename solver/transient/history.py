@@ -75,9 +75,7 @@ def solve_transient(
     record, work = run(transient, registers, temperatures, slopes, nodes)
     frozen = (work.temperatures < -1e-3) & ~transient.model.nodes.auxiliary
     if frozen.any():
-        raise ConvergenceError(
-            f"{listed(list(transient.model.nodes.name[frozen]))} would fall below absolute zero"
-        )
+        raise ConvergenceError(f"{listed(list(transient.model.nodes.name[frozen]))} would fall below absolute zero")
     return History(transient, values, nodes, record.temperatures, record.sensitivities)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
 
 from solver.arrays import Floats, Ints
 from solver.expressions.tape import Partials
@@ -51,7 +50,7 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
     n = len(nodes)
     high, low = (np.where(potential < 3 * n, potential % n, n) for potential in (links.high, links.low))
     radiative = (links.high >= n) & (links.high < 2 * n)
-    link, entry = _feedback(transient)
+    link, entry = links.feedback(tape)
     felt = tape.by_temperature.variable[entry]
 
     massless = np.append(nodes.capacity.scale == 0, False)
@@ -79,20 +78,11 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
         time=tape.time,
         switches=transient.switches.size,
         stefan_boltzmann=float(transient.model.stefan_boltzmann),
-        weights=1.0 * ~integrals,
-        radiating=1.0 * radiating,
+        weights=(~integrals).astype(float),
+        radiating=radiating.astype(float),
         small=n <= SMALL_NODES,
     )
     return system, pattern
-
-
-def _feedback(transient: Transient) -> tuple[Ints, Ints]:
-    """Each pair of a link and one of its term's derivatives by a temperature."""
-    roots = transient.tape.by_temperature.root
-    shape = (transient.tape.roots.size, roots.size)
-    by_term = sparse.csr_array((np.ones(roots.size), (roots, np.arange(roots.size))), shape)
-    pairs = by_term[transient.links.value.term].tocoo()
-    return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
 
 
 def _rows(partials: Partials) -> Ints:

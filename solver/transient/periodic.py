@@ -23,9 +23,7 @@ MEMORY = 5
 LONGEST_MODE = 1e4
 
 
-def periodic_start(
-    transient: Transient, registers: Floats, temperatures: Floats, count: int
-) -> tuple[Floats, Floats]:
+def periodic_start(transient: Transient, registers: Floats, temperatures: Floats, count: int) -> tuple[Floats, Floats]:
     """The temperatures and `count` columns of sensitivities at the start. Sets the switches in `registers`."""
     tolerance, nothing = transient.integration.tolerance, np.empty(0, np.intp)
 
@@ -43,9 +41,7 @@ def periodic_start(
     temperatures = _fixed_point(state_error, temperatures[:, None], lambda _: tolerance)[:, 0]
     sensitivities = np.zeros((temperatures.size, count))
     if count:
-        sensitivities = _fixed_point(
-            sensitivity_error, sensitivities, lambda s: tolerance * np.abs(s).max(axis=0)
-        )
+        sensitivities = _fixed_point(sensitivity_error, sensitivities, lambda s: tolerance * np.abs(s).max(axis=0))
     return temperatures, sensitivities
 
 

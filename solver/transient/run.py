@@ -35,8 +35,6 @@ def run(
             packed.system, packed.program, packed.pattern, work, packed.method, record, first, end, h
         )
         if outcome != DONE:
-            too_long = (
-                ", or the fixed step is too long" if packed.method.fixed_step and outcome == STALLED else ""
-            )
+            too_long = ", or the fixed step is too long" if packed.method.fixed_step and outcome == STALLED else ""
             raise ConvergenceError(f"the transient stops at {time:.6g} s: {_CAUSES[outcome]}{too_long}")
     return record, work

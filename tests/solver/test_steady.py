@@ -126,12 +126,8 @@ def test_conductivity_linear_in_temperature():
 @pytest.mark.parametrize("guess", [4, 300, 2000])
 def test_conductance_that_rises_a_hundredfold_in_two_kelvin(guess):
     curve = Curve([309.0, 311.0], [0.02, 2.0])
-    expected = brentq(
-        lambda t: np.interp((t + 300) / 2, curve.x, curve.y) * (t - 300) - 10, 300, 400, xtol=1e-12
-    )
-    assert pair("conductive", lookup(curve, OWN_TEMPERATURE), guess=guess) == pytest.approx(
-        expected, abs=1e-8
-    )
+    expected = brentq(lambda t: np.interp((t + 300) / 2, curve.x, curve.y) * (t - 300) - 10, 300, 400, xtol=1e-12)
+    assert pair("conductive", lookup(curve, OWN_TEMPERATURE), guess=guess) == pytest.approx(expected, abs=1e-8)
 
 
 def test_heat_pipe_whose_conductance_depends_on_its_own_load():

@@ -44,8 +44,7 @@ def radiating_lump():
 def test_order_of_convergence(method, order):
     model, exact = radiating_lump()
     errors = [
-        run(model, [0, 40], integration=Integration(method, 1e-11, step))["a"][-1] - exact(40)
-        for step in (1, 0.5)
+        run(model, [0, 40], integration=Integration(method, 1e-11, step))["a"][-1] - exact(40) for step in (1, 0.5)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
 
@@ -82,9 +81,7 @@ def test_short_pulse_between_results_is_met_exactly(power):
 
 
 def test_ramp_of_a_boundary():
-    history = run(
-        lump(sink=lookup(Curve([0.0, 1000.0], [300.0, 400.0]), TIME)), [0, 70, 900], integration=TIGHT
-    )
+    history = run(lump(sink=lookup(Curve([0.0, 1000.0], [300.0, 400.0]), TIME)), [0, 70, 900], integration=TIGHT)
     expected = 300 + 0.1 * history.times - step_response(history.times, 0)
     np.testing.assert_allclose(history["a"], expected, rtol=0, atol=1e-7)
 
@@ -132,9 +129,7 @@ def test_random_stiff_network_against_radau(size):
     transient = compile_transient(model, times, PARAMETERS, initial="280 * q", integration=TIGHT)
     history = solve_transient(transient, VALUES, sensitivities=True)
 
-    capacity = np.array(
-        [np.inf, np.inf, *(float(node.capacity.split()[0]) * VALUES[2] for node in nodes[2:])]
-    )
+    capacity = np.array([np.inf, np.inf, *(float(node.capacity.split()[0]) * VALUES[2] for node in nodes[2:])])
     start = np.r_[250 * VALUES[4], 300, np.full(size - 2, 280 * VALUES[3])]
     reference = solve_ivp(
         lambda _, y: net_heat(nodes, couplings, y) / capacity,
@@ -146,9 +141,7 @@ def test_random_stiff_network_against_radau(size):
         atol=1e-9,
     )
     np.testing.assert_allclose(history.temperatures, reference.y.T, rtol=0, atol=1e-6)
-    expected = central_differences(
-        lambda values: solve_transient(transient, values).temperatures, VALUES, 1e-4
-    )
+    expected = central_differences(lambda values: solve_transient(transient, values).temperatures, VALUES, 1e-4)
     np.testing.assert_allclose(history.sensitivities, expected, rtol=1e-5, atol=1e-3)
 
 
@@ -229,9 +222,7 @@ def test_periodic_sensitivities_of_a_radiating_satellite():
         ]
     )
     values = {"q": 25, "c": 5000, "g": 0.3}
-    assert_sensitivities(
-        model, [0, 2000, 5500], values, outputs=["T(core)", "T(skin)"], periodic=True, rtol=1e-3
-    )
+    assert_sensitivities(model, [0, 2000, 5500], values, outputs=["T(core)", "T(skin)"], periodic=True, rtol=1e-3)
 
 
 def test_unsound_transients_are_refused():

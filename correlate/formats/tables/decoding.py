@@ -80,9 +80,7 @@ def _guessed(data: bytes, path: Path) -> tuple[str, str]:
     except UnicodeDecodeError as error:
         # Western text has its accents singly among plain letters. Other scripts, and UTF-8, have runs.
         if _OTHER_SCRIPT.search(data):
-            cause = (
-                "this is not UTF-8 or Western text; save it in UTF-8, or give its `encoding`, such as cp1251"
-            )
+            cause = "this is not UTF-8 or Western text; save it in UTF-8, or give its `encoding`, such as cp1251"
             raise InputError(cause, path, data.count(b"\n", 0, error.start) + 1) from None
         note = "cp1252 (assumed, as it is not utf-8; give `encoding` if names look wrong)"
         return _decoded(data, "cp1252", path), note

@@ -35,9 +35,7 @@ def matches(rows: Rows, expect: Sequence[str]) -> list[int]:
     if not wanted:
         return [0] * len(rows)
     words = ({cell.lstrip("# ") for cell in row[:_MAX_COLUMNS]} for row in rows)
-    return [
-        len(wanted & {fold(form) for cell in row for form in (cell, split_unit(cell)[0])}) for row in words
-    ]
+    return [len(wanted & {fold(form) for cell in row for form in (cell, split_unit(cell)[0])}) for row in words]
 
 
 def find_layout(rows: Rows, header: int | None, expect: Sequence[str]) -> Layout | None:

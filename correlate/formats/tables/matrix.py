@@ -101,9 +101,7 @@ def _titles(grid: Grid) -> Bools:
     width = sum(bool(grid.filled(at)[first:].any()) for at in range(grid.width))
     worded = [at for at in range(first) if any(top[at])]
     # A header may lack its corner cell, but a lone word in the first column is a title.
-    full = [
-        at for at in worded if sum(map(bool, top[at])) >= max(width - 1, min(width, 2) - (not top[at][0]))
-    ]
+    full = [at for at in worded if sum(map(bool, top[at])) >= max(width - 1, min(width, 2) - (not top[at][0]))]
     named = [at for at in full if not _are_units(top[at])] or full
     start = named[-1] if named else worded[-1] + 1 if worded else 0
     return np.arange(len(grid.lines)) < start
@@ -129,9 +127,7 @@ def _names(cells: Texts, lines: Ints, path: Path) -> tuple[str, ...]:
     for name, line in zip(cells, lines, strict=False):
         if not name or counts[name] > 1:
             cause = f"the name '{name}' occurs twice" if name else "a row or column has no name"
-            raise InputError(
-                f"{cause}; if these are not names, give `header` or `row_names`", path, int(line)
-            )
+            raise InputError(f"{cause}; if these are not names, give `header` or `row_names`", path, int(line))
     return tuple(cells)
 
 

@@ -67,16 +67,12 @@ def _layout_notes(source: Source, layout: Layout, first: int, decimal: str) -> l
     return notes
 
 
-def _columns(
-    grid: Grid, names: list[str], units: list[str], notes: list[str]
-) -> list[tuple[int, str, str | None]]:
+def _columns(grid: Grid, names: list[str], units: list[str], notes: list[str]) -> list[tuple[int, str, str | None]]:
     """The position, name and unit of each column that has a name or content."""
     names = [name.lstrip("# ") or name for name in names[:1]] + names[1:]
     width = max((position + 1 for position, name in enumerate(names) if name), default=0)
     if (short := grid.short(width)).size:
-        notes.append(
-            f"{on_lines(short, 'row')} with fewer cells than the header: the rest are taken as empty"
-        )
+        notes.append(f"{on_lines(short, 'row')} with fewer cells than the header: the rest are taken as empty")
     columns = []
     described = zip_longest(range(grid.width), names, header_units(names), units)
     for position, (_, name, unit, below) in enumerate(described):

@@ -40,9 +40,7 @@ KEYS = st.fixed_dictionaries(
 
 
 @pytest.mark.filterwarnings("error::pandas.errors.ParserWarning")
-@settings(
-    max_examples=int(os.environ.get("CORRELATE_FUZZ", "120")), derandomize=True, deadline=None, database=None
-)
+@settings(max_examples=int(os.environ.get("CORRELATE_FUZZ", "120")), derandomize=True, deadline=None, database=None)
 @given(content=TABLES | st.binary(max_size=40), keys=st.just({}) | KEYS)
 def test_a_result_or_an_input_error(tmp_path_factory, content, keys):
     path = tmp_path_factory.getbasetemp() / "any.csv"

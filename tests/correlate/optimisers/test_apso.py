@@ -85,9 +85,7 @@ def test_jumps_are_made_only_in_convergence_and_shrink_over_the_run():
     assert [len(batch) == 21 for batch in batches] == [row["state"] == 3 for row in run.history[:-1]]
     jumps = np.array([sphere(batch[20:])[0] for batch in batches if len(batch) == 21])
     # sigma is 0.0775 in the middle of the first half and 0.0325 in the middle of the second.
-    assert [np.sqrt(half.mean()) for half in np.array_split(jumps, 2)] == pytest.approx(
-        [0.079, 0.035], rel=0.2
-    )
+    assert [np.sqrt(half.mean()) for half in np.array_split(jumps, 2)] == pytest.approx([0.079, 0.035], rel=0.2)
 
 
 def test_no_step_exceeds_the_velocity_limit():
@@ -110,9 +108,7 @@ def median_cost(function, dimension, budget, **options):
 
 
 def test_adaptation_converges_faster_than_the_plain_swarm_on_one_basin():
-    assert (
-        median_cost(sphere, 16, 6000, elitist_learning=False) < median_cost(sphere, 16, 6000, **PLAIN) / 100
-    )
+    assert median_cost(sphere, 16, 6000, elitist_learning=False) < median_cost(sphere, 16, 6000, **PLAIN) / 100
 
 
 def test_elitist_learning_leaves_the_local_minima_that_hold_the_plain_swarm():

@@ -24,6 +24,4 @@ def test_a_collapsed_population_is_replaced_by_a_fresh_one():
 
 @pytest.mark.parametrize("strategy", get_args(de.Options.model_fields["strategy"].annotation))
 def test_every_strategy_runs_on_the_smallest_population(strategy):
-    assert (
-        Terrain(sphere, 2, 30).searched_by(de, strategy=strategy, population=6, mutation=0.6).remaining == 0
-    )
+    assert Terrain(sphere, 2, 30).searched_by(de, strategy=strategy, population=6, mutation=0.6).remaining == 0

@@ -74,9 +74,7 @@ def test_lines_and_notes_account_for_every_line(read):
     assert "1 row (line 7) with fewer cells" in notes
 
 
-@pytest.mark.parametrize(
-    "mark", ["", "-9.9E+37", "9.91e37", "NaN", "inf", "#N/A", "OL", "---", "-999.0", "E7"]
-)
+@pytest.mark.parametrize("mark", ["", "-9.9E+37", "9.91e37", "NaN", "inf", "#N/A", "OL", "---", "-999.0", "E7"])
 def test_marks_are_missing_values(read, mark):
     table = read(f"t,x\n0,1\n1,{mark}\n2,3\n", missing=[-999, "e7"])
     assert_array_equal(table.numbers("x"), [1, np.nan, 3])
@@ -151,9 +149,7 @@ def test_channel_numbers_can_be_names(read):
 
 def test_a_unit_row_is_no_header(read):
     assert read("Time (s),101,102\n,degC,K\n0,20,5\n1,20,6\n").unit("102") == "K"
-    assert (
-        read("Number,CH1,CH2,Alarm\nNO.,degC,degF,A1234\n1,20,21,LLLL\n2,20,21,LLLL\n").unit("CH2") == "degF"
-    )
+    assert read("Number,CH1,CH2,Alarm\nNO.,degC,degF,A1234\n1,20,21,LLLL\n2,20,21,LLLL\n").unit("CH2") == "degF"
 
 
 def test_cells_after_a_quoted_line_end_are_kept(read):

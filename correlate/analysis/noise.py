@@ -1,0 +1,96 @@
+"""The errors of the readings: their size, and how they are correlated along a log.
+
+A steady reading has an independent error. In a log, each sensor's error is white noise plus a wander with
+correlation exp(-|dt| / tau), and the sensors of a case may wander together. tau and the wander's share are
+averaged over their restricted likelihood, which allows for the slow error that the fit has absorbed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import special
+
+from correlate.analysis.wander import log_noise
+from correlate.problem.objective import ASSUMED_SIGMA
+from correlate.problem.problem import Problem
+from solver.arrays import Bools, Floats
+
+#: No thermometer on a spacecraft is better than this (K), however small the residuals are.
+LEAST_SIGMA = 0.01
+#: A sensor with fewer readings in a case is not treated as a log.
+FEWEST_IN_LOG = 12
+#: Residuals are "far above" their sigma if chance would give them less often than this.
+IMPLAUSIBLE = 1e-3
+
+
+@dataclass
+class Noise:
+    """`covariance` is that of `basis.T @ errors`. `freedom` is for Student's t."""
+
+    covariance: Floats
+    freedom: float = np.inf
+    #: The RMS of residual / sigma, where a sigma is given, and whether that is implausibly large.
+    ratio: float | None = None
+    excessive: bool = False
+    #: The sigma estimated for the readings that have none, K.
+    scatter: float | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def noise_of(problem: Problem, residuals: Floats, basis: Floats, absorbed: Floats, active: Bools) -> Noise:
+    """The fit turns errors e into residuals e - absorbed @ basis.T @ e. Only `active` readings count."""
+    noise = Noise(np.zeros((basis.shape[1],) * 2))
+    independent, first = active.copy(), 0
+    for case in problem.fitted:
+        rows = first + np.arange(len(case.points))
+        series = [rows[(case.points.sensor == name) & active[rows]] for name in dict.fromkeys(case.points.sensor)]
+        series = [one for one in series if one.size >= FEWEST_IN_LOG] if case.times.size > 1 else []
+        if series:
+            logged = [(case.points.time[one - first], residuals[one], problem.sigma[one[0]]) for one in series]
+            found = log_noise(logged, [basis[one] for one in series], [absorbed[one] for one in series], LEAST_SIGMA)
+            noise.covariance += found.covariance
+            noise.notes += [f"case '{case.name}': {note}" for note in found.notes]
+            noise.excessive |= found.excessive
+            independent[np.concatenate(series)] = False
+        first += rows.size
+
+    # E[r_i^2] / sigma^2: what the fit leaves of each reading's variance.
+    left = 1 - 2 * np.sum(absorbed * basis, axis=1) + np.sum((absorbed @ (basis.T @ basis)) * absorbed, axis=1)
+    given = np.isfinite(problem.sigma)
+    sigma = problem.sigma * _inflation(noise, residuals / problem.sigma, left, independent & given)
+    if (unknown := independent & ~given).any():
+        sigma[unknown] = _scatter(noise, residuals[unknown], float(left[unknown].sum()))
+    if (stated := active & given).any():
+        noise.ratio = float(np.sqrt(np.sum((residuals / problem.sigma)[stated] ** 2) / max(left[stated].sum(), 1)))
+    scaled = basis[independent] * sigma[independent, None]
+    noise.covariance += scaled.T @ scaled
+    return noise
+
+
+def _inflation(noise: Noise, standardised: Floats, left: Floats, rows: Bools) -> float:
+    chi_square, freedom = float(np.sum(standardised[rows] ** 2)), max(float(left[rows].sum()), 1.0)
+    if special.chdtrc(freedom, chi_square) > IMPLAUSIBLE:
+        return 1.0
+    ratio = float(np.sqrt(chi_square / freedom))
+    noise.excessive, noise.freedom = True, min(noise.freedom, freedom)
+    noise.notes.append(
+        f"the residuals are {ratio:.1f} times the stated sigma: the model lacks something, or a sensor is off. "
+        "The intervals are widened by as much"
+    )
+    return ratio
+
+
+def _scatter(noise: Noise, residuals: Floats, freedom: float) -> float:
+    if freedom < 0.5:
+        noise.notes.append(
+            f"no sigma is given and no reading is left over to show the scatter, so {ASSUMED_SIGMA} K is assumed"
+        )
+        return ASSUMED_SIGMA
+    noise.scatter = float(np.sqrt(residuals @ residuals / freedom))
+    if noise.scatter < LEAST_SIGMA:
+        noise.notes.append(f"no sigma is given and the fit is all but perfect, so {LEAST_SIGMA} K is assumed")
+        return LEAST_SIGMA
+    noise.freedom = min(noise.freedom, max(freedom, 1.0))
+    return noise.scatter

@@ -1,0 +1,118 @@
+"""What the data determine: a 95% interval and a status for each parameter.
+
+The fit minimises sum(w r^2), and the weights w need not be 1 / sigma^2: critical sensors and short cases count
+for more. So the covariance is the sandwich H^-1 (J' w S w J) H^-1, with H = J' w J and S the errors' covariance.
+It is formed in the singular vectors of sqrt(w) J, where a singular H does no harm.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from correlate.analysis.combinations import Combination, inseparable
+from correlate.analysis.noise import Noise, noise_of
+from correlate.problem.objective import Objective
+from solver.arrays import Bools, Floats
+
+Status: TypeAlias = Literal["determined", "weak", "undetermined", "at_bound"]
+
+#: A parameter is weak if half its interval is more than this share of its value, or of its range.
+WEAK = 0.25
+#: A parameter is held by its prior if the data leave more than this share of the prior's sigma.
+HELD = 0.7
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Arrays follow the problem's parameters.
+
+    `covariance` is of the values or, on a log scale, of their logarithms. No direction is wider than the bounds.
+    95% intervals are `coverage` standard deviations to each side.
+    """
+
+    low: Floats
+    high: Floats
+    status: tuple[Status, ...]
+    covariance: Floats
+    coverage: float
+    combinations: tuple[Combination, ...]
+    held_by_prior: tuple[str, ...]
+    noise: Noise
+
+    @property
+    def correlation(self) -> Floats:
+        deviation = np.sqrt(np.diag(self.covariance))
+        return np.asarray(self.covariance / np.outer(deviation, deviation))
+
+
+def assess(objective: Objective, values: Floats) -> Uncertainty:
+    problem, space = objective.problem, objective.space
+    residuals, jacobian = problem.linearise(values)
+    jacobian, known = jacobian * space.slope(values), objective.prior.jacobian(values) * space.slope(values)
+    information, noise = _information(objective, values, residuals, jacobian, known)
+    from_data = _information(objective, values, residuals, jacobian, known[:0])[0] if known.size else information
+
+    covariance = _bounded(information, 1.0)
+    coverage = float(special.stdtrit(min(noise.freedom, 1e9), 0.975))
+    half, point = coverage * np.sqrt(np.diag(covariance)), space.point(values)
+    # In these units, 1 is a change by the whole value or across the whole range, whichever is less.
+    unit = np.minimum(np.where(space.low >= 0, np.abs(values) / space.slope(values), 1), 1)
+    unit = np.where(unit > 1e-9, unit, 1)
+    # What widens when the bounds are widened is limited by them, and not by the data.
+    boxed = np.diag(_bounded(information, 10.0)) > 4 * np.diag(covariance)
+    undetermined = (half > 0.75) | (boxed & (half > 0.01 * unit))
+    held = _held(covariance, known, from_data)
+    on_bound = np.minimum(point, 1 - point) < 1e-7
+    status = np.select(
+        [undetermined, on_bound, (half > WEAK * unit) | held],
+        ["undetermined", "at_bound", "weak"],
+        "determined",
+    )
+    low, high = (space.values(np.where(undetermined, edge, point + (2 * edge - 1) * half)) for edge in (0, 1))
+    return Uncertainty(
+        np.minimum(low, values),
+        np.maximum(high, values),
+        tuple(status.tolist()),
+        covariance * np.outer(space.span, space.span),
+        coverage,
+        inseparable(objective, values, from_data * unit, unit),
+        tuple(name for name, is_held in zip(problem.parameters, held, strict=True) if is_held),
+        noise,
+    )
+
+
+def _information(
+    objective: Objective, values: Floats, residuals: Floats, jacobian: Floats, known: Floats
+) -> tuple[Floats, Noise]:
+    """G such that G'G is the inverse of the sandwich covariance. `known` is the priors' Jacobian."""
+    count = residuals.size
+    root = np.sqrt(objective.row_weights(values, residuals)[1][: count + len(known), None])
+    left, slopes, directions = np.linalg.svd(root * np.vstack([jacobian, known]), full_matrices=False)
+    seen = slopes > 1e-10 * slopes.max(initial=1e-300)
+    left, slopes, directions = left[:, seen], slopes[seen], directions[seen]
+    basis, active = root * left, root[:count, 0] > 0
+    absorbed = np.divide(left[:count], root[:count], out=np.zeros_like(left[:count]), where=active[:, None])
+    # Under a robust loss, a reading pulls as if it were only this far off.
+    damping = np.sqrt(objective.robust(residuals)[1])
+    noise = noise_of(objective.problem, residuals * damping, basis[:count], absorbed, active)
+    variances, axes = np.linalg.eigh(noise.covariance + basis[count:].T @ basis[count:])
+    whitening = axes.T / np.sqrt(np.maximum(variances, 1e-14 * variances.max(initial=0)))[:, None]
+    return whitening @ (slopes[:, None] * directions), noise
+
+
+def _bounded(information: Floats, width: float) -> Floats:
+    """The covariance in the unit cube, were each coordinate known beforehand to within `width`."""
+    size = information.shape[1]
+    _, strengths, directions = np.linalg.svd(np.vstack([information, np.eye(size) / width]), full_matrices=False)
+    return np.asarray((directions.T / strengths**2) @ directions)
+
+
+def _held(covariance: Floats, known: Floats, from_data: Floats) -> Bools:
+    """Which parameters have a prior to which the data add little, or could not stand without it."""
+    with_prior, variance = np.any(known != 0, axis=0), np.diag(covariance)
+    before, alone = np.diag(_bounded(known, 1.0)), np.diag(_bounded(from_data, 1.0))
+    return np.asarray(with_prior & ((variance > HELD**2 * before) | (alone > 100 * before)))

@@ -1,0 +1,1 @@
+"""The campaign file, read into a model, sensors and cases."""

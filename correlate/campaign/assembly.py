@@ -1,0 +1,58 @@
+"""Putting together the model of each case."""
+
+from correlate.campaign.adjust import adjusted
+from correlate.campaign.document import Place
+from correlate.campaign.matrices import with_load_vector, with_matrix
+from correlate.campaign.parts import selected, with_couplings, with_heater, with_nodes
+from correlate.campaign.rows import Rows
+from correlate.campaign.schema.cases import CaseSection
+from correlate.campaign.schema.model import CouplingSection, ModelSection, NodeSection
+from correlate.campaign.scope import Scope
+from solver import Model
+from solver.model.parts import CONDUCTIVE, RADIATIVE
+
+#: The campaign's `model`, then the case's own.
+Layers = list[tuple[ModelSection, Place]]
+
+
+def case_model(base: ModelSection, name: str, case: CaseSection, scope: Scope, top: Place) -> Model:
+    """Before `without` is applied. Cases that do not differ share one model."""
+    layers = [(base, top / "model")]
+    if case.model:
+        layers.append((case.model, top / "cases" / name / "model"))
+    by_case = name if any(section.matrices.Q for section, _ in layers) else None
+    return scope.files.once(("model", repr(case.model), by_case), lambda: _assemble(layers, name, scope))
+
+
+def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
+    return model.without(selected(model, case.without, place / "without")) if case.without else model
+
+
+def _assemble(layers: Layers, case: str, scope: Scope) -> Model:
+    model = Model.of()
+    for section, place in layers:
+        model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
+    model = _with_matrices(model, layers, case, scope)
+    if not len(model.nodes):
+        raise layers[0][1].error("the model has no nodes")
+    for section, place in layers:
+        model = with_couplings(model, Rows(section.couplings, CouplingSection, scope, place / "couplings"))
+        for k, heater in enumerate(section.heaters):
+            model = with_heater(model, heater, scope, place / "heaters" / k)
+    for section, place in layers:
+        for k, adjustment in enumerate(section.adjust):
+            model = adjusted(model, adjustment, scope, place / "adjust" / k)
+    return model
+
+
+def _with_matrices(model: Model, layers: Layers, case: str, scope: Scope) -> Model:
+    files = {
+        key: (file, place / "matrices" / key)
+        for section, place in layers
+        for key, file in section.matrices
+        if file is not None
+    }
+    for key, kind in (("L", CONDUCTIVE), ("R", RADIATIVE)):
+        if key in files:
+            model = with_matrix(model, kind, files[key][0], scope, files[key][1])
+    return with_load_vector(model, files["Q"][0], case, scope, files["Q"][1]) if "Q" in files else model

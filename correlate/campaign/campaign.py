@@ -1,0 +1,166 @@
+"""Loading a campaign."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from correlate.campaign.assembly import case_model, without_absent
+from correlate.campaign.case import Case, read_case
+from correlate.campaign.document import Place, read_document, validate
+from correlate.campaign.files import Files
+from correlate.campaign.lookups import read_function
+from correlate.campaign.measurements import Gathering
+from correlate.campaign.parameters import Parameter, read_values, tuned
+from correlate.campaign.priors import JointPrior, read_priors
+from correlate.campaign.schema.campaign import CampaignSection
+from correlate.campaign.schema.cases import CaseSection
+from correlate.campaign.scope import Scope
+from correlate.campaign.sensors import Sensor, is_present, read_sensor
+from correlate.campaign.window import Window
+from correlate.errors import InputError, suggestion
+from correlate.units import TemperatureUnit
+from solver import Model
+from solver.expressions.tree import Expr, names
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Campaign:
+    """A campaign file, with all that it names read and checked."""
+
+    path: Path
+    #: The file as written, and its sections.
+    text: str
+    section: CampaignSection
+    place: Place
+    #: Every parameter's value, the tuned ones' nominal values included, and the tuned ones.
+    values: Mapping[str, Expr]
+    parameters: Mapping[str, Parameter]
+    prior: JointPrior
+    cases: Mapping[str, Case]
+    #: What looks wrong, and how each file was read.
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    #: The SHA-256 of each file read, and where each path is written.
+    hashes: Mapping[Path, str]
+    references: tuple[tuple[Place, Path], ...]
+    node_places: Mapping[str, Place]
+    overrides: Mapping[str, float]
+
+    def __repr__(self) -> str:
+        return f"<Campaign {self.path}: {len(self.parameters)} tuned parameters, {len(self.cases)} cases>"
+
+    @property
+    def title(self) -> str:
+        return self.section.title or self.path.stem
+
+    @property
+    def unit(self) -> TemperatureUnit:
+        return self.section.temperature_unit
+
+
+def is_campaign(path: Path) -> bool:
+    """Whether `load` is the way to read it, as far as its name tells."""
+    return path.suffix.lower() in (".yaml", ".yml")
+
+
+def load(path: str | os.PathLike[str], values: Mapping[str, float] | None = None) -> Campaign:
+    """Read a campaign file. `values` take the place of parameters, inputs or constants of those names."""
+    text, top = read_document(Path(path))
+    return read_campaign(text, top, values or {})
+
+
+def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Campaign:
+    section = validate(CampaignSection, top)
+    scope = Scope(section.temperature_unit, Files(top.file.parent))
+    for name, table in section.tables.items():
+        scope.functions[name] = read_function(name, table, scope, top / "tables" / name)
+    values = read_values(section.parameters, overrides, scope, top / "parameters")
+    cases = _read_cases(section, values, overrides, scope, top)
+    parameters = tuned(section.parameters, scope, top / "parameters")
+    _check_names(section, cases, parameters, values, overrides, scope)
+    prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
+    scope.files.release()
+    return Campaign(
+        top.file,
+        text,
+        section,
+        top,
+        values,
+        parameters,
+        prior,
+        cases,
+        tuple(scope.warnings),
+        tuple(scope.files.notes),
+        {path: _digest(path) for path in (top.file, *scope.files.paths)},
+        tuple(scope.files.references),
+        scope.node_at,
+        dict(overrides),
+    )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read_cases(
+    section: CampaignSection,
+    values: dict[str, Expr],
+    overrides: Mapping[str, float],
+    scope: Scope,
+    top: Place,
+) -> dict[str, Case]:
+    sections = section.cases or {"steady": CaseSection()}
+    whole = {name: case_model(section.model, name, case, scope, top) for name, case in sections.items()}
+    for name, sensor in section.sensors.items():
+        if not any(is_present(name, sensor, model) for model in whole.values()):
+            read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not
+    declared = {name: sensor.columns for name, sensor in section.sensors.items()}
+    cases = {}
+    for name, case in sections.items():
+        place = top / "cases" / name
+        model = without_absent(whole[name], case, place).with_constants(overrides)
+        window = Window(case.log, scope, place / "log") if case.log else None
+        sensors = _sensors(section, model, scope, top)
+        gathering = Gathering(name, case, model, sensors, declared, window, scope, place)
+        cases[name] = read_case(gathering, values, overrides)
+    return cases
+
+
+def _sensors(section: CampaignSection, model: Model, scope: Scope, top: Place) -> dict[str, Sensor]:
+    return {
+        name: read_sensor(name, sensor, model, scope, top / "sensors" / name)
+        for name, sensor in section.sensors.items()
+        if is_present(name, sensor, model)
+    }
+
+
+def _check_names(
+    section: CampaignSection,
+    cases: dict[str, Case],
+    parameters: dict[str, Parameter],
+    values: dict[str, Expr],
+    overrides: Mapping[str, float],
+    scope: Scope,
+) -> None:
+    known, used = set(values), set(names(values.values()))
+    groups = {name for case in cases.values() for s in case.sensors.values() for name in (s.name, s.section.group)}
+    for case in cases.values():
+        known |= {
+            *case.section.inputs,
+            *case.model.constants,
+            *(n for p in case.section.phases for n in p.inputs),
+        }
+        used |= set(names([*case.expressions, *case.model.constants.values()]))
+        for name in case.inputs.keys() & parameters.keys():
+            raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
+        for name in {*section.criteria.groups, *case.section.criteria.groups} - groups:
+            hint = suggestion(name, sorted(filter(None, groups)))
+            raise (case.place / "criteria").error(f"the criteria name '{name}', which is no group or sensor{hint}")
+    for name in overrides.keys() - known:
+        raise InputError(f"there is no parameter or input '{name}' to set{suggestion(name, sorted(known))}")
+    for name in parameters:
+        if name not in used:
+            scope.warn(f"the parameter '{name}' is tuned, but nothing uses it")

@@ -1,0 +1,77 @@
+"""The files that a campaign names, each read once."""
+
+from collections.abc import Callable, Hashable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from correlate.campaign.document import Place
+from correlate.errors import suggestion
+from correlate.formats.tables import Matrix, Table, TableOptions, read_matrix, read_table
+from correlate.measurements.log import Log, LogFile, read_log
+
+T = TypeVar("T")
+
+
+class Files:
+    """`references` says where each path is written, so that a copy of the campaign can be moved."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.references: list[tuple[Place, Path]] = []
+        #: Every file read, those included by others too.
+        self.paths: dict[Path, None] = {}
+        self._read: dict[Hashable, Any] = {}
+        self._notes: list[tuple[Path, Sequence[str]]] = []
+
+    def path(self, written: str, place: Place) -> Path:
+        """The file named at `place`. Backslashes are taken as separators, for campaigns made on Windows."""
+        path = self.folder / Path(written.replace("\\", "/")).expanduser()
+        try:
+            if not path.is_file():
+                beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
+                raise place.error(f"there is no file '{written}'{suggestion(path.name, sorted(beside))}")
+        except OSError as error:
+            raise place.error(f"'{written}' cannot be read: {error.strerror}") from None
+        self.references.append((place / "file", path))
+        self.paths[path] = None
+        return path
+
+    def once(self, key: Hashable, read: Callable[[], T]) -> T:
+        if key not in self._read:
+            self._read[key] = read()
+        found: T = self._read[key]
+        return found
+
+    def note(self, path: Path, notes: Sequence[str]) -> None:
+        """How a file was read. The list may still grow."""
+        self._notes.append((path, notes))
+
+    @property
+    def notes(self) -> list[str]:
+        return list(dict.fromkeys(f"{path.name}: {note}" for path, notes in self._notes for note in notes))
+
+    def table(self, written: str, options: TableOptions, place: Place, expect: Sequence[str] = ()) -> Table:
+        path = self.path(written, place)
+        table = self.once(("table", path, repr(options)), lambda: read_table(path, options, expect=expect))
+        self.note(path, table.notes)
+        return table
+
+    def matrix(self, written: str, options: TableOptions, place: Place) -> tuple[Path, Matrix]:
+        path = self.path(written, place)
+        matrix = self.once(("matrix", path, repr(options)), lambda: read_matrix(path, options))
+        self.note(path, matrix.notes)
+        return path, matrix
+
+    def log(self, sections: Sequence[LogFile], place: Place) -> Log:
+        files = []
+        for k, section in enumerate(sections):
+            keys = section.model_fields_set & set(LogFile.model_fields)
+            path = self.path(section.file, place / k)
+            files.append(LogFile.model_validate(section.model_dump(include=keys) | {"file": str(path)}))
+        log = self.once(("log", repr(files)), lambda: read_log(files, Path()))
+        self.note(log.paths[0], log.notes)
+        return log
+
+    def release(self) -> None:
+        """Let go of the files' contents."""
+        self._read.clear()

@@ -1,0 +1,127 @@
+"""Defining every name that a case's model uses: from its inputs, its phases and its log."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.schema.cases import CaseSection, PhaseSection
+from correlate.campaign.scope import Scope, column_name, column_symbol
+from correlate.campaign.window import Window
+from correlate.errors import suggestion
+from correlate.measurements.log import Channel
+from correlate.units import seconds
+from solver.expressions.averaging import time_average
+from solver.expressions.curve import Curve
+from solver.expressions.functions import greater, where
+from solver.expressions.scope import PREDEFINED, bind
+from solver.expressions.tree import OWN_TEMPERATURE, TIME, Expr, lookup, names, number, substitute, symbol
+
+#: A stretch without samples is pointed out if it is longer than this share of the case, and unusual in the log.
+LONG_GAP = 0.02
+
+
+@dataclass
+class Defining:
+    """`shared` has the campaign's parameters and the model's constants. Those stay names."""
+
+    name: str
+    section: CaseSection
+    window: Window | None
+    shared: Mapping[str, Expr]
+    scope: Scope
+    place: Place
+
+    def inputs(self, used: Sequence[Expr], overrides: Mapping[str, float]) -> tuple[dict[str, Expr], list[Channel]]:
+        """The definitions that the `used` expressions need, and the log's columns among them."""
+        inputs = self._written(self.section.inputs, self.place / "inputs")
+        for k, phase in enumerate(self.section.phases):
+            inputs = self._with_phase(inputs, phase, k)
+        inputs |= {name: number(value) for name, value in overrides.items() if name in inputs}
+        needed = self._needed(used, inputs)
+        for name in inputs.keys() - needed:
+            self.scope.warn(f"case '{self.name}': the input '{name}' is not used")
+        undefined = [name for name in needed if name not in inputs and name not in self.shared]
+        channels = {name: self._channel(name, inputs) for name in undefined if name not in PREDEFINED}
+        inputs |= {name: lookup(Curve(c.time, c.values, c.hold), TIME) for name, c in channels.items()}
+        if "T" in undefined:
+            inputs["T"] = self.scope.from_kelvin(OWN_TEMPERATURE)
+        if self.section.kind == "steady" and self.window:
+            inputs = self._averaged({name: inputs[name] for name in needed if name in inputs}, [*channels.values()])
+        return inputs, list(channels.values())
+
+    def _written(self, written: Mapping[str, float | str], place: Place) -> dict[str, Expr]:
+        inputs = {}
+        for name, value in written.items():
+            expression = self.scope.expression(value, place / name)
+            # `flux: flux` means the log's column, and so does T, which belongs to no node here.
+            columns = [other for other in (name, "T") if self.window and self.window.log.find(other)]
+            columns = [other for other in columns if other == name or other not in {**self.shared, **written}]
+            inputs[name] = substitute([expression], {symbol(other): column_symbol(other) for other in columns})[0]
+        return inputs
+
+    def _with_phase(self, inputs: dict[str, Expr], phase: PhaseSection, k: int) -> dict[str, Expr]:
+        place = self.place / "phases" / k
+        start = phase_start(phase, self.window, self.scope, place / "start")
+        previous = phase_start(self.section.phases[k - 1], self.window, self.scope, place) if k else start
+        if start.value is not None and previous.value is not None and start.value < previous.value:
+            raise place.error("the phases are not in order of time")
+        changed = self._written(phase.inputs, place / "inputs")
+        from_the_start = start.value is not None and start.value <= (self.window.start if self.window else 0)
+        for name in () if from_the_start else changed.keys() - inputs.keys():
+            raise place.error(f"'{name}' has no value before this phase; give it one under the case's inputs")
+        return inputs | {
+            name: where(greater(start, TIME), inputs.get(name, value), value) for name, value in changed.items()
+        }
+
+    def _needed(self, used: Sequence[Expr], inputs: Mapping[str, Expr]) -> list[str]:
+        needed, definitions = dict.fromkeys(names(used)), {**self.shared, **inputs}
+        waiting = list(needed)
+        while waiting:
+            if (name := waiting.pop()) in definitions:
+                found = [other for other in names([definitions[name]]) if other not in needed]
+                needed |= dict.fromkeys(found)
+                waiting += found
+        return list(needed)
+
+    def _channel(self, name: str, inputs: Mapping[str, Expr]) -> Channel:
+        window, column = self.window, column_name(name)
+        if window is None or window.log.find(column) is None:
+            hint = suggestion(column, [*self.shared, *inputs, *(window.log.columns if window else ())])
+            kinds = "parameter, input or column of the log" if window else "parameter or input"
+            place = self.scope.used_at.get(name, self.place)
+            raise place.error(f"in the case '{self.name}', '{column}' is no {kinds}{hint}")
+        channel = window.input(column)
+        if not channel.time.size:
+            raise window.place.error(f"the input column '{column}' has no values")
+        edges = np.clip(np.r_[window.start, channel.time, window.end], window.start, window.end)
+        gap = np.diff(edges).max()
+        usual = np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
+        if gap > max(LONG_GAP * (window.end - window.start), 5 * usual) and not channel.hold:
+            at = edges[np.diff(edges).argmax()]
+            self.scope.warn(f"case '{self.name}': the input '{column}' is bridged over {gap:g} s from {at:g} s")
+        return channel
+
+    def _averaged(self, inputs: dict[str, Expr], channels: list[Channel]) -> dict[str, Expr]:
+        assert self.window
+        times = np.unique(np.concatenate([np.empty(0), *(channel.time for channel in channels)]))
+        times = times[self.window.inside(times) & ~self.window.masked(times, None)]
+        if not times.size or all(channel.hold for channel in channels):
+            times = np.linspace(self.window.start, self.window.end, 2001)
+            times = times[~self.window.masked(times, None)]
+        if not times.size:
+            raise self.window.place.error("the masks hide the whole window")
+        with self.place.blame():
+            bound = bind(list(inputs.values()), inputs, self.shared.keys() - inputs.keys())
+        return {name: time_average(value, times) for name, value in zip(inputs, bound, strict=True)}
+
+
+def phase_start(phase: PhaseSection, window: Window | None, scope: Scope, place: Place) -> Expr:
+    """Seconds: from a time, a date and time, or an expression of parameters."""
+    try:
+        return number(window.log.seconds(phase.start) if window else seconds(str(phase.start)))
+    except ValueError as error:
+        if not isinstance(phase.start, str) or ":" in phase.start:
+            raise place.error(str(error)) from None
+        return scope.expression(phase.start, place)

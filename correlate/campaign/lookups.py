@@ -1,0 +1,59 @@
+"""The campaign's `tables`, as functions for its expressions."""
+
+from functools import partial
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.schema.parameters import TableSection
+from correlate.campaign.scope import Function, Scope
+from correlate.formats.tables import Table
+from correlate.units import KELVIN, SECONDS, conversion
+from solver.arrays import Floats
+from solver.expressions.curve import Curve
+from solver.expressions.functions import lookup_2d
+from solver.expressions.parse import FUNCTION_NAMES
+from solver.expressions.tree import lookup
+
+
+def read_function(name: str, section: TableSection, scope: Scope, place: Place) -> Function:
+    if name in FUNCTION_NAMES:
+        raise place.error(f"'{name}' is the name of a built-in function")
+    *axes, values = _from_file(section, scope, place) if section.file else _typed(section, place)
+    given = ~np.isnan([*axes, values]).any(axis=0)
+    axes, values = [axis[given] for axis in axes], values[given]
+    with place.blame(f"table '{name}': "):
+        if len(axes) == 1:
+            return Function(1, partial(lookup, _curve(axes[0], values, section.hold)))
+        rows = np.unique(axes[0])
+        curves = [_curve(axes[1][axes[0] == row], values[axes[0] == row], section.hold) for row in rows]
+        _curve(rows, rows, section.hold)  # refuses an empty table
+        return Function(2, partial(lookup_2d, list(rows), curves, hold=section.hold))
+
+
+def _curve(x: Floats, values: Floats, hold: bool) -> Curve:
+    order = np.argsort(x)
+    return Curve(x[order], values[order], hold)
+
+
+def _typed(section: TableSection, place: Place) -> list[Floats]:
+    """A column for each variable and one of values."""
+    axes = [np.array(axis, float) for axis in (section.x, section.y) if axis is not None]
+    shape = tuple(axis.size for axis in axes)
+    if np.array(section.values, object).shape != shape:
+        wanted = f"{shape[0]} numbers" if len(shape) == 1 else f"{shape[0]} rows of {shape[1]} numbers"
+        raise (place / "values").error(f"the table needs {wanted}")
+    return [grid.ravel() for grid in (*np.meshgrid(*axes, indexing="ij"), np.array(section.values, float))]
+
+
+def _from_file(section: TableSection, scope: Scope, place: Place) -> list[Floats]:
+    columns = [str(column) for column in (section.x, section.y, section.values) if column is not None]
+    table = scope.files.table(str(section.file), section, place, columns)
+    return [in_campaign_units(table, column, scope.unit) for column in columns]
+
+
+def in_campaign_units(table: Table, column: str, temperature_unit: str) -> Floats:
+    """A column's numbers. If its header has a unit of temperature or time, they are converted."""
+    unit, values = table.unit(column), table.numbers(column)
+    slope, offset = conversion(unit, temperature_unit) if unit in KELVIN else (SECONDS.get(unit or "", 1.0), 0.0)
+    return slope * values + offset

@@ -1,0 +1,102 @@
+"""Adding listed nodes, couplings and heaters to a model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from correlate.campaign.document import Place
+from correlate.campaign.rows import Rows
+from correlate.campaign.schema.model import HeaterSection
+from correlate.campaign.scope import Scope
+from correlate.errors import suggestion
+from solver import Heater, Model, ModelError, Node
+from solver.arrays import Bools, Ints
+from solver.expressions.tree import ONE
+from solver.model.columns import Couplings, Loads
+from solver.model.parts import CONVECTIVE, COUPLING_KINDS
+from solver.model.selection import select_nodes
+from solver.model.values import Values
+
+
+def selected(model: Model, patterns: list[str], place: Place) -> Bools:
+    try:
+        return select_nodes(model, patterns)
+    except ModelError as error:
+        raise place.error(f"{error}{suggestion(error.nodes[0], model.index)}") from None
+
+
+def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
+    """New names become nodes; known ones are amended."""
+    names = rows.text("name")
+    rows.refuse(names == "", "name", "the node has no name")
+    rows.refuse(pd.Index(names).duplicated(), "name", "there are two nodes called '{}'")
+    for row, name in enumerate(names):
+        scope.node_at.setdefault(name, rows.place(row))
+    model = model.extended(Node(name) for name in names if name not in model.index)
+    positions, nodes, loads = model.positions(names), model.nodes, model.loads
+
+    def amended(old: Values, new: Values) -> Values:
+        return old.replaced(positions[new.given], new[new.given])
+
+    capacity, label = rows.values("capacity"), nodes.label.copy()
+    rows.refuse((capacity.scale < 0) & _is_number(capacity), "capacity", "the capacity {} is negative")
+    labelled = rows.text("label") != ""
+    label[positions[labelled]] = rows.text("label")[labelled]
+    nodes = replace(
+        nodes,
+        label=label,
+        capacity=amended(nodes.capacity, capacity),
+        boundary=amended(nodes.boundary, rows.temperatures("boundary")),
+        initial=amended(nodes.initial, rows.temperatures("initial")),
+    )
+    for key, kind in (("power", "internal"), ("solar", "solar")):
+        power = rows.values(key)
+        loads += Loads.on(positions[power.given], power[power.given], kind)
+    return replace(model, nodes=nodes, loads=loads)
+
+
+def _is_number(values: Values) -> Bools:
+    return np.array([term is ONE for term in values.terms], bool)[values.term]
+
+
+def with_couplings(model: Model, rows: Rows) -> Model:
+    source, target = (_positions(rows, key, list(model.index), "there is no node") for key in ("from", "to"))
+    rows.refuse(source == target, "from", "the coupling joins '{}' to itself")
+    kind = _positions(rows, "kind", list(COUPLING_KINDS), "there is no kind of coupling", fold=True)
+    value, exponent = rows.values("value"), rows.values("exponent")
+    rows.refuse(~value.given, "value", "the coupling has no value")
+    exponent = Values(np.nan_to_num(exponent.scale), exponent.term, exponent.terms)
+    rows.refuse((exponent.scale != 0) & (kind != CONVECTIVE), "exponent", "only convection takes an exponent")
+    added = Couplings(source, target, kind, value, exponent, rows.text("label"))
+    return replace(model, couplings=model.couplings + added)
+
+
+def _positions(rows: Rows, key: str, known: list[str], complaint: str, fold: bool = False) -> Ints:
+    codes, written = pd.factorize(rows.text(key))
+    index = {name: k for k, name in enumerate(known)}
+    found: Ints = np.array([index.get(name.lower() if fold else name, -1) for name in written], np.intp)[codes]
+    for row in np.flatnonzero(found < 0)[:1]:
+        name = written[codes[row]]
+        raise rows.place(row, key).error(f"{complaint} '{name}'{suggestion(name, known)}")
+    return found
+
+
+def with_heater(model: Model, section: HeaterSection, scope: Scope, place: Place) -> Model:
+    if section.name in (heater.name for heater in model.heaters):
+        raise place.error(f"there are two heaters called '{section.name}'")
+    low = scope.temperature(section.on_below, place / "on_below")
+    high = scope.temperature(section.off_above, place / "off_above")
+    if low is high or (low.value is not None and high.value is not None and low.value > high.value):
+        raise place.error("on_below must be lower than off_above")
+    heater = Heater(
+        section.name,
+        tuple(model.nodes.name[selected(model, section.nodes, place / "nodes")]),
+        power=scope.expression(section.power, place / "power"),
+        on_below=low,
+        off_above=high,
+        sensors=tuple(model.nodes.name[selected(model, section.sense, place / "sense")]),
+        proportional=section.proportional,
+        initially_on=section.initially_on,
+    )
+    return model.extended([heater])

@@ -1,0 +1,75 @@
+"""What is known of the parameters beforehand: typed in, or from an earlier result."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.parameters import Parameter
+from correlate.campaign.schema.campaign import FORMAT
+from correlate.campaign.scope import Scope
+from correlate.errors import InputError
+from correlate.formats.tables import decode
+from solver.arrays import Floats
+
+
+@dataclass(frozen=True)
+class JointPrior:
+    """chi^2 = |whitening (z - mean)|^2, where z is each named parameter or, where `log` says so, its logarithm."""
+
+    names: tuple[str, ...]
+    mean: Floats
+    log: tuple[bool, ...]
+    whitening: Floats
+
+
+def read_priors(written: str | None, parameters: Mapping[str, Parameter], scope: Scope, place: Place) -> JointPrior:
+    typed = {name: parameter.prior for name, parameter in parameters.items() if parameter.prior}
+    mean, sigma = np.array(list(typed.values())).reshape(-1, 2).T
+    own = JointPrior(tuple(typed), mean, (False,) * len(typed), np.diag(1 / sigma))
+    if written is None:
+        return own
+    path = scope.files.path(written, place)
+    earlier = _earlier(path, {name: p for name, p in parameters.items() if name not in typed})
+    if not earlier.names:
+        scope.warn(f"{path.name} determines none of the parameters that are tuned here without a prior")
+    blank = (
+        np.zeros((len(own.whitening), len(earlier.names))),
+        np.zeros((len(earlier.whitening), len(own.names))),
+    )
+    whitening = np.block([[own.whitening, blank[0]], [blank[1], earlier.whitening]])
+    return JointPrior(own.names + earlier.names, np.r_[own.mean, earlier.mean], own.log + earlier.log, whitening)
+
+
+def read_result(path: Path) -> dict[str, Any]:
+    """A result.json, checked for its format."""
+    try:
+        result = json.loads(decode(path)[0])
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError("this is not valid JSON", path, getattr(error, "lineno", None)) from None
+    if not isinstance(result, dict) or not isinstance(result.get("format"), int) or "parameters" not in result:
+        raise InputError("this is not the result.json of a fit", path)
+    if result["format"] > FORMAT:
+        raise InputError(f"this is format {result['format']}, and this release reads up to {FORMAT}", path)
+    return result
+
+
+def _earlier(path: Path, wanted: Mapping[str, Parameter]) -> JointPrior:
+    """The earlier covariance of the shared parameters, so that a combination that was determined stays so."""
+    result = read_result(path)
+    try:
+        spread = result["uncertainty"]["covariance"]
+        shared = [k for k, name in enumerate(spread["names"]) if name in wanted]
+        names, log = ([spread[key][k] for k in shared] for key in ("names", "log"))
+        values = np.array([result["parameters"][name]["value"] for name in names], float)
+        covariance = np.array(spread["matrix"], float).reshape(len(spread["names"]), -1)[np.ix_(shared, shared)]
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance))))
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise InputError("this result has no covariance that can serve as a prior", path) from None
+    for name in (name for name, logged in zip(names, log, strict=True) if logged and wanted[name].min <= 0):
+        raise InputError(f"'{name}' was on a log scale in this result, so its min must be above 0", path)
+    return JointPrior(tuple(names), np.log(values, out=values, where=np.array(log, bool)), tuple(log), whitening)

@@ -1,0 +1,89 @@
+"""Measured values by the names under which they were written: typed in, or in a long or wide table."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.lookups import in_campaign_units
+from correlate.campaign.schema.cases import Measured
+from correlate.campaign.scope import Scope
+from correlate.errors import suggestion
+from correlate.formats.tables import Table, TableFile
+from correlate.units import seconds
+from solver.arrays import Bools, Floats
+
+_NAME_COLUMNS = ("sensor", "node", "name", "channel")
+_VALUE_COLUMNS = ("temperature", "value", "measured")
+_CASE_COLUMNS = ("case", "phase")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Values in the campaign's units. `time` is NaN for a value that stands for the whole case."""
+
+    time: Floats
+    values: Floats
+    place: Place
+    typed: bool = False
+
+
+def read_measured(
+    measured: Measured, case: str, known: Collection[str], scope: Scope, place: Place
+) -> dict[str, Reading]:
+    """`known` are the names that mean something, by which the columns of a wide table are found."""
+    if not isinstance(measured, TableFile):
+        return {name: _typed(value, place / name) for name, value in measured.items() if value is not None}
+    expect = [*_CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", case, *list(known)[:50]]
+    table = scope.files.table(measured.file, measured, place, expect)
+    rows = _rows_of_case(table, case)
+    timed = table.find("time") is not None
+    time = in_campaign_units(table, "time", scope.unit) if timed else np.full(table.rows, np.nan)
+    if (name_column := _first(table, _NAME_COLUMNS)) is None:
+        meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
+        for column in set(table.columns) - set(meant):
+            scope.warn(f"{table.path.name}: the column '{column}' is no sensor{suggestion(column, known)}")
+        columns = {name: column for column, name in meant.items() if column and name}
+        return {n: _reading(table, time, in_campaign_units(table, c, scope.unit), rows) for n, c in columns.items()}
+    names, values = table.text(name_column), in_campaign_units(table, _value_column(table, case), scope.unit)
+    return {name: _reading(table, time, values, rows & (names == name)) for name in dict.fromkeys(names[rows])}
+
+
+def _typed(value: float | dict[str, float], place: Place) -> Reading:
+    if not isinstance(value, dict):
+        return Reading(np.full(1, np.nan), np.array([value]), place, typed=True)
+    try:
+        return Reading(np.array([seconds(time) for time in value]), np.array([*value.values()]), place, typed=True)
+    except ValueError as error:
+        raise place.error(str(error)) from None
+
+
+def _first(table: Table, names: tuple[str, ...]) -> str | None:
+    return next(filter(None, map(table.find, names)), None)
+
+
+def _rows_of_case(table: Table, case: str) -> Bools:
+    if (column := _first(table, _CASE_COLUMNS)) is None:
+        return np.ones(table.rows, bool)
+    cases = table.text(column)
+    rows: Bools = cases == case
+    if not rows.any():
+        rows = np.array([name.casefold() == case.casefold() for name in cases], bool)
+    if not rows.any():
+        raise Place(table.path).error(f"no row is for the case '{case}'{suggestion(case, dict.fromkeys(cases))}")
+    return rows
+
+
+def _value_column(table: Table, case: str) -> str:
+    """The column named like the case, or as a value, or the only one left."""
+    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time")))
+    others = [column for column in table.columns if column not in keys]
+    if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
+        return found
+    raise Place(table.path).error(f"no column is named 'value' or '{case}'{suggestion(case, others)}")
+
+
+def _reading(table: Table, time: Floats, values: Floats, rows: Bools) -> Reading:
+    given = rows & ~np.isnan(values)
+    return Reading(time[given], values[given], Place(table.path, int(table.lines[rows.argmax()])))

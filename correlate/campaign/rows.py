@@ -1,0 +1,115 @@
+"""Nodes or couplings as columns of text, whether they were typed as a list or saved as a table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.scope import Scope
+from correlate.errors import suggestion
+from correlate.formats.tables import Table, TableFile
+from correlate.section import Section
+from correlate.units import KELVIN
+from solver.arrays import Bools
+from solver.model.bulk import RowError, parse_column
+from solver.model.columns import Texts, texts
+from solver.model.values import Values
+
+#: The units that a table's header may give for a value, as multiples of the SI unit.
+_FACTORS = {
+    "W": 1,
+    "W/K": 1,
+    "J/K": 1,
+    "m2": 1,
+    "mW": 1e-3,
+    "mW/K": 1e-3,
+    "kW": 1e3,
+    "kJ/K": 1e3,
+    "cm2": 1e-4,
+}
+_FACTORS |= {"mm2": 1e-6, "-": 1}
+
+
+class Rows:
+    def __init__(
+        self, written: Sequence[Section] | TableFile, schema: type[Section], scope: Scope, place: Place
+    ) -> None:
+        self._scope, self._place = scope, place
+        self._table: Table | None = None
+        if isinstance(written, TableFile):
+            self._table = scope.files.table(written.file, written, place, schema.keys())
+            self._check_columns(self._table, schema)
+            self.count = self._table.rows
+        else:
+            self._typed = [row.model_dump(by_alias=True) for row in written]
+            self.count = len(written)
+
+    def _check_columns(self, table: Table, schema: type[Section]) -> None:
+        for key, field in zip(schema.keys(), schema.model_fields.values(), strict=True):
+            if field.is_required():
+                table.require(key)
+        absent = [key for key in schema.keys() if table.find(key) is None]  # noqa: SIM118
+        for column in set(table.columns) - set(map(table.find, schema.keys())):
+            if "did you mean" in (hint := suggestion(column, absent)):
+                raise Place(table.path).error(f"unknown column '{column}'{hint}")
+            self._scope.warn(f"{table.path.name}: the column '{column}' is not used")
+
+    def place(self, row: int | np.integer, key: str = "") -> Place:
+        if self._table:
+            return Place(self._table.path, int(self._table.lines[row]))
+        return self._place / int(row) / key
+
+    def refuse(self, faulty: Bools, key: str, cause: str) -> None:
+        """If any row is faulty. `cause` may quote its cell as {}."""
+        for row in np.flatnonzero(faulty)[:1]:
+            raise self.place(row, key).error(cause.format(self.text(key)[row]))
+
+    def has(self, key: str) -> bool:
+        if self._table:
+            return self._table.find(key) is not None
+        return any(row[key] is not None for row in self._typed)
+
+    def text(self, key: str) -> Texts:
+        if not self.has(key):
+            return np.full(self.count, "", object)
+        if self._table:
+            return self._table.text(key)
+        return texts(["" if row[key] is None else str(row[key]) for row in self._typed])
+
+    def values(self, key: str) -> Values:
+        """In SI units."""
+        values, unit = self._parsed(key)
+        spelt = (unit or "-").replace("\u00b2", "2").replace("^", "").replace("\u00b0C", "K").replace("degC", "K")
+        if (factor := _FACTORS.get(spelt.replace(" ", ""))) is None:
+            known = ", ".join(_FACTORS)
+            raise Place(self.place(0).file).error(f"column '{key}' is in '{unit}'; the units known are {known}")
+        return Values(values.scale * factor, values.term, values.terms)
+
+    def temperatures(self, key: str) -> Values:
+        """In kelvin."""
+        values, unit = self._parsed(key)
+        unit = unit if unit in KELVIN else self._scope.unit
+        slope, offset = KELVIN[unit]
+        given = np.flatnonzero(values.given)
+        kelvin = [slope * values.entry(row) + offset for row in given.tolist()]
+        frozen = np.zeros(self.count, bool)
+        frozen[given] = [entry.value is not None and entry.value < -1e-9 for entry in kelvin]
+        self.refuse(frozen, key, f"{{}} {unit} is below absolute zero")
+        return values.replaced(given, Values.of(kelvin))
+
+    def _parsed(self, key: str) -> tuple[Values, str | None]:
+        if not self.has(key) or not self.count:
+            return Values.scaled(np.full(self.count, np.nan)), None
+        cells = self._table.expressions(key) if self._table else self.text(key)
+        try:
+            values = parse_column(cells.tolist())
+        except RowError as error:
+            raise self.place(error.row, key).error(str(error)) from None
+        self.refuse(~np.isfinite(values.scale) & (cells != ""), key, "'{}' is not a finite number")
+        first_use = np.zeros(len(values.terms), np.intp)
+        first_use[values.term[::-1]] = np.arange(self.count)[::-1]
+        terms = [
+            self._scope.interpret([term], self.place(row, key))[0]
+            for term, row in zip(values.terms, first_use, strict=True)
+        ]
+        return values.mapped(lambda _: terms), self._table.unit(key) if self._table else None

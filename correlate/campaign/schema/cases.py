@@ -1,0 +1,113 @@
+"""The keys of a test phase or a stretch of flight."""
+
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from correlate.campaign.schema.model import ModelSection
+from correlate.campaign.schema.sensors import CriteriaSection
+from correlate.campaign.schema.values import Duration, Moment, Names, Quantity, listed
+from correlate.formats.tables import TableFile
+from correlate.measurements.options import LogFile
+from correlate.section import Section
+
+
+class MaskSection(Section):
+    """A stretch of the log whose measurements are left out."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+    only: Names = Field(default_factory=list)
+    """Just these sensors or columns. An input's column is interpolated across the stretch."""
+    reason: str = ""
+
+
+class LogSection(LogFile):
+    """A logger's file. With several, the first has the keys of the window."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+    every: Duration | None = None
+    """Average the rows in blocks of this length, to make a long log quicker."""
+    mask: Annotated[list[MaskSection], BeforeValidator(listed)] = Field(default_factory=list)
+
+
+class PhaseSection(Section):
+    """From `start` on, these inputs have these values, until a later phase changes them."""
+
+    name: str = ""
+    start: Moment
+    inputs: dict[str, Quantity] = Field(default_factory=dict)
+
+
+class IntegrationSection(Section):
+    method: Literal["esdirk", "crank-nicolson"] = "esdirk"
+    tolerance: float = Field(default=1e-4, ge=1e-10, le=1)
+    """On the error of one step, K."""
+    step: Duration | None = None
+    """A fixed step in the place of error control. Crank-Nicolson needs one."""
+
+
+def _measured_form(given: Any) -> str:
+    return "<typed>" if isinstance(given, dict) and not isinstance(given.get("file"), str) else "<file>"
+
+
+def _reading_form(given: Any) -> str:
+    return "<history>" if isinstance(given, dict) else "<value>"
+
+
+_Reading: TypeAlias = Annotated[
+    Annotated[float | None, Tag("<value>")] | Annotated[dict[str, float], Tag("<history>")],
+    Discriminator(_reading_form),
+]
+Measured: TypeAlias = Annotated[
+    Annotated[dict[str, _Reading], Tag("<typed>")] | Annotated[TableFile, Tag("<file>")],
+    Discriminator(_measured_form),
+]
+
+_TRANSIENT_KEYS = ("initial", "duration", "interval", "phases", "integration")
+
+
+class CaseSection(Section):
+    kind: Literal["steady", "transient"] = "steady"
+    use: Literal["fit", "validate", "predict"] = "fit"
+    """A case that validates is compared and reported, never fitted. One that predicts is only solved."""
+    description: str = ""
+    inputs: dict[str, Quantity] = Field(default_factory=dict)
+    """The names that differ from case to case. They may use parameters, each other and the log's columns."""
+    measured: Measured = Field(default_factory=dict)
+    """A table, or a value for each sensor. In a transient: `{TC1: {10 min: 25.3, 20 min: 27.0}}`."""
+    log: Annotated[list[LogSection], BeforeValidator(listed)] = Field(default_factory=list)
+    exclude: Names = Field(default_factory=list)
+    """Sensors, or single columns of a sensor, to leave out."""
+    model: ModelSection | None = None
+    """How the model differs in this case."""
+    without: Names = Field(default_factory=list)
+    """Nodes that are absent in this case, with their couplings and sensors."""
+    criteria: CriteriaSection = CriteriaSection()
+    """Keys given here take the place of the campaign's."""
+
+    initial: Quantity | None = None
+    """`measured`, `steady`, `periodic` or one temperature. By default, measured where there is a reading."""
+    duration: Duration | None = None
+    """Without a log: how long the transient lasts, or its period."""
+    interval: Duration | None = None
+    """Without a log: the time between results. By default a two-hundredth of the duration."""
+    phases: list[PhaseSection] = Field(default_factory=list)
+    integration: IntegrationSection = IntegrationSection()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_empty(cls, given: Any) -> Any:
+        return {} if given is None else given
+
+    @model_validator(mode="after")
+    def _suits_its_kind(self) -> Self:
+        for key in _TRANSIENT_KEYS if self.kind == "steady" else ():
+            if key in self.model_fields_set:
+                raise ValueError(f"'{key}' is for a case with `kind: transient`")
+        if any(log.model_fields_set & {"start", "end", "every", "mask"} for log in self.log[1:]):
+            raise ValueError("start, end, every and mask go with the first log, and hold for all")
+        if self.log and self.duration:
+            raise ValueError("with a log, its start and end set the duration")
+        return self

@@ -1,0 +1,38 @@
+"""How the search is made. The command's options take the place of these."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from correlate.optimisers import MethodName
+from correlate.optimisers.apso import Options as ApsoOptions
+from correlate.optimisers.auto import Options as AutoOptions
+from correlate.optimisers.de import Options as DeOptions
+from correlate.optimisers.ga import Options as GaOptions
+from correlate.optimisers.lsq import Options as LsqOptions
+from correlate.optimisers.mc import Options as McOptions
+from correlate.section import Section
+
+Loss = Literal["squares", "huber", "soft_l1", "cauchy"]
+
+
+class FitSection(Section):
+    method: MethodName = "auto"
+    seed: int = Field(default=0, ge=0)
+    budget: int | None = Field(default=None, ge=1)
+    """The most parameter sets to solve. Each method has its own default."""
+    polish: bool = False
+    """End a global search with least squares, within the same budget."""
+    loss: Loss = "squares"
+    """The others give less weight to a residual beyond `loss_scale`, so that a fit survives a bad channel."""
+    loss_scale: float = Field(default=1.0, gt=0)
+    """K."""
+    priors: str | None = None
+    """An earlier result.json. What it determined is taken as known, unless a parameter has its own prior."""
+
+    auto: AutoOptions = AutoOptions()
+    lsq: LsqOptions = LsqOptions()
+    mc: McOptions = McOptions()
+    ga: GaOptions = GaOptions()
+    apso: ApsoOptions = ApsoOptions()
+    de: DeOptions = DeOptions()

@@ -1,0 +1,132 @@
+"""The model's keys."""
+
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from correlate.campaign.schema.values import Names, Quantity
+from correlate.formats.tables import TableFile
+from correlate.section import Section
+from solver.model.parts import CouplingKind
+
+
+class NodeSection(Section):
+    """A node. One that the model has already is amended: loads add, and the other keys replace."""
+
+    name: str
+    capacity: Quantity | None = None
+    """J/K. Without it the node is always in balance."""
+    power: Quantity | None = None
+    """W."""
+    solar: Quantity | None = None
+    """Absorbed sunlight in W: the load that `absorptivity` scales."""
+    boundary: Quantity | None = None
+    """The temperature at which the node is held."""
+    initial: Quantity | None = None
+    """The temperature at which a transient starts."""
+    label: str = ""
+
+
+class CouplingSection(Section):
+    source: str = Field(alias="from")
+    target: str = Field(alias="to")
+    kind: CouplingKind
+    value: Quantity
+    """W/K, or for radiation m2 without sigma."""
+    exponent: Quantity | None = None
+    """For convection: G = value * |dT|^exponent."""
+    label: str = ""
+
+
+class HeaterSection(Section):
+    name: str
+    nodes: Names = Field(min_length=1)
+    """They share the power equally."""
+    power: Quantity
+    """W when fully on."""
+    on_below: Quantity
+    off_above: Quantity
+    sense: Names = Field(default_factory=list)
+    """The nodes whose mean temperature is controlled, if not those heated."""
+    proportional: bool = False
+    """Go linearly from full power at `on_below` to none at `off_above`, instead of switching."""
+    initially_on: bool = False
+    """A thermostat's state, if it starts within its dead band."""
+
+
+class LoadFile(TableFile):
+    column: str | None = None
+    """The column to take. By default the only one, or the one named like the case."""
+
+
+class MatricesSection(Section):
+    """Square matrices of couplings and a vector of loads, in the order of their names or of `nodes`."""
+
+    L: TableFile | None = None
+    """Conductances, W/K."""
+    R: TableFile | None = None
+    """Radiative couplings, m2 without sigma."""
+    Q: LoadFile | None = None
+    """Loads, W."""
+
+
+class AdjustSection(Section):
+    """Takes hold of entries that the model has. Names may be patterns with * and ?, or nodes' labels."""
+
+    source: Names = Field(default_factory=list, alias="from")
+    """Couplings between these nodes and those of `to`, written in either direction."""
+    target: Names = Field(default_factory=list, alias="to")
+    kind: CouplingKind | None = None
+    label: str | None = None
+    """Couplings with this label."""
+    value: Quantity | None = None
+    """Replaces the coupling of each pair."""
+    scale: Quantity | None = None
+    """Multiplies the couplings."""
+
+    nodes: Names = Field(default_factory=list)
+    emissivity: Quantity | None = None
+    """Scales the nodes' radiative couplings by emissivity / nominal."""
+    absorptivity: Quantity | None = None
+    """Scales the nodes' solar loads by absorptivity / nominal."""
+    nominal: float | None = Field(default=None, gt=0, le=1)
+    """The emissivity or absorptivity with which the model was made."""
+    capacity: Quantity | None = None
+    scale_capacity: Quantity | None = None
+    scale_power: Quantity | None = None
+    """Multiplies all loads of the nodes."""
+    boundary: Quantity | None = None
+
+    @model_validator(mode="after")
+    def _one_job(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, [])}
+        on_couplings = given & {"source", "target", "kind", "label", "value", "scale"}
+        optical = given & {"emissivity", "absorptivity"}
+        if on_couplings and on_couplings != given:
+            raise ValueError("adjust either couplings (from, to, kind, label) or nodes in one entry")
+        if on_couplings and (len(given & {"value", "scale"}) != 1 or len(given) < 2):
+            raise ValueError("choose couplings by from, to, kind or label, and give either value or scale")
+        if not on_couplings and ("nodes" not in given or not given - {"nodes", "nominal"}):
+            raise ValueError("name the nodes, and what to change: emissivity, absorptivity, capacity, ...")
+        if len(optical) != ("nominal" in given):
+            raise ValueError("give one of emissivity and absorptivity, with the nominal value that it replaces")
+        return self
+
+
+def _form(given: Any) -> str:
+    return "<list>" if isinstance(given, list) else "<file>"
+
+
+_File: TypeAlias = Annotated[TableFile, Tag("<file>")]
+NodeRows: TypeAlias = Annotated[Annotated[list[NodeSection], Tag("<list>")] | _File, Discriminator(_form)]
+CouplingRows: TypeAlias = Annotated[Annotated[list[CouplingSection], Tag("<list>")] | _File, Discriminator(_form)]
+
+
+class ModelSection(Section):
+    """In a case: its matrices replace the campaign's, and the rest is added."""
+
+    matrices: MatricesSection = MatricesSection()
+    nodes: NodeRows = Field(default_factory=list)
+    couplings: CouplingRows = Field(default_factory=list)
+    heaters: list[HeaterSection] = Field(default_factory=list)
+    adjust: list[AdjustSection] = Field(default_factory=list)

@@ -1,0 +1,66 @@
+"""Parameters and tables of values."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from correlate.campaign.schema.values import Quantity
+from correlate.formats.tables import TableOptions
+from correlate.section import Section
+
+
+class ParameterSection(Section):
+    """With `min` and `max` it is tuned. A bare number or expression is fixed."""
+
+    value: Quantity
+    """The nominal value, where the search starts."""
+    min: float | None = None
+    max: float | None = None
+    scale: Literal["linear", "log"] = "linear"
+    """With `log`, a factor of two counts the same anywhere between the bounds."""
+    unit: str = ""
+    """For the report. Values are in SI units whatever it says."""
+    description: str = ""
+    prior_sigma: float | None = Field(default=None, gt=0)
+    """The standard deviation with which the value is already known, in its own unit."""
+    prior_mean: float | None = None
+    """The value already known, if it is not `value`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, given: Any) -> Any:
+        return given if isinstance(given, dict | list) else {"value": given}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min is None and self.max is None:
+            return self
+        if self.min is None or self.max is None:
+            raise ValueError("a tuned parameter needs both min and max")
+        if self.min >= self.max:
+            raise ValueError(f"min {self.min:g} is not below max {self.max:g}; to fix a value, give neither")
+        if isinstance(self.value, str):
+            raise ValueError(f"the value of a tuned parameter is a number, not '{self.value}'")
+        if not self.min <= self.value <= self.max:
+            raise ValueError(f"the value {self.value:g} is outside its bounds, {self.min:g} to {self.max:g}")
+        if self.scale == "log" and self.min <= 0:
+            raise ValueError("on a log scale, min must be above 0")
+        return self
+
+
+class TableSection(TableOptions):
+    """`name(x)` or `name(x, y)` in an expression. The keys hold numbers, or with `file` name its columns."""
+
+    file: str | None = None
+    x: list[float] | str
+    y: list[float] | str | None = None
+    values: list[float] | list[list[float | None]] | str
+    """With `y`, a row for each x. A row may have gaps, written `null`."""
+    hold: bool = False
+    """Keep each value up to the next point, instead of interpolating."""
+
+    @model_validator(mode="after")
+    def _all_of_a_kind(self) -> Self:
+        if any(isinstance(key, str) != bool(self.file) for key in (self.x, self.y or self.x, self.values)):
+            raise ValueError("x, y and values are all lists of numbers, or with `file` all names of columns")
+        return self

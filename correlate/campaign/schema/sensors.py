@@ -1,0 +1,92 @@
+"""Sensors, and the criteria by which they are judged."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from correlate.campaign.schema.values import Duration, Names, Quantity
+from correlate.section import Section
+
+
+class FlowSection(Section):
+    source: Names = Field(alias="from", min_length=1)
+    target: Names = Field(alias="to", min_length=1)
+
+
+def _average_form(given: Any) -> str:
+    return "<all>" if given == "all" else "<duration>"
+
+
+class SensorSection(Section):
+    """Reads one of `nodes`, `flow`, `power` and `duty`. With none, it reads the node of its own name."""
+
+    nodes: Names = Field(default_factory=list)
+    """The mean temperature of these."""
+    flow: FlowSection | None = None
+    """The heat from some nodes to others, W."""
+    power: str | None = None
+    """The power of this heater, W."""
+    duty: str | None = None
+    """The share of its full power that this heater gives, from 0 to 1."""
+    columns: Names = Field(default_factory=list)
+    """The measurements that are averaged. By default, the one with the sensor's name."""
+    factor: float = 1.0
+    """Multiplies a measured flow, power or duty: 0.01 for per cent, 0.001 for mW."""
+    sigma: float | None = Field(default=None, gt=0)
+    """The standard uncertainty of a reading: in K whatever the temperature unit, or W, or a share."""
+    weight: float = Field(default=1.0, ge=0)
+    critical: bool = False
+    """Critical sensors make up half of the fitness."""
+    group: str | None = None
+    """A name under which `criteria.groups` judges it."""
+    offset: Quantity | None = None
+    """How much too high it reads, in the unit of `sigma`."""
+    lag: Quantity | None = None
+    """Its time constant, s."""
+    average: (
+        Annotated[
+            Annotated[Duration, Tag("<duration>")] | Annotated[Literal["all"], Tag("<all>")],
+            Discriminator(_average_form),
+        ]
+        | None
+    ) = None
+    """In a transient, compare means over blocks of this length, or over `all` of it, as a duty does."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_nodes(cls, given: Any) -> Any:
+        return given if isinstance(given, dict) else {} if given is None else {"nodes": given}
+
+    @model_validator(mode="after")
+    def _one_quantity(self) -> Self:
+        others = sum(map(bool, (self.flow, self.power, self.duty)))
+        if others + bool(self.nodes) > 1:
+            raise ValueError("a sensor reads only one of nodes, flow, power and duty")
+        if others and self.sigma is None:
+            raise ValueError("a flow, power or duty needs a sigma, which weighs it against the temperatures")
+        if not others and self.factor != 1:
+            raise ValueError("factor is for a flow, power or duty; a temperature takes its unit from the log")
+        return self
+
+
+class ShareSection(Section):
+    within: float = Field(gt=0)
+    at_least: float = Field(gt=0, le=1)
+
+
+class Limits(Section):
+    """Limits on model - measured, in K or in the sensors' own unit."""
+
+    max: float | None = Field(default=None, gt=0)
+    """On the largest deviation. By default 3 K, or 3 sigma for what is not a temperature."""
+    mean: float | None = Field(default=None, gt=0)
+    """On the size of the mean deviation."""
+    std: float | None = Field(default=None, gt=0)
+    """On the standard deviation."""
+    share: ShareSection | None = None
+    """The share of readings that must be within a band."""
+
+
+class CriteriaSection(Limits):
+    groups: dict[str, Limits] = Field(default_factory=dict)
+    """Limits for a group of sensors, or for one. A `max` here takes the place of the general one."""

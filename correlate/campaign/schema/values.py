@@ -1,0 +1,44 @@
+"""The kinds of value that keys take."""
+
+import math
+from datetime import date, datetime
+from typing import Annotated, Any, TypeAlias
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from correlate.units import seconds
+
+
+def _quantity(given: Any) -> float | str:
+    if isinstance(given, str) and given.strip():
+        return str(given)
+    if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
+        return float(given)
+    raise ValueError("should be a number or an expression")
+
+
+def _moment(given: Any) -> float | str | datetime:
+    if isinstance(given, date):
+        return given if isinstance(given, datetime) else datetime(given.year, given.month, given.day)
+    if isinstance(given, str | int | float):
+        return _quantity(given)
+    raise ValueError("should be a time such as 21.5 h, or a date and time")
+
+
+def _duration(given: Any) -> float:
+    if isinstance(given, str | int | float) and math.isfinite(length := seconds(given)):
+        return length
+    raise ValueError("should be a duration such as 90 s, 30 min or 2 h")
+
+
+def listed(given: Any) -> Any:
+    """A single entry needs no brackets."""
+    return given if isinstance(given, list) or given is None else [given]
+
+
+#: A number or an expression.
+Quantity: TypeAlias = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
+#: A time from a log's first row, or a date and time.
+Moment: TypeAlias = Annotated[float | str | datetime, PlainValidator(_moment, json_schema_input_type=float | str)]
+Duration: TypeAlias = Annotated[float, BeforeValidator(_duration, json_schema_input_type=float | str), Field(gt=0)]
+Names: TypeAlias = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=list[str] | str)]

@@ -1,0 +1,75 @@
+"""Saying how a file was read, and what looks wrong in it."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from correlate.campaign.campaign import Campaign, is_campaign, load
+from correlate.campaign.case import Case
+from correlate.campaign.document import Place, validate
+from correlate.measurements.log import LogFile, read_log
+from correlate.measurements.summary import describe_log
+from correlate.preparation import predictions
+from correlate.problem.compile import compile_problem
+from correlate.residuals import case_table, overall_fitness
+from correlate.review import review
+from solver.model.parts import COUPLING_KINDS
+
+
+def check(
+    path: str | os.PathLike[str], *, drift: float = 0.1, over: float = 7200.0, **log_options: Any
+) -> dict[str, Any]:
+    """What `correlate check --json` prints, for a campaign, a model or a log.
+
+    A log is steady where it drifts by less than `drift` K in `over` seconds. `log_options` are the keys of a
+    case's `log` that settle how it is read.
+    """
+    if is_campaign(Path(path)):
+        return {"kind": "campaign", **describe_campaign(load(path))}
+    file = validate(LogFile, Place(Path(path), None, {"file": str(path), **log_options}))
+    return {"kind": "log", **describe_log(read_log([file], Path()), drift, over)}
+
+
+def describe_campaign(campaign: Campaign) -> dict[str, Any]:
+    """Each case is solved at the nominal values, since only that shows whether the model is sound."""
+    problem = compile_problem(campaign)
+    nominal, failures = predictions(campaign, problem, problem.nominal)
+    compared = case_table(problem, nominal, nominal)
+    unmeasured = [
+        f"case '{name}' has no measurements, so `fit` will refuse it"
+        for name, case in campaign.cases.items()
+        if case.fitted and not case.measurements and campaign.parameters
+    ]
+    return {
+        "title": campaign.title,
+        "temperature_unit": campaign.unit,
+        "files": [str(path) for path in campaign.hashes],
+        "parameters": {name: {"value": p.value, "min": p.min, "max": p.max} for name, p in campaign.parameters.items()},
+        "fixed": [name for name in campaign.values if name not in campaign.parameters],
+        "cases": {
+            name: _describe_case(case) | {"fitness": compared.get("fitness", {}).get(name)}
+            for name, case in campaign.cases.items()
+        },
+        "fitness": overall_fitness(problem, nominal) if problem.fitted else None,
+        "notes": list(campaign.notes),
+        "warnings": [*review(campaign, problem, nominal), *unmeasured, *failures],
+    }
+
+
+def _describe_case(case: Case) -> dict[str, Any]:
+    model = case.model
+    counts = np.bincount(model.couplings.kind, minlength=len(COUPLING_KINDS))
+    return {
+        "kind": case.section.kind,
+        "use": case.section.use,
+        "nodes": len(model.nodes),
+        "boundaries": int(model.nodes.boundary.given.sum()),
+        "couplings": {kind: int(count) for kind, count in zip(COUPLING_KINDS, counts, strict=True) if count},
+        "heaters": len(model.heaters),
+        "sensors": [measurement.sensor.name for measurement in case.measurements],
+        "readings": sum(measurement.values.size for measurement in case.measurements),
+        "span": None if case.times is None else [float(case.times[0]), float(case.times[-1])],
+        "input_columns": list(case.input_columns),
+    }

@@ -1,0 +1,46 @@
+"""The `correlate` command: parse, call the library, print. Each command imports what it needs when it runs."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from correlate.errors import ComputationError, InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for name in ("init", "check", "solve", "fit", "compare", "sensitivity", "diagnose", "predict", "export"):
+    if find_spec(f"{__name__}.{name}"):
+        app.command()(getattr(import_module(f"{__name__}.{name}"), name))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("thermal-correlate"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Correlate a thermal model to test or flight measurements.
+
+    Exit status: 0 done, 1 a computation failed, 2 bad input, 3 criteria missed with --strict, 130 interrupted.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the console's code page lacks must not end a run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="correlate")
+    except (InputError, ComputationError, MemoryError) as error:
+        print(f"error: {error or 'out of memory'}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

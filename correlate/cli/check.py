@@ -1,0 +1,80 @@
+"""`correlate check`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.errors import InputError
+from correlate.output import as_json
+from correlate.units import seconds
+
+
+def check(
+    file: Annotated[Path, typer.Argument(help="A campaign, a model or a log.", show_default=False)],
+    json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    drift: Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")] = 0.1,
+    over: Annotated[str, typer.Option(help="... over this long.")] = "2 h",
+    read: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="A key of a case's log, such as time=Date. May be repeated."),
+    ] = None,
+) -> None:
+    """Say how a campaign, a model or a log was read, and what looks wrong."""
+    from correlate import checking
+    from correlate.campaign.document import parse_value
+
+    try:
+        span = seconds(over)
+    except ValueError as error:
+        raise InputError(f"--over: {error}") from None
+    if not (drift > 0 and span > 0):
+        raise InputError("--drift and --over must be above 0")
+    keys = {key: parse_value(value) for key, value in options.pairs(read).items()}
+    found = checking.check(file, drift=drift, over=span, **keys)
+    if json:
+        print(as_json(found), end="")
+    elif found["kind"] == "log":
+        _print_log(found)
+    else:
+        _print_campaign(found)
+
+
+def _print_list(title: str, lines: list[str], style: str = "") -> None:
+    if lines:
+        terminal.say(f"\n{title}", "bold")
+        terminal.say("\n".join(f"- {line}" for line in lines), style)
+
+
+def _print_campaign(found: dict[str, Any]) -> None:
+    terminal.say(found["title"], "bold")
+    tuned, fixed = len(found["parameters"]), len(found["fixed"])
+    terminal.say(f"{tuned} tuned and {fixed} fixed parameters; temperatures in {found['temperature_unit']}")
+    rows = []
+    for name, case in found["cases"].items():
+        couplings = ", ".join(f"{count:,} {kind}" for kind, count in case["couplings"].items())
+        kind = case["kind"] + (" {:g} to {:g} s".format(*case["span"]) if case["span"] else "")
+        counts = case["nodes"], case["boundaries"], couplings, len(case["sensors"]), case["readings"]
+        rows.append((name, kind, case["use"], *counts, case["fitness"]))
+    terminal.table(["case", "kind", "use", "nodes", "held", "couplings", "sensors", "readings", "fitness, K"], rows)
+    if found["fitness"] is not None:
+        terminal.say(f"\nFitness at the nominal values: {terminal.cell(found['fitness'])} K")
+    _print_list("How the files were read", found["notes"])
+    _print_list("What looks wrong", found["warnings"], "yellow")
+    if not found["warnings"]:
+        terminal.say("\nNothing looks wrong.")
+
+
+def _print_log(found: dict[str, Any]) -> None:
+    length = f"{found['duration']:g} s ({found['duration'] / 3600:.3g} h)"
+    terminal.say(f"{found['rows']:,} rows over {length}, timed by '{found['time_column']}'", "bold")
+    keys = ["name", "unit", "min", "max", "missing"]
+    terminal.table(
+        ["column", *keys[1:]], [[channel.get(key) for key in keys] for channel in found["channels"]], most=500
+    )
+    _print_list("How it was read", found["notes"])
+    _print_list("What looks wrong", [finding["message"] for finding in found["findings"]], "yellow")
+    if found["plateaus"]:
+        terminal.say("\nSteady plateaus, to paste under `cases:`", "bold")
+        print(found["cases"])

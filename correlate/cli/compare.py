@@ -1,0 +1,49 @@
+"""`correlate compare`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.optimisers import METHODS
+
+
+def compare(
+    file: options.CampaignFile,
+    methods: Annotated[str, typer.Option(help="Separated by commas.")] = ",".join(METHODS),
+    seeds: Annotated[int, typer.Option(help="How many runs of each method.")] = 3,
+    budget: options.Budget = None,
+    polish: options.Polish = None,
+    settings: options.Set = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+) -> None:
+    """Run the methods side by side over several seeds."""
+    from correlate import comparing
+    from correlate.output import as_csv, refuse_overwriting, write_files
+
+    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    refuse_overwriting(folder, ["compare.csv"], campaign.hashes)
+    terminal.warn(campaign.warnings)
+    names: list[Any] = [name.strip() for name in methods.split(",")]
+    with terminal.progress_bar("comparing") as update:
+        runs = comparing.compare(
+            campaign,
+            names,
+            seeds=seeds,
+            budget=budget,
+            polish=polish,
+            jobs=jobs,
+            cluster=cluster,
+            progress=lambda done, total: update(done, total, "runs"),
+        )
+    terminal.say(f"Fitness over {seeds} seeds, with the median evaluations and time")
+    terminal.table(
+        ["method", "best, K", "median, K", "worst, K", "evaluations", "time, s"],
+        [
+            (m.Index, m.best, m.median, m.worst, round(m.evaluations), m.seconds)
+            for m in comparing.summarise(runs).itertuples()
+        ],
+    )
+    terminal.wrote(write_files(folder, {"compare.csv": as_csv(runs)}, campaign.hashes))

@@ -1,0 +1,93 @@
+"""`correlate fit`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.optimisers import MethodName
+
+if TYPE_CHECKING:
+    from correlate.result import Result
+
+CHECKPOINT = "checkpoint.npz"
+INTERRUPTED, CRITERIA_MISSED = 130, 3
+
+
+def fit(
+    file: options.CampaignFile,
+    method: Annotated[MethodName | None, typer.Option(help="How to search.", show_default="auto")] = None,
+    seed: options.Seed = None,
+    budget: options.Budget = None,
+    polish: options.Polish = None,
+    loss: Annotated[str | None, typer.Option(help="huber, soft_l1 or cauchy, to survive a bad channel.")] = None,
+    settings: options.Set = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the results' folder.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a criterion is missed.")] = False,
+    out: options.Out = None,
+) -> None:
+    """Tune a campaign's parameters to its measurements, and write the calibrated model and a report."""
+    from correlate import fitting
+    from correlate.output import refuse_overwriting
+    from correlate.result import FILES
+
+    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    refuse_overwriting(folder, FILES, campaign.hashes)
+    with terminal.progress_bar("fitting") as update:
+        result = fitting.fit(
+            campaign,
+            method,
+            seed=seed,
+            budget=budget,
+            polish=polish,
+            loss=loss,
+            jobs=jobs,
+            cluster=cluster,
+            checkpoint=folder / CHECKPOINT,
+            resume=resume,
+            progress=lambda now: update(now.evaluations, now.budget, f"best {now.fitness:.4g} K"),
+        )
+    terminal.warn(result.warnings)
+    summarise(result)
+    terminal.wrote(result.save(folder))
+    if result.interrupted:
+        terminal.say("Add --resume to the same command to go on.")
+        raise typer.Exit(INTERRUPTED)
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+    if strict and not result.passed:
+        raise typer.Exit(CRITERIA_MISSED)
+
+
+def summarise(result: Result) -> None:
+    verdict = "INTERRUPTED" if result.interrupted else "PASSED" if result.passed else "NOT PASSED"
+    fitness = f"fitness {terminal.cell(result.initial_fitness)} K -> {result.fitness:.4g} K"
+    terminal.say(f"{verdict}: {fitness}", "bold green" if verdict == "PASSED" else "bold red")
+    failed = f" ({result.failed_evaluations:,} without a solution)" if result.failed_evaluations else ""
+    terminal.say(
+        f"{result.method}, seed {result.seed}: {result.evaluations:,} evaluations{failed} in {result.seconds:.3g} s"
+    )
+    terminal.table(
+        ["case", "use", "RMS before, K", "RMS after, K", "largest, K", "criteria"],
+        [
+            (c.Index, c.use, c.initial_rms, c.rms, c.max, "met" if c.passed else "missed")
+            for c in result.cases.itertuples()
+        ],
+    )
+    terminal.table(
+        ["parameter", "initial", "value", "unit", "95% interval", "status"],
+        [
+            (p.Index, p.initial, p.value, p.unit, f"{p.low:.4g} to {p.high:.4g}", p.status)
+            for p in result.parameters.itertuples()
+        ],
+        most=100,
+    )
+    missed = result.criteria[~result.criteria["passed"]]
+    if len(missed):
+        columns = ["case", "group", "criterion", "value", "limit", "unit", "sensor"]
+        terminal.table(["missed in", *columns[1:]], missed[columns].itertuples(index=False))
+    if result.findings:
+        terminal.say("\n" + "\n".join(f"- {finding}" for finding in result.findings))

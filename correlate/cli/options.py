@@ -1,0 +1,53 @@
+"""The arguments that several commands share."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from correlate.errors import InputError
+
+if TYPE_CHECKING:
+    from correlate.campaign.campaign import Campaign
+
+CampaignFile = Annotated[Path, typer.Argument(metavar="CAMPAIGN", help="The campaign file.", show_default=False)]
+Out = Annotated[Path | None, typer.Option(help="The folder for the results.", show_default="out/NAME")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Another value for a parameter or input. May be repeated."),
+]
+Seed = Annotated[int | None, typer.Option(help="One seed gives one answer.", show_default="0")]
+Budget = Annotated[int | None, typer.Option(help="The most parameter sets to solve.", show_default="the method's")]
+Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]
+Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+
+
+def results_folder(out: Path | None, file: Path) -> Path:
+    return out or Path("out") / file.stem
+
+
+def pairs(written: list[str] | None) -> dict[str, str]:
+    split = [entry.partition("=") for entry in written or ()]
+    for name, equals, _ in split:
+        if not equals:
+            raise InputError(f"'{name}' should be written NAME=VALUE")
+    return {name.strip(): value for name, _, value in split}
+
+
+def load_with(file: Path, settings: list[str] | None) -> Campaign:
+    from correlate.campaign.campaign import load
+
+    return load(file, {name: _number(name, value) for name, value in pairs(settings).items()})
+
+
+def _number(name: str, written: str) -> float:
+    try:
+        if math.isfinite(value := float(written)):
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"--set {name}: '{written}' is not a number")

@@ -1,0 +1,42 @@
+"""`correlate solve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from correlate.cli import options, terminal
+
+
+def solve(
+    file: Annotated[Path, typer.Argument(help="A campaign, or a model from another tool.", show_default=False)],
+    settings: options.Set = None,
+    heat_flows: Annotated[bool, typer.Option("--heat-flows", help="Write each coupling's heat flow too.")] = False,
+    out: options.Out = None,
+) -> None:
+    """Run the cases as they stand, and write the temperatures."""
+    from correlate.solution import Solution
+
+    solution = Solution(options.load_with(file, settings))
+    terminal.warn(solution.campaign.warnings)
+    unit, balance = solution.campaign.unit, solution.energy_balance
+    rows = []
+    for name, nodes in solution.temperatures.groupby("case", sort=False):
+        coldest, hottest = (nodes.loc[row] for row in (nodes["temperature"].idxmin(), nodes["temperature"].idxmax()))
+        extremes = coldest["temperature"], coldest["node"], hottest["temperature"], hottest["node"]
+        fitness = solution.cases.get("fitness", {}).get(name)
+        rows.append((name, *extremes, balance["loads"].get(name), balance["imbalance"].get(name), fitness))
+    terminal.table(
+        [
+            "case",
+            f"coldest, {unit}",
+            "at",
+            f"hottest, {unit}",
+            "at",
+            "loads, W",
+            "imbalance, W",
+            "fitness, K",
+        ],
+        rows,
+    )
+    terminal.wrote(solution.save(options.results_folder(out, file), heat_flows=heat_flows))

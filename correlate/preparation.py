@@ -1,0 +1,65 @@
+"""The checks and the first solve that come before any search."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.schema.fit import FitSection
+from correlate.errors import ComputationError, InputError
+from correlate.problem.compile import compile_problem, solving
+from correlate.problem.objective import Objective
+from correlate.problem.problem import Problem
+from correlate.residuals import Predictions
+from solver.arrays import Floats
+
+
+def settings_for(campaign: Campaign, **given: Any) -> FitSection:
+    """The campaign's `fit` section, with these options in the place of its own."""
+    written = campaign.section.fit.model_dump(exclude_unset=True)
+    try:
+        return FitSection.model_validate(written | {key: value for key, value in given.items() if value is not None})
+    except ValidationError as failure:
+        error = failure.errors()[0]
+        raise InputError(f"{error['loc'][0]} {error['msg'].removeprefix('Input ')}, not '{error['input']}'") from None
+
+
+def objective_of(campaign: Campaign) -> Objective:
+    """Refuses a campaign that has nothing to tune or nothing to tune it to."""
+    if not campaign.parameters:
+        raise (campaign.place / "parameters").error("no parameter is tuned; give at least one a min and a max")
+    for name, parameter in campaign.parameters.items():
+        if not parameter.min <= parameter.value <= parameter.max:
+            raise InputError(
+                f"{name}={parameter.value:g} is outside its bounds, {parameter.min:g} to {parameter.max:g}"
+            )
+    for case in (case for case in campaign.cases.values() if case.fitted):
+        if not case.measurements:
+            reasons = "".join(
+                f" ({warning})" for warning in campaign.warnings if "no column" in warning or "window" in warning
+            )
+            raise case.place.error(
+                f"the case '{case.name}' has no measurements{reasons}; give it `measured` or a `log` with columns "
+                "named like the sensors, or `use: predict`"
+            )
+        if not any(measurement.sensor.section.weight for measurement in case.measurements):
+            raise case.place.error(f"every sensor of the case '{case.name}' has weight 0")
+    if not any(case.fitted for case in campaign.cases.values()):
+        raise (campaign.place / "cases").error("no case has `use: fit`, so there is nothing to fit")
+    return Objective.of(campaign, compile_problem(campaign))
+
+
+def predictions(campaign: Campaign, problem: Problem, values: Floats) -> tuple[Predictions, list[str]]:
+    """The model's value at every point, and why for any case there is none. An ill-posed model is refused."""
+    predicted, failures = {}, []
+    for case in problem.comparisons:
+        try:
+            with solving(campaign, campaign.cases[case.name]):
+                predicted[case.name] = case.predict(values)
+        except (ComputationError, InputError) as error:
+            if isinstance(error, InputError) and np.array_equal(values, problem.nominal):
+                raise
+            predicted[case.name] = np.full(len(case.points), np.nan)
+            failures.append(str(error))
+    return predicted, failures

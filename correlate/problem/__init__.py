@@ -1,0 +1,1 @@
+"""A campaign compiled for numerical work: residuals, Jacobian and fitness for any parameter values."""

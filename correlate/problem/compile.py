@@ -1,0 +1,121 @@
+"""From a campaign to a problem."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
+from correlate.campaign.measurements import Measurement
+from correlate.errors import ComputationError
+from correlate.problem.points import Points, shares
+from correlate.problem.problem import Comparison, Problem
+from correlate.problem.runners import Runner, SteadyRunner, TransientRunner
+from solver import ConvergenceError, Integration, ModelError, compile_network, compile_transient
+from solver.arrays import Floats
+from solver.expressions.functions import integral
+from solver.expressions.scope import bind
+from solver.expressions.tree import Expr, symbol
+
+#: The sigma, in K, by which a sensor without one is weighted.
+DEFAULT_SIGMA = 1.0
+
+
+@contextmanager
+def solving(campaign: Campaign, case: Case) -> Iterator[None]:
+    """Report what the solver refuses or fails at in the campaign's terms."""
+    try:
+        yield
+    except ModelError as error:
+        place = next((campaign.node_places[n] for n in error.nodes if n in campaign.node_places), case.place)
+        raise place.error(f"in the case '{case.name}', {error}") from None
+    except ConvergenceError as error:
+        raise ComputationError(f"in the case '{case.name}': {error}") from None
+
+
+def compile_problem(campaign: Campaign, free: Sequence[str] | None = None) -> Problem:
+    """`free` names the parameters or constants that stay variable: by default, the tuned ones."""
+    names = tuple(campaign.parameters if free is None else free)
+    constants = {name: value for case in campaign.cases.values() for name, value in case.model.constants.items()}
+    bound = bind([symbol(name) for name in names], {**constants, **campaign.values})
+    nominal = np.array([value.value for value in bound], float)
+    comparisons = []
+    for case in campaign.cases.values():
+        with solving(campaign, case):
+            comparisons.append(compile_case(case, dict(zip(names, nominal, strict=True)), campaign.values))
+    return Problem(names, nominal, comparisons)
+
+
+def compile_case(case: Case, free: Mapping[str, float], values: Mapping[str, Expr]) -> Comparison:
+    averaged = [measurement.sensor for measurement in case.measurements if measurement.since is not None]
+    outputs = [
+        *(sensor.reading for sensor in case.sensors.values()),
+        *(integral(s.reading) for s in averaged),
+    ]
+    definitions = {**values, **case.inputs}
+    runner: Runner
+    if case.times is None:
+        network = compile_network(case.model, list(free), definitions, outputs)
+        runner, times = SteadyRunner(network, np.array(list(free.values()))), np.full(1, np.nan)
+    else:
+        transient = compile_transient(
+            case.model,
+            case.times,
+            list(free),
+            definitions,
+            outputs,
+            periodic=case.section.initial == "periodic",
+            integration=Integration(**case.section.integration.model_dump()),
+        )
+        runner, times = TransientRunner(transient), case.times
+    return Comparison(case.name, case.fitted, runner, _points(case, times, len(outputs)), tuple(case.sensors), times)
+
+
+def _points(case: Case, times: Floats, outputs: int) -> Points:
+    measurements = case.measurements
+    counts = [measurement.values.size for measurement in measurements]
+    sections = [measurement.sensor.section for measurement in measurements]
+
+    def joined(arrays: Iterator[Floats]) -> Floats:
+        return np.concatenate([np.empty(0), *arrays])
+
+    is_temperature = np.array([measurement.sensor.is_temperature for measurement in measurements], bool)
+    given = np.array([section.sigma or np.nan for section in sections])
+    sigma = np.nan_to_num(given, nan=DEFAULT_SIGMA)
+    typical = np.mean(sigma[is_temperature] ** -2.0) ** -0.5 if is_temperature.any() else DEFAULT_SIGMA
+    to_kelvin = np.where(is_temperature, 1.0, typical / sigma)
+    weights = np.array([section.weight for section in sections]) / (sigma * to_kelvin) ** 2
+    weights = np.repeat(weights, counts) * joined(measurement.samples for measurement in measurements)
+    return Points(
+        sensor=np.repeat(np.array([measurement.sensor.name for measurement in measurements], object), counts),
+        time=joined(measurement.time for measurement in measurements),
+        measured=joined(measurement.values for measurement in measurements),
+        is_temperature=np.repeat(is_temperature, counts),
+        to_kelvin=np.repeat(to_kelvin, counts),
+        sigma=np.repeat(given * to_kelvin, counts),
+        share=shares(weights, np.repeat(np.array([section.critical for section in sections], bool), counts)),
+        selection=_selection(measurements, list(case.sensors), times, outputs),
+    )
+
+
+def _selection(
+    measurements: Sequence[Measurement], sensors: list[str], times: Floats, outputs: int
+) -> sparse.csr_array:
+    """A reading is an output at its time. A mean is the rise of the output's integral over its block's length."""
+    column_of = {name: k for k, name in enumerate(sensors)}
+    entries, first, integrals = [np.empty((3, 0))], 0, len(sensors)
+    for measurement in measurements:
+        rows = first + np.arange(measurement.values.size)
+        at = outputs * np.searchsorted(times, measurement.time)
+        if measurement.since is None:
+            entries.append(np.array([np.ones(rows.size), rows, at + column_of[measurement.sensor.name]]))
+        else:
+            rate = 1 / (measurement.time - measurement.since)
+            entries.append(np.array([rate, rows, at + integrals]))
+            entries.append(np.array([-rate, rows, outputs * np.searchsorted(times, measurement.since) + integrals]))
+            integrals += 1
+        first += rows.size
+    values, *position = np.concatenate(entries, axis=1)
+    return sparse.csr_array((values, np.array(position, np.intp)), (first, times.size * outputs))

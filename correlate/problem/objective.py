@@ -1,0 +1,137 @@
+"""What the search minimises: the fitness, changed by priors and by a robust loss if there are any."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from correlate.problem.problem import Problem
+from correlate.problem.runners import FAILURES
+from correlate.problem.space import Space
+from solver.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from correlate.campaign.campaign import Campaign
+
+#: Where no sigma is given, the scatter is estimated from the residuals and one imagined reading this far off (K).
+#: Without that reading, a model that can match the data exactly would ignore its priors.
+ASSUMED_SIGMA = 0.5
+
+#: rho(z) and rho'(z) for z = (residual / scale)^2, as in scipy.optimize.least_squares.
+LOSSES: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
+    "huber": lambda z: (np.where(z <= 1, z, 2 * np.sqrt(z) - 1), 1 / np.sqrt(np.maximum(z, 1))),
+    "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z)),
+    "cauchy": lambda z: (np.log1p(z), 1 / (1 + z)),
+}
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The priors' residuals, in standard deviations."""
+
+    index: Ints
+    mean: Floats
+    log: Bools
+    whitening: Floats
+
+    def residuals(self, values: Floats) -> Floats:
+        known = values[..., self.index]
+        return np.asarray((np.log(known, out=known, where=self.log) - self.mean) @ self.whitening.T)
+
+    def jacobian(self, values: Floats) -> Floats:
+        jacobian = np.zeros((len(self.whitening), values.size))
+        jacobian[:, self.index] = self.whitening / np.where(self.log, values[self.index], 1)
+        return jacobian
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """With misfit m^2 = sum(weights * rho(residuals)) and the priors' chi^2:
+
+        cost^2 = m^2 + chi^2 / sum(1 / sigma^2)                 where every sensor has a sigma
+        cost^2 = (m^2 + c) exp(chi^2 / (N + 1)) - c             otherwise, with c = ASSUMED_SIGMA^2 / N
+
+    Each is the posterior's peak, the second with the unknown scatter eliminated. Points are in the unit cube.
+    """
+
+    problem: Problem
+    space: Space
+    prior: Prior
+    loss: str = "squares"
+    loss_scale: float = 1.0
+
+    @classmethod
+    def of(cls, campaign: Campaign, problem: Problem) -> Objective:
+        known, settings = campaign.prior, campaign.section.fit
+        index = np.array([problem.parameters.index(name) for name in known.names], np.intp)
+        prior = Prior(index, known.mean, np.array(known.log, bool), known.whitening)
+        return cls(problem, Space.of(campaign.parameters.values()), prior, settings.loss, settings.loss_scale)
+
+    def scores(self, points: Floats) -> Floats:
+        """A row of (cost, fitness) for each point, by the fast path. Infinite where there is no solution."""
+        values = self.space.values(points)
+        return self._scores(values, self.problem.population(values))
+
+    def score(self, point: Floats) -> Floats:
+        """(cost, fitness), from Newton's method."""
+        values = self.space.values(point)
+        try:
+            return self._scores(values, self.problem.residuals(values))
+        except FAILURES:
+            return np.full(2, np.inf)
+
+    def _scores(self, values: Floats, residuals: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            misfit = self.robust(residuals)[0] @ self.problem.weights
+            cost = self._with_prior(misfit, np.sum(self.prior.residuals(values) ** 2, axis=-1))[0]
+            scores = np.sqrt(np.stack([cost, residuals**2 @ self.problem.weights], axis=-1))
+        return np.where(np.isfinite(scores).all(axis=-1, keepdims=True), scores, np.inf)
+
+    def robust(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The loss in K^2, and the weight that it leaves to each residual."""
+        if self.loss not in LOSSES:
+            return residuals**2, np.ones(residuals.shape[-1])
+        loss, weight = LOSSES[self.loss]((residuals / self.loss_scale) ** 2)
+        return loss * self.loss_scale**2, weight
+
+    @cached_property
+    def _precision(self) -> float:
+        return float(np.sum(self.problem.sigma[self.problem.weights > 0] ** -2.0))
+
+    def _with_prior(self, misfit: Floats, chi_square: Floats) -> tuple[Floats, Floats, Floats]:
+        """cost^2, and its derivatives by m^2 and by chi^2."""
+        if np.isfinite(self._precision):
+            return misfit + chi_square / self._precision, np.ones(()), np.array(1 / self._precision)
+        count = np.count_nonzero(self.problem.weights)
+        floor, excess = ASSUMED_SIGMA**2 / count, np.expm1(np.minimum(chi_square / (count + 1), 200))
+        return misfit + (misfit + floor) * excess, 1 + excess, (misfit + floor) * (1 + excess) / (count + 1)
+
+    def row_weights(self, values: Floats, residuals: Floats) -> tuple[float, Floats]:
+        """The cost, and weights on the residuals and then the priors' with which least squares has its gradient."""
+        loss, left = self.robust(residuals)
+        known = self.prior.residuals(values)
+        cost, by_misfit, by_prior = self._with_prior(loss @ self.problem.weights, known @ known)
+        return float(np.sqrt(cost)), np.r_[by_misfit * self.problem.weights * left, np.full(known.size, by_prior)]
+
+    def linear_model(self, point: Floats) -> Floats:
+        """A with cost(point + step)^2 = |(cost, 0, 0, ...) + A step|^2 in the Gauss-Newton approximation.
+
+        This is the Jacobian rotated so that the residuals point along the first axis: it has one row more than
+        there are parameters, however long the logs are.
+        """
+        values = self.space.values(point)
+        try:
+            residuals, jacobian = self.problem.linearise(values)
+        except FAILURES:
+            return np.zeros((point.size + 1, point.size))
+        cost, weights = self.row_weights(values, residuals)
+        slopes = np.vstack([jacobian, self.prior.jacobian(values)]) * self.space.slope(values)
+        rows = np.column_stack([np.r_[residuals, self.prior.residuals(values)], slopes])
+        triangle = np.zeros((point.size + 1, point.size + 1))
+        triangle[: len(rows)] = np.linalg.qr(np.sqrt(weights)[:, None] * rows, mode="r")
+        triangle[0] *= triangle[0, 0] / cost if cost else 1
+        return triangle[:, 1:]

@@ -1,0 +1,107 @@
+"""Solving one compiled case. The problem sees no difference between steady and transient."""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver import ConvergenceError, Model, ModelError, solve_steady, solve_transient
+from solver.arrays import Floats
+from solver.network.network import Network
+from solver.steady.population import Population
+from solver.steady.state import SteadyState
+from solver.transient.transient import Transient
+
+#: What a parameter set that has no solution raises.
+FAILURES = (ConvergenceError, ModelError)
+
+
+class Runner(ABC):
+    """Outputs are flat: all those of the first time, then all those of the next."""
+
+    model: Model
+    #: How many candidates are best solved together.
+    batch = 1
+
+    @abstractmethod
+    def outputs(self, values: Floats) -> Floats: ...
+
+    @abstractmethod
+    def linearise(self, values: Floats) -> tuple[Floats, Floats]:
+        """The outputs, and their derivatives by the parameters."""
+
+    @abstractmethod
+    def temperatures(self, values: Floats) -> Floats:
+        """Times by nodes of `model`, K."""
+
+    def population(self, candidates: Floats, count: int) -> Floats:
+        """`count` outputs by candidates, from parameters by candidates. NaN for one that has no solution."""
+        outputs = np.full((count, candidates.shape[1]), np.nan)
+        for k, values in enumerate(candidates.T):
+            with suppress(*FAILURES):
+                outputs[:, k] = self.outputs(values)
+        return outputs
+
+
+class SteadyRunner(Runner):
+    """Every solve starts from the nominal solution, so that no result depends on the order of the solves."""
+
+    def __init__(self, network: Network, nominal: Floats) -> None:
+        self.network, self.model, self._nominal = network, network.model, nominal
+        self.batch = 32 if network.size <= 2500 else 8
+        self._last: SteadyState | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return SteadyRunner, (self.network, self._nominal)
+
+    @cached_property
+    def _anchor(self) -> SteadyState | None:
+        try:
+            return solve_steady(self.network, self._nominal)
+        except FAILURES:
+            return None
+
+    @cached_property
+    def _population(self) -> Population | None:
+        return Population(self._anchor) if self._anchor else None
+
+    def state(self, values: Floats) -> SteadyState:
+        for known in (self._last, self._anchor):
+            if known and np.array_equal(known.parameters, values):
+                return known
+        self._last = solve_steady(self.network, values, self._anchor.temperatures if self._anchor else None)
+        return self._last
+
+    def outputs(self, values: Floats) -> Floats:
+        return self.state(values).outputs
+
+    def linearise(self, values: Floats) -> tuple[Floats, Floats]:
+        state = self.state(values)
+        return state.outputs, state.output_sensitivities
+
+    def temperatures(self, values: Floats) -> Floats:
+        return self.state(values).temperatures[None]
+
+    def population(self, candidates: Floats, count: int) -> Floats:
+        if self._population is None:
+            return super().population(candidates, count)
+        readout = self.network.readout
+        return readout.values(candidates, self._population.solve(candidates)[readout.nodes])
+
+
+class TransientRunner(Runner):
+    def __init__(self, transient: Transient) -> None:
+        self.transient, self.model = transient, transient.model
+
+    def outputs(self, values: Floats) -> Floats:
+        return solve_transient(self.transient, values, every_node=False).outputs.ravel()
+
+    def linearise(self, values: Floats) -> tuple[Floats, Floats]:
+        history = solve_transient(self.transient, values, sensitivities=True, every_node=False)
+        outputs = history.outputs.ravel()
+        return outputs, history.output_sensitivities.reshape(outputs.size, values.size)
+
+    def temperatures(self, values: Floats) -> Floats:
+        return solve_transient(self.transient, values).temperatures

@@ -1,0 +1,7 @@
+"""The report of a fit."""
+
+from typing import Any
+
+
+def fit_report(result: Any) -> str:
+    return ""

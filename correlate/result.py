@@ -1,0 +1,169 @@
+"""The outcome of a fit."""
+
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from correlate.analysis.optima import distinct_optima
+from correlate.analysis.outliers import outliers
+from correlate.analysis.uncertainty import assess
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.rewriting import with_values
+from correlate.campaign.schema.campaign import FORMAT
+from correlate.campaign.schema.fit import FitSection
+from correlate.criteria import judge
+from correlate.output import as_csv, as_json, write_files
+from correlate.preparation import predictions
+from correlate.problem.objective import Objective
+from correlate.provenance import provenance
+from correlate.residuals import Predictions, case_table, overall_fitness, residual_table
+from correlate.review import review
+from correlate.search.run import Run, describe
+
+FILES = ("result.json", "residuals.csv", "calibrated.yaml", "report.html")
+
+
+class Analysis(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def sections(self) -> list[Any]:
+        """Its part of a report."""
+
+
+class Result:
+    """Fitness is in K. `parameters`, `cases`, `criteria`, `residuals`, `correlations`, `optima`, `history` and
+    `coefficients` are data frames; docs/results.md has their columns."""
+
+    def __init__(
+        self,
+        campaign: Campaign,
+        objective: Objective,
+        settings: FitSection,
+        run: Run,
+        before: Predictions,
+        failures: list[str],
+    ) -> None:
+        problem, search = objective.problem, run.search
+        self.campaign, self._objective = campaign, objective
+        self.method, self.seed, self.budget = settings.method, settings.seed, search.budget
+        self.evaluations, self.failed_evaluations = search.evaluations, search.failures
+        self.seconds, self.interrupted = run.seconds, run.interrupted
+        self.provenance = provenance(campaign, describe(settings))
+
+        # The fast path ranks the candidates; what is reported comes from Newton's method at the reported values.
+        point = min((search.start, search.answer.point), key=lambda point: objective.score(point)[0])
+        values = objective.space.values(point)
+        after, unsolved = predictions(campaign, problem, values)
+        self.values = dict(zip(problem.parameters, values.tolist(), strict=True))
+        self.initial_fitness, self.fitness = overall_fitness(problem, before), overall_fitness(problem, after)
+        self.residuals = residual_table(campaign, problem, before, after)
+        self.criteria = judge(campaign, self.residuals)
+        self.passed = bool(self.criteria["passed"].all())
+        self.cases = case_table(problem, before, after).assign(passed=self.criteria.groupby("case")["passed"].all())
+
+        self._uncertainty = assess(objective, values)
+        self.parameters = self._parameter_table()
+        self.correlations = pd.DataFrame(self._uncertainty.correlation, list(self.values), list(self.values))
+        self.optima = distinct_optima(search)
+        self.outliers = outliers(objective, values)
+        self.history = pd.DataFrame(search.history, columns=["evaluations", "fitness"])
+        self.coefficients = pd.DataFrame(search.coefficients)
+        self.warnings = [
+            *review(campaign, problem, before),
+            *(f"at the start, {f}" for f in failures),
+            *unsolved,
+        ]
+        if run.search.remaining == 0 and self.method in ("auto", "lsq") and not search.is_settled:
+            self.warnings.append("the budget ran out before the search had converged")
+
+        self._analyses: dict[str, Analysis] = {}
+
+    def attach(self, name: str, analysis: Analysis) -> None:
+        """Make a further analysis part of the report, and of result.json under `name`."""
+        self._analyses[name] = analysis
+
+    def __repr__(self) -> str:
+        verdict = "interrupted" if self.interrupted else "passed" if self.passed else "not passed"
+        return f"<Result {self.method}: {self.initial_fitness:.4g} K to {self.fitness:.4g} K, {verdict}>"
+
+    def _parameter_table(self) -> pd.DataFrame:
+        parameters, uncertainty = self.campaign.parameters.values(), self._uncertainty
+        columns = {
+            "initial": [parameter.value for parameter in parameters],
+            "value": list(self.values.values()),
+            "low": uncertainty.low,
+            "high": uncertainty.high,
+            "status": uncertainty.status,
+            "min": [parameter.min for parameter in parameters],
+            "max": [parameter.max for parameter in parameters],
+            "scale": ["log" if parameter.log else "linear" for parameter in parameters],
+            "unit": [parameter.unit for parameter in parameters],
+        }
+        return pd.DataFrame(columns, pd.Index(list(self.values), name="name"))
+
+    @property
+    def findings(self) -> list[str]:
+        """How far the values can be trusted, in plain words."""
+        uncertainty = self._uncertainty
+        found = [combination.text for combination in uncertainty.combinations]
+        if held := uncertainty.held_by_prior:
+            found.append(f"held by a prior more than by the data: {', '.join(held)}")
+        if len(self.optima) > 1:
+            others = ", ".join(f"{fitness:.3g}" for fitness in self.optima.index[1:6])
+            found.append(f"the search found {len(self.optima)} distinct optima; the others are at {others} K")
+        found += [
+            f"{name} is {offset:+.2f} K off the model, and was given less weight"
+            for name, offset in self.outliers.items()
+        ]
+        return found + uncertainty.noise.notes
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        uncertainty = self._uncertainty
+        parameters = self.parameters.drop(columns=["low", "high"]).to_dict("index")
+        for name, low, high in zip(parameters, uncertainty.low, uncertainty.high, strict=True):
+            parameters[name]["interval"] = [float(low), float(high)]
+        scalars = "method seed evaluations failed_evaluations budget seconds interrupted initial_fitness fitness passed"
+        return {
+            "format": FORMAT,
+            "title": self.campaign.title,
+            "temperature_unit": self.campaign.unit,
+            **{name: getattr(self, name) for name in scalars.split()},
+            "cases": self.cases.to_dict("index"),
+            "parameters": parameters,
+            "criteria": self.criteria.to_dict("records"),
+            "findings": self.findings,
+            "warnings": self.warnings,
+            "uncertainty": {
+                "combinations": [asdict(combination) for combination in uncertainty.combinations],
+                "scatter": uncertainty.noise.scatter,
+                "residuals_over_sigma": uncertainty.noise.ratio,
+                "far_above_sigma": uncertainty.noise.excessive,
+                "coverage_factor": uncertainty.coverage,
+                "correlations": self.correlations.to_dict("index"),
+                "covariance": {
+                    "names": list(self.values),
+                    "log": self._objective.space.log.tolist(),
+                    "matrix": np.asarray(uncertainty.covariance).tolist(),
+                },
+            },
+            "optima": [{"fitness": fitness, "parameters": dict(row)} for fitness, row in self.optima.iterrows()],
+            "outliers": self.outliers,
+            "history": self.history.to_dict("list"),
+            "coefficients": self.coefficients.to_dict("list"),
+            **{name: analysis.to_dict() for name, analysis in self._analyses.items()},
+            "provenance": self.provenance,
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write result.json, residuals.csv, calibrated.yaml and report.html. No input is ever overwritten."""
+        from correlate.report.fit import fit_report  # imports matplotlib
+
+        target = Path(folder)
+        calibrated = with_values(self.campaign, self.values, target)
+        contents = as_json(self.to_dict()), as_csv(self.residuals), calibrated, fit_report(self)
+        return write_files(target, dict(zip(FILES, contents, strict=True)), self.campaign.hashes)

@@ -1,0 +1,103 @@
+"""What looks wrong in a campaign that could be read: things to look at, not errors."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
+from correlate.campaign.window import Window
+from correlate.measurements.finding import Finding
+from correlate.measurements.health import findings
+from correlate.measurements.trend import drift_warning
+from correlate.problem.problem import Comparison, Problem
+from correlate.problem.runners import SteadyRunner
+from correlate.residuals import Predictions
+from solver.arrays import Floats
+from solver.expressions.tree import TIMED
+from solver.model.parts import RADIATIVE
+
+_OPTICAL_NAME = re.compile(r"(eps(ilon)?|emiss\w*|alpha|absorp\w*)(_\w+|\d*)", re.IGNORECASE)
+_FACTOR_NAME = re.compile(r"scale|factor|ratio|area|mult", re.IGNORECASE)
+
+
+def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[str]:
+    warnings = [*campaign.warnings, *_parameters(campaign, problem)]
+    faults: dict[int, list[Finding]] = {}
+    for comparison in problem.comparisons:
+        case = campaign.cases[comparison.name]
+        found = [*_units(campaign, comparison, nominal[case.name]), *_model(case, comparison)]
+        if window := case.window:
+            if id(window.log) not in faults:
+                faults[id(window.log)] = findings(window.log)
+            found += [*_faults(case, window, faults[id(window.log)]), *_drift(case, window)]
+        warnings += [f"case '{case.name}': {warning}" for warning in found]
+    return list(dict.fromkeys(warnings))
+
+
+def _parameters(campaign: Campaign, problem: Problem) -> Iterator[str]:
+    for name, parameter in campaign.parameters.items():
+        optical = _OPTICAL_NAME.fullmatch(name) and not _FACTOR_NAME.search(name) and parameter.unit in ("", "-")
+        if optical and parameter.value <= 1 < parameter.max:
+            yield f"'{name}' looks like an emissivity or absorptivity, and its max is above 1"
+    readings = sum(len(case.points) for case in problem.fitted)
+    if 0 < readings < len(campaign.parameters):
+        yield f"{len(campaign.parameters)} parameters are tuned to only {readings} readings"
+
+
+def _units(campaign: Campaign, comparison: Comparison, predicted: Floats) -> Iterator[str]:
+    points = comparison.points
+    if campaign.unit == "degF" or not points.is_temperature.any():
+        return
+    apart = float(np.median((predicted - points.measured)[points.is_temperature]))
+    if 200 < abs(apart) < 350:
+        other = "kelvin" if campaign.unit == "degC" else "degC"
+        yield f"model and measurements are {abs(apart):.0f} K apart. Is one in {other}? The unit is {campaign.unit}"
+    elif campaign.unit == "degC" and points.measured[points.is_temperature].min() > 273.15 + 230:
+        yield "every reading is above 230 degC. If they are in kelvin, set `temperature_unit: K`"
+
+
+def _model(case: Case, comparison: Comparison) -> Iterator[str]:
+    model = comparison.runner.model
+    names, couplings = model.nodes.name, model.couplings
+    if isinstance(comparison.runner, SteadyRunner) and any(term.uses & TIMED for term in model.terms):
+        yield "it is steady, so what depends on time is taken at t = 0"
+    if case.times is not None and not case.model.nodes.capacity.scale.any():
+        yield "it is a transient, and no node has a capacity"
+    for entry in np.flatnonzero((couplings.kind == RADIATIVE) & (couplings.value.scale < 0))[:1]:
+        if couplings.value.entry(entry).value is not None:
+            ends = names[[couplings.source[entry], couplings.target[entry]]]
+            yield f"the radiative coupling of {' and '.join(ends)} is negative"
+
+
+def _columns(case: Case, window: Window) -> dict[str, str]:
+    """The sensor of each of the log's columns that is compared."""
+    found = {
+        window.log.find(column): measurement.sensor.name
+        for measurement in case.measurements
+        for column in measurement.sensor.columns
+        if column not in case.section.exclude
+    }
+    return {column: sensor for column, sensor in found.items() if column}
+
+
+def _faults(case: Case, window: Window, faults: list[Finding]) -> Iterator[str]:
+    columns = _columns(case, window)
+    for fault in faults:
+        if fault.column is None or fault.column in columns or fault.column in case.input_columns:
+            spans = np.array(fault.spans or [(fault.start, fault.end)])
+            spans = np.clip(
+                spans[(spans[:, 1] >= window.start) & (spans[:, 0] <= window.end)], window.start, window.end
+            )
+            if not window.masked(spans.mean(axis=1), fault.column, columns.get(fault.column or "")).all():
+                yield fault.message
+
+
+def _drift(case: Case, window: Window) -> Iterator[str]:
+    if case.times is not None:
+        return
+    channels = [window.measured(c, s) for c, s in _columns(case, window).items() if case.sensors[s].is_temperature]
+    drifting = list(filter(None, (drift_warning(channel, window.start, window.end) for channel in channels)))
+    if drifting:
+        yield drifting[0] + (f". {len(drifting) - 1} more of its channels drift too" if drifting[1:] else "")

@@ -1,0 +1,1 @@
+"""Running an optimiser: the budget, the best point, parallel work and checkpoints."""

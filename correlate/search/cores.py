@@ -1,0 +1,117 @@
+"""Sharing work with processes on this machine's other cores."""
+
+import signal
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from correlate.search.workers import Item, Outcome, Workers, install, run_installed
+
+#: Other processes are started only after this many seconds of work, so that a small job never pays for them.
+PATIENCE = 1.0
+#: The most work handed to another process at a time, and the least that is worth the trip (s).
+LONGEST_SHARE, SHORTEST_SHARE = 0.5, 0.002
+
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+
+def _prepare(token: str, shared: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's business
+    threadpool_limits(1)
+    install(token, shared)
+
+
+class Cores(Workers):
+    """The caller works from the front of the list while joblib's worker processes take shares from the back.
+
+    `joblib.Parallel` is not used for this, as it polls every 10 ms and a generation may take only 30.
+    """
+
+    def __init__(self, shared: Any, jobs: int) -> None:
+        super().__init__(shared)
+        self._jobs, self._token, self._began = jobs, uuid.uuid4().hex, time.monotonic()
+        self._executor: Any = None
+        self._lock = threading.RLock()
+        self._idle = 0
+        self._seconds: dict[Any, float] = {}
+        self._job: tuple[Any, Sequence[Any], deque[int], dict[int, tuple[Future[Any], int]]] | None = None
+
+    def __exit__(self, *failure: object) -> None:
+        with self._lock:
+            self._job = None
+        if self._executor:
+            self._executor.shutdown(wait=True, kill_workers=True)
+        super().__exit__(*failure)
+
+    def ahead(self, task: Callable[[Any, Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome | None]:
+        waiting: deque[int] = deque(range(len(items)))
+        taken: dict[int, tuple[Future[Any], int]] = {}
+        self._job = task, items, waiting, taken
+        for k in range(len(items)):
+            with self._lock:
+                if k not in taken:
+                    waiting.popleft()
+            if k in taken:
+                future, position = taken[k]
+                # What a worker fails at, or dies of, is done again here, where an error can be reported.
+                yield None if future.exception() else future.result()[position]
+                continue
+            if waiting and not self._executor and time.monotonic() - self._began > PATIENCE:
+                self._start(task, items[k])
+            self._hand_out()
+            began = time.monotonic()
+            yield None
+            self._seconds[task] = time.monotonic() - began
+
+    def _start(self, task: Any, item: Any) -> None:
+        from joblib import cpu_count
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        self._jobs = self._jobs if self._jobs > 0 else cpu_count()
+        if self._jobs > 1:
+            self._executor = ProcessPoolExecutor(
+                self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared), env=_ONE_THREAD
+            )
+            # Starting blocks until a worker has read the model, and a first item warms it up. No one waits.
+            threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()
+
+    def _warm_up(self, task: Any, item: Any) -> None:
+        for _ in range(self._jobs - 1):
+            self._submit(task, [item] if self._seconds.get(task, 1.0) < LONGEST_SHARE else [])
+
+    def _submit(self, task: Any, items: list[Any]) -> Future[Any] | None:
+        with suppress(RuntimeError, OSError):  # shut down, or broken by a worker's death
+            future: Future[Any] = self._executor.submit(run_installed, self._token, task, items)
+            future.add_done_callback(self._freed)
+            return future
+        return None
+
+    def _freed(self, future: Future[Any]) -> None:
+        if not future.cancelled() and not future.exception():
+            with self._lock:
+                self._idle += 1
+                self._hand_out()
+
+    def _hand_out(self) -> None:
+        with self._lock:
+            while self._job and self._idle and self._job[2]:
+                task, items, waiting, taken = self._job
+                seconds = self._seconds.get(task, LONGEST_SHARE)
+                count = min((len(waiting) + 1) // (self._idle + 1), int(LONGEST_SHARE / (seconds + 1e-9)))
+                share = [waiting[-1 - k] for k in range(max(count, 1))]
+                if len(share) * seconds < SHORTEST_SHARE:
+                    return
+                self._idle -= 1
+                for _ in share:
+                    waiting.pop()
+                failed: Future[Any] = Future()
+                failed.set_exception(RuntimeError())
+                future = self._submit(task, [items[k] for k in share]) or failed
+                taken.update({k: (future, position) for position, k in enumerate(share)})

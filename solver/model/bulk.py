@@ -1,0 +1,104 @@
+"""Reading a long column of expressions by parsing each shape once.
+
+`1.3e-5 * eps7` and `2.1e-4 * eps7` have the shape `# * eps7`. Where a shape's numbers only scale it, the whole
+column of scales is array arithmetic.
+"""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.errors import ModelError
+from solver.expressions.operators import Op
+from solver.expressions.parse import NUMBER, parse, to_float
+from solver.expressions.tape import Tape
+from solver.expressions.tree import ONE, STATEFUL, Expr, apply, mask, names, number, substitute, symbol
+from solver.model.values import Values
+
+_LITERAL = re.compile(rf"((?<![\w.]){NUMBER})")
+_BY_NAME = re.compile(r"\b(?:T|flow|duty|column)\s*\(")
+#: Shapes with fewer rows than this are parsed row by row.
+_FEW = 8
+
+
+class RowError(ModelError):
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
+
+
+def parse_column(texts: Sequence[str]) -> Values:
+    """An empty text is an entry that is not given."""
+    if not len(texts):
+        return Values.of([])
+    pieces = _LITERAL.split("\0".join(texts))
+    index: dict[str, int] = {}
+    shape_of = np.array([index.setdefault(shape, len(index)) for shape in "\1".join(pieces[::2]).split("\0")])
+    literals = _floats(pieces[1::2])
+    del pieces
+    counts = np.array([shape.count("\1") for shape in index])[shape_of]
+    if shape_of.size != len(texts) or counts.sum() != literals.size:
+        return _row_by_row(texts, np.arange(len(texts)))
+    first = np.cumsum(counts) - counts
+
+    order = np.argsort(shape_of, kind="stable")
+    columns = []
+    for shape, rows in zip(index, np.split(order, np.cumsum(np.bincount(shape_of))[:-1]), strict=True):
+        numbers = literals[first[rows] + np.arange(counts[rows[0]])[:, None]]
+        at_once = _at_once(shape, numbers) if rows.size >= _FEW else None
+        columns.append(_row_by_row(texts, rows) if at_once is None else at_once)
+    position = np.empty_like(order)
+    position[order] = np.arange(order.size)
+    return Values.joined(columns)[position]
+
+
+def _floats(literals: list[str]) -> Floats:
+    try:
+        return np.fromiter(map(float, literals), float, len(literals))
+    except ValueError:
+        return np.fromiter(map(to_float, literals), float, len(literals))
+
+
+def _row_by_row(texts: Sequence[str], rows: Ints) -> Values:
+    parsed: dict[str, Expr | None] = {"": None}
+    for row in rows.tolist():
+        try:
+            if texts[row] not in parsed:
+                parsed[texts[row]] = parse(texts[row])
+        except ModelError as error:
+            raise RowError(str(error), row) from None
+    return Values.of(parsed[texts[row]] for row in rows.tolist())
+
+
+def _at_once(shape: str, numbers: Floats) -> Values | None:
+    if not shape:
+        return Values.scaled(np.full(numbers.shape[1], np.nan))
+    if _BY_NAME.search(shape):  # digits in a node's name are not numbers
+        return None
+    slots = [f"__number{k}" for k in range(len(numbers))]
+    try:
+        template = parse("".join(f"{a} {b} " for a, b in zip(shape.split("\1"), [*slots, ""], strict=True)))
+    except ModelError:
+        return None
+    same = {symbol(slot): number(row[0]) for slot, row in zip(slots, numbers, strict=True) if np.ptp(row) == 0}
+    with np.errstate(all="ignore"):
+        found = _factor(substitute([template], same)[0], slots, numbers)
+        return None if found is None else Values.scaled(*found)
+
+
+def _factor(part: Expr, slots: list[str], numbers: Floats) -> tuple[Floats, Expr] | None:
+    """(scales, term) if the numbers only scale this part."""
+    used = set(names([part]))
+    if used.isdisjoint(slots):
+        return np.ones(numbers.shape[1]), part
+    if used.issubset(slots) and not part.uses & (STATEFUL | mask(Op.CALL)):
+        tape = Tape([part], slots, {})
+        return tape.load(numbers)[tape.roots[0]], ONE
+    if part.op not in (Op.MULTIPLY, Op.DIVIDE) or len(used) > 50:
+        return None
+    left, right = (_factor(argument, slots, numbers) for argument in part.args)
+    if left is None or right is None:
+        return None
+    return left[0] * right[0] if part.op is Op.MULTIPLY else left[0] / right[0], apply(part.op, left[1], right[1])

@@ -1,0 +1,70 @@
+"""Steady states for many parameter sets, all started from the nominal solution."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from solver.arrays import Bools, Floats
+from solver.errors import ConvergenceError, ModelError
+from solver.network.soundness import refuse_unsound
+from solver.steady.batch_newton import BatchNewton
+from solver.steady.state import SteadyState, solve_steady
+
+#: Up to this size a Jacobian for each candidate costs less than the chord method's extra iterations.
+BATCH_NEWTON_NODES = 24
+
+
+class Population:
+    """The result depends on the anchor and the candidates alone, not on what was solved before."""
+
+    def __init__(self, anchor: SteadyState) -> None:
+        self.anchor, self.network = anchor, anchor.network
+
+    @cached_property
+    def _iterate(self) -> Callable[[Floats, Floats], Bools]:
+        if self.network.size <= BATCH_NEWTON_NODES:
+            return BatchNewton(self.network)
+        from solver.steady.chord import Chord  # imports numba
+
+        return Chord(self.anchor)
+
+    def solve(self, parameters: Floats) -> Floats:
+        """Nodes by candidates, from parameters by candidates. NaN for one that has no solution."""
+        network, anchor = self.network, self.anchor
+        registers = network.tape.load(parameters)
+        with np.errstate(all="ignore"):
+            temperatures = self._predict(parameters)
+            sound = self._sound(network.tape.read(registers, temperatures[network.tape.nodes]))
+            converged = np.zeros(sound.size, bool)
+            chosen = np.ascontiguousarray(temperatures[:, sound])
+            converged[sound] = self._iterate(np.ascontiguousarray(registers[:, sound]), chosen)
+        temperatures[:, sound] = chosen
+        converged &= np.all(temperatures[~network.model.nodes.auxiliary] > -1e-9, axis=0)
+        for lagging in np.flatnonzero(~converged):
+            temperatures[:, lagging] = np.nan
+            with suppress(ConvergenceError, ModelError):
+                temperatures[:, lagging] = solve_steady(
+                    network, parameters[:, lagging], anchor.temperatures
+                ).temperatures
+        return temperatures
+
+    def _predict(self, parameters: Floats) -> Floats:
+        """First order in (p - p0) / sqrt(p p0): halfway between linear in a load and in a resistance."""
+        nominal, start = self.anchor.parameters[:, None], self.anchor.temperatures[:, None]
+        ratio = parameters / nominal
+        change = (parameters - nominal) / np.sqrt(np.where((ratio > 0) & (nominal != 0), np.maximum(ratio, 0.1), 1))
+        predicted = np.clip(start + self.anchor.sensitivities @ change, 0.6 * start, 1.5 * start)
+        return np.where(self.network.model.nodes.auxiliary[:, None], start, predicted)
+
+    def _sound(self, terms: Floats) -> Bools:
+        """Which candidates have finite values, and none at 0 that leaves a node floating."""
+        sound = np.asarray(np.isfinite(terms).all(axis=0))
+        vanished = np.any((terms == 0) & (self.anchor.balance.terms != 0)[:, None], axis=0)
+        for lane in np.flatnonzero(sound & vanished):
+            try:
+                refuse_unsound(self.network, terms[:, lane])
+            except ModelError:
+                sound[lane] = False
+        return sound
