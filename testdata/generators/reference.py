@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
 SIGMA = 5.670374419e-8
@@ -41,6 +42,24 @@ def steady(names, conductive, radiative, loads, held):
     if np.abs(imbalance(found)).max() > 1e-11:
         raise RuntimeError("no balance was found")
     return {name: kelvin[k] - ZERO_CELSIUS for k, name in enumerate(names) if coupled[k]}
+
+
+def radiated(area, source, target):
+    """W between two temperatures in degC, through a radiative coupling in m2."""
+    return SIGMA * area * ((source + ZERO_CELSIUS) ** 4 - (target + ZERO_CELSIUS) ** 4)
+
+
+def integrate(rates, span, start, **options):
+    """Far more accurately than the data is rounded, in steps too short to pass over a change of input."""
+    found = solve_ivp(rates, span, start, "LSODA", dense_output=True, rtol=1e-9, atol=1e-9, max_step=10, **options)
+    if not found.success:
+        raise RuntimeError(found.message)
+    return found
+
+
+def noisy(random, exact, sigma, decimals=2):
+    """As a logger would write them."""
+    return [f"{value:.{decimals}f}" for value in random.normal(exact, sigma)]
 
 
 def write(example, name, rows):
