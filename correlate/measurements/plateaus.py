@@ -121,13 +121,13 @@ def as_cases(log: Log, plateaus: Sequence[Plateau]) -> str:
     lines = []
     for number, plateau in enumerate(plateaus, 1):
         means = ", ".join(f"{name} {mean:.1f}" for name, mean in list(plateau.temperatures.items())[:4])
-        first = files[0] | _window(plateau)
+        first = files[0] | window_keys(plateau)
         keys = [first, *files[1:]] if len(files) > 1 else first
-        lines += [f"  plateau_{number}:  # {' '.join(means.split())}", f"    log: {_flow(keys)}"]
+        lines += [f"  plateau_{number}:  # {' '.join(means.split())}", f"    log: {one_line(keys)}"]
     return "".join(f"{line}\n" for line in lines)
 
 
-def _window(plateau: Plateau) -> dict[str, str]:
+def window_keys(plateau: Plateau) -> dict[str, str]:
     """Its ends, rounded inwards."""
     if plateau.end - plateau.start < 3600:
         return {"start": f"{math.ceil(plateau.start)} s", "end": f"{math.floor(plateau.end)} s"}
@@ -137,7 +137,7 @@ def _window(plateau: Plateau) -> dict[str, str]:
     }
 
 
-def _flow(keys: object) -> str:
+def one_line(keys: object) -> str:
     yaml, text = YAML(typ="safe", pure=True), io.StringIO()
     yaml.default_flow_style, yaml.width = True, 10_000
     yaml.representer.sort_base_mapping_type_on_output = False
