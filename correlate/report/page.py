@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,12 +15,16 @@ from typing import Literal, TypeAlias
 import jinja2
 from matplotlib.figure import Figure
 
+from correlate.report.grid import Grid
 from correlate.report.style import WIDTH, drawing
 
 Tone: TypeAlias = Literal["", "good", "caution", "bad", "muted"]
 
 #: A drawing of more bytes than this goes in as pixels, if they take less.
 LARGEST_DRAWING = 300_000
+_FIGURES = re.compile(r"(?=.{1,32}$)[-+\u2212±<>≤≥ ]*[\d\u2013∞]([-+\d.,e\u2212\u2013∞±→%() ]|to|of)*( \S{1,6})?")
+#: A hundredth of a point is as fine as a line needs, and halves its size.
+_LINE_TO = re.compile(rb"\s\nL (-?\d+\.\d\d)\d* (-?\d+\.\d\d)\d*(?= \n)")
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,9 @@ class Table:
 
     @property
     def numeric(self) -> list[bool]:
-        """For each column, whether all its cells begin with a number or are blank."""
-        starts = [[str(cell.value).lstrip("+-\u2212±<>≤≥ ")[:1] for cell in row] for row in self.cells]
-        columns = list(zip(*starts, strict=True))
-        return [k > 0 and any(c) and all(s in "0123456789\u2013∞" for s in c) for k, c in enumerate(columns)]
+        """For each column, whether all its cells are blank or figures, with at most a unit."""
+        columns = [[str(cell.value) for cell in column if cell.value] for column in zip(*self.cells, strict=True)]
+        return [k > 0 and bool(texts) and all(map(_FIGURES.fullmatch, texts)) for k, texts in enumerate(columns)]
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Picture:
     @property
     def source(self) -> str:
         kind, content = "svg+xml", self._saved("svg", Date=None, Creator=None, Format=None, Type=None)
+        content = _LINE_TO.sub(rb"L\1 \2", content)
         if len(content) > LARGEST_DRAWING and len(pixels := self._saved("png", Software=None)) < len(content):
             kind, content = "png", pixels
         return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
@@ -115,7 +120,7 @@ class Verdict:
     figures: Sequence[tuple[str, str]] = ()
 
 
-Block: TypeAlias = Paragraph | Heading | Bullets | Table | Picture | Details | Verdict
+Block: TypeAlias = Paragraph | Heading | Bullets | Table | Grid | Picture | Details | Verdict
 
 
 @dataclass(frozen=True)

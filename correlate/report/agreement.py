@@ -1,0 +1,150 @@
+"""Pictures of how the temperatures agree, before and after."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from correlate.report.page import Picture, Section
+from correlate.report.panels import (
+    BELOW,
+    BESIDE,
+    TITLE,
+    as_rows,
+    legend,
+    legend_height,
+    name_rows,
+    panel,
+    sheet,
+    text_width,
+)
+from correlate.report.readings import DEGREES, STAGES, case_label
+from correlate.report.style import AFTER, BAD, GOOD, MUTED, SERIES, WIDTH, plain
+from correlate.units import conversion
+from solver.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from correlate.result import Result
+
+MOST_POINTS = 4000
+#: More marks than this in one panel are drawn as pixels.
+MOST_MARKS = 400
+_BAND: dict[str, Any] = {"color": GOOD, "alpha": 0.11, "linewidth": 0}
+
+
+def _series(result: Result, readings: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    """The rows of each case and their marks, hollow for validation. With many cases, those of each use."""
+    cases, names = result.campaign.cases, list(result.cases.index)
+    groups = {case_label(result.campaign, name): [name] for name in names}
+    if len(names) > len(SERIES):
+        uses = {"fitted cases": True, "cases not fitted": False}
+        groups = {label: [n for n in names if cases[n].fitted == fitted] for label, fitted in uses.items()}
+    series = []
+    for (label, members), colour, marker in zip(groups.items(), SERIES, "osD^vP<>", strict=False):
+        if len(rows := readings[readings["case"].isin(members)]):
+            look = {"color": colour, "marker": marker, "mfc": colour if cases[members[0]].fitted else "none"}
+            series.append((rows, look | {"label": plain(label, 36), "linestyle": "", "mew": 0.9}))
+    return series
+
+
+def _unsolved(axes: Axes) -> None:
+    axes.text(0.5, 0.5, "no solution", transform=axes.transAxes, ha="center", va="center", color=MUTED)
+
+
+def sensor_picture(result: Result, readings: pd.DataFrame) -> list[Picture]:
+    """A row for each temperature sensor, with a mark for each case."""
+    readings = readings[readings["unit"] == "K"]
+    if readings.empty:
+        return []
+    limits = readings.groupby("label", sort=False)["limit"].min()
+    labels, series = [plain(label, 32) for label in limits.index], _series(result, readings)
+    left, top = text_width(labels), legend_height([look["label"] for _, look in series]) + TITLE
+    width, height = (WIDTH - left - 0.45) / 2, max(0.21 * len(labels), min(0.36 * len(labels), 2), 0.5)
+    figure = sheet(top + height + BELOW)
+    for k, stage in enumerate(STAGES):
+        named = {"title": stage.capitalize(), "x": "model \u2212 measured, K"}
+        axes = panel(figure, left + k * (width + 0.3), top, width, height, **named)
+        edges, limit = np.arange(len(labels) + 1).repeat(2)[1:-1] - 0.5, limits.to_numpy().repeat(2)
+        axes.fill_betweenx(edges, -limit, limit, **_BAND)
+        axes.hlines(edges[1:-1:2], 0, 1, "#e6e9ee", linewidth=0.6, transform=axes.get_yaxis_transform(), zorder=0)
+        axes.axvline(0, color=MUTED, linewidth=0.7)
+        for place, (rows, look) in enumerate(series):
+            y = limits.index.get_indexer(rows["label"]) + 0.6 * ((place + 0.5) / len(series) - 0.5)
+            if (ranged := (rows["count"] > 1).to_numpy()).any():
+                axes.hlines(y[ranged], rows[f"{stage}_low"][ranged], rows[f"{stage}_high"][ranged], look["color"])
+            axes.plot(rows[f"{stage}_mean"], y, markersize=4, rasterized=len(readings) > MOST_MARKS, **look)
+        reach = 1.1 * np.nanmax(np.r_[readings[stage].abs(), limit])
+        axes.set_xlim(-reach, reach)
+        as_rows(axes, len(labels))
+        if readings[stage].isna().all():
+            _unsolved(axes)
+    name_rows(figure.axes[0], labels)
+    legend(figure, axes)
+    caption = "The green band is each sensor's limit. The two panels have scales of their own."
+    ranges = " In a transient, the mark is the mean and the line is the range." * bool((readings["count"] > 1).any())
+    return [Picture(figure, caption + ranges)]
+
+
+def agreement_section(result: Result, readings: pd.DataFrame) -> Section:
+    kelvin = readings[readings["unit"] == "K"]
+    if kelvin.empty:
+        return Section("Model against measured", [])
+    series, unit, limit = _series(result, kelvin), DEGREES[result.campaign.unit], float(kelvin["limit"].mode().iloc[0])
+    top, side = legend_height([look["label"] for _, look in series]) + TITLE, WIDTH / 3 - BESIDE - 0.06
+    figure, total = sheet(top + side + BELOW), int(kelvin["count"].sum())
+    every, deviations = -(-total // MOST_POINTS), result.residuals["residual"].to_numpy()
+    columns = {name: result.residuals[name].to_numpy() for name in ("measured", "initial", "model")}
+    chosen = [_sample(rows, every) for rows, _ in series]
+    span = _span(np.concatenate([column[rows] for column in columns.values() for rows in chosen]))
+    band = limit * conversion("K", result.campaign.unit)[0]
+    for k, (title, column) in enumerate({"Before": "initial", "After": "model"}.items()):
+        named = {"title": title, "x": f"measured, {unit}", "y": f"model, {unit}"}
+        axes = panel(figure, k * WIDTH / 3 + BESIDE, top, side, side, **named)
+        axes.fill_between(span, span - band, span + band, **_BAND)
+        axes.plot(span, span, color=MUTED, linewidth=0.7)
+        for rows, (_, look) in zip(chosen, series, strict=True):
+            x, y, few = columns["measured"][rows], columns[column][rows], rows.size < MOST_MARKS / 4
+            size = 3.5 if few else 1.5
+            axes.plot(x, y, markersize=size, zorder=2 + few, rasterized=total > MOST_MARKS and not few, **look)
+        axes.set(xlim=span, ylim=span)
+        if np.isnan(columns[column]).all():
+            _unsolved(axes)
+    legend(figure, axes)
+    named = {"title": "Deviations after", "x": "model \u2212 measured, K", "y": "share of the readings, %"}
+    axes = panel(figure, 2 * WIDTH / 3 + BESIDE, top, side, side, **named)
+    _histogram(axes, deviations[np.repeat(readings["unit"].to_numpy() == "K", readings["count"])], limit)
+    thinned = f" Of a log, the first two panels show one reading in {every:,}, and the worst."
+    thinned *= sum(rows.size for rows in chosen) < total
+    caption = (
+        f"{total:,} temperatures. The green band is ±{limit:g} K, and red ticks mark deviations beyond it.{thinned}"
+    )
+    return Section("Model against measured", [Picture(figure, caption)])
+
+
+def _sample(readings: pd.DataFrame, every: int) -> Ints:
+    """Rows of the residuals: one in `every`, and the worst of each sensor."""
+    logs = readings[readings["count"] > 1]
+    spaced = (np.arange(first, end, every) for first, end in zip(logs["first"], logs["end"], strict=True))
+    return np.unique(np.concatenate([readings["worst"], *spaced]))
+
+
+def _span(values: Floats) -> Floats:
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = max(0.05 * (high - low), 0.5)
+    return np.array([low - margin, high + margin])
+
+
+def _histogram(axes: Axes, deviations: Floats, limit: float) -> None:
+    deviations = deviations[np.isfinite(deviations)]
+    reach = 1.05 * max(np.abs(deviations).max(initial=0), 0.01)
+    bins = 2 * int(np.clip(np.sqrt(deviations.size), 4, 20)) + 1
+    counts, edges = np.histogram(deviations, bins, (-reach, reach))
+    axes.axvspan(-limit, limit, **_BAND)
+    axes.stairs(100 * counts / max(deviations.size, 1), edges, fill=True, color=AFTER)
+    # A lone bad reading makes a bar too low to see.
+    beyond = np.unique(np.round(deviations[np.abs(deviations) > limit] / reach, 2)) * reach
+    axes.plot(beyond, 0 * beyond, "|", color=BAD, clip_on=False)
+    axes.set_xlim(-reach, reach)

@@ -1,0 +1,103 @@
+"""Where the heat goes in one case, at given values of the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from correlate.campaign.campaign import Campaign
+from correlate.problem.compile import compile_case
+from correlate.problem.problem import Comparison
+from correlate.problem.runners import SteadyRunner
+from solver import Model
+from solver.arrays import Floats
+from solver.expressions.tape import Tape
+from solver.model.parts import ADVECTIVE, RADIATIVE
+from solver.model.values import Values
+
+#: Two nodes, and the kind of coupling between them.
+Route: TypeAlias = tuple[str, str, int]
+
+#: A transient is sampled at up to this many instants, and fewer where instants times couplings would pass WORK.
+INSTANTS, WORK = 4000, 10_000_000
+
+
+@dataclass(frozen=True)
+class Flows:
+    """In W. `through` gives each coupling's heat, and the rest is what enters the free nodes."""
+
+    model: Model
+    through: Callable[[], Floats]
+    loads: float
+    boundaries: dict[str, float]
+    advected: float
+
+    def largest(self, most: int) -> list[Route]:
+        """Those that carry most, named in the direction of their heat. Heat between two boundaries is left out."""
+        couplings, nodes, heat = self.model.couplings, self.model.nodes, self.through()
+        held = nodes.boundary.given
+        size = np.abs(heat) * ~(held[couplings.source] & held[couplings.target])
+        chosen = np.argpartition(-size, most)[:most] if size.size > most else np.arange(size.size)
+        routes = []
+        for k in chosen[np.argsort(-size[chosen], kind="stable")][: np.count_nonzero(size[chosen])]:
+            source, target, kind = nodes.name[couplings.source[k]], nodes.name[couplings.target[k]], couplings.kind[k]
+            routes.append(
+                (target, source, int(kind)) if heat[k] < 0 and kind != ADVECTIVE else (source, target, int(kind))
+            )
+        return routes
+
+    def along(self, routes: Iterable[Route]) -> list[float]:
+        """The heat of all couplings in parallel on each route. NaN where this case has none."""
+        couplings, index = self.model.couplings, self.model.index
+        ends = [(index.get(source, -1), index.get(target, -1), kind) for source, target, kind in routes]
+        named = np.isin(np.arange(len(index)), [node for route in ends for node in route[:2]])
+        near = np.flatnonzero(named[couplings.source] & named[couplings.target])
+        source, target, kinds = couplings.source[near], couplings.target[near], couplings.kind[near]
+        heat, found = self.through()[near], []
+        for a, b, kind in ends:
+            forward = (kinds == kind) & (source == a) & (target == b)
+            backward = (kinds == kind) & (source == b) & (target == a) & (kind != ADVECTIVE)
+            found.append(float(heat[forward].sum() - heat[backward].sum()) if (forward | backward).any() else np.nan)
+        return found
+
+
+def flows_of(campaign: Campaign, case: Comparison, values: Mapping[str, float]) -> Flows:
+    """Those of the steady state, or a transient's means over time."""
+    vector = np.array(list(values.values()))
+    if not isinstance(case.runner, SteadyRunner):
+        return _mean_flows(campaign, case, values)
+    state = case.runner.state(vector)
+    balance = state.energy_balance
+    return Flows(case.runner.model, lambda: state.heat_flows, balance.loads, balance.boundaries, balance.advected)
+
+
+def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float]) -> Flows:
+    """By the midpoint rule. The case is solved again for those instants, as a long log's own would fill the memory."""
+    count = int(np.clip(WORK // (len(case.runner.model.couplings) + 1), 10, INSTANTS))
+    (start, end), vector = case.times[[0, -1]], np.array(list(values.values()))
+    middles = start + (end - start) * (np.arange(count) + 0.5) / count
+    sampled = replace(campaign.cases[case.name], times=np.r_[start, middles, end], measurements=())
+    runner = compile_case(sampled, values, campaign.values).runner
+    model, kelvin = runner.model, runner.temperatures(vector)[1:-1].T
+
+    def at_instants(column: Values) -> Floats:
+        tape = Tape(column.terms, list(values), model.index)
+        return column.scale[:, None] * tape.read(tape.load(vector[:, None], middles), kelvin[tape.nodes])[column.term]
+
+    couplings, held, size = model.couplings, model.nodes.boundary.given, len(model.nodes)
+    potential, offset = np.r_[kelvin, model.stefan_boltzmann * kelvin**4], size * (couplings.kind == RADIATIVE)
+    drive = potential[couplings.source + offset] - potential[couplings.target + offset]
+    heat, fluid = (at_instants(couplings.value) * drive).mean(axis=1), couplings.kind == ADVECTIVE
+    given = np.bincount(couplings.source, heat * (~fluid & ~held[couplings.target]), size)
+    given -= np.bincount(couplings.target, heat * (~fluid & ~held[couplings.source]), size)
+    heated = ~(held | model.nodes.auxiliary)[model.loads.node]
+    return Flows(
+        model,
+        lambda: heat,
+        float(at_instants(model.loads.power)[heated].sum() / count),
+        {model.nodes.name[k]: float(given[k]) for k in np.flatnonzero(held & ~model.nodes.auxiliary)},
+        float(heat[fluid & ~held[couplings.target]].sum()),
+    )

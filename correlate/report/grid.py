@@ -1,0 +1,74 @@
+"""A matrix of numbers in shaded cells. As text it is sharp, searchable and quick at any size."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from solver.arrays import Bools, Floats
+
+#: About how many characters fit across a printed page, beside the rows' names.
+ACROSS = 108
+#: Steps of shading to each side of zero. The stylesheet has a class for each.
+SHADES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`shade` runs from -1 (blue) to 1 (red). A `marked` cell is boxed, and a NaN is left empty."""
+
+    values: pd.DataFrame
+    shade: Floats
+    caption: str = ""
+    decimals: int = 2
+    marked: Bools | None = None
+
+    def text(self, value: float) -> str:
+        if not math.isfinite(value):
+            return ""
+        return f"{value:z.{self.decimals}f}" if abs(value) < 1e6 else f"{value:.1e}"
+
+    @property
+    def cell_width(self) -> int:
+        """In characters."""
+        return len(self.text(-np.nanmax(np.abs(self.values.to_numpy(float)), initial=0))) + 1
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the columns' names must stand upright."""
+        widths = [max(len(str(name)) + 1, self.cell_width) for name in self.values.columns]
+        return sum(widths) > ACROSS
+
+    @property
+    def parts(self) -> list[Grid]:
+        """Each no wider than the page."""
+        columns = np.arange(self.values.shape[1])
+        return [
+            replace(
+                self,
+                values=self.values.iloc[:, part],
+                shade=self.shade[:, part],
+                marked=None if self.marked is None else self.marked[:, part],
+            )
+            for part in np.array_split(columns, max(math.ceil(columns.size / (ACROSS // self.cell_width)), 1))
+        ]
+
+    @property
+    def rows(self) -> list[tuple[str, list[tuple[str, str]]]]:
+        """Each row's name, and each of its cells' text and classes."""
+        steps = np.rint(SHADES * np.clip(np.nan_to_num(self.shade), -1, 1)).astype(int)
+        marked = np.zeros(steps.shape, bool) if self.marked is None else self.marked
+        cells = zip(self.values.to_numpy(float).tolist(), steps.tolist(), marked.tolist(), strict=True)
+        return [
+            (str(name), [(self.text(value), f"s{step}{' x' * mark}") for value, step, mark in zip(*row, strict=True)])
+            for name, row in zip(self.values.index, cells, strict=True)
+        ]
+
+
+def decimals_for(values: Floats, digits: int = 3) -> int:
+    """So many that the largest value shows `digits` digits."""
+    largest = np.nanmax(np.abs(values), initial=0)
+    return int(np.clip(digits - 1 - np.floor(np.log10(largest)), 0, 9)) if largest else digits - 1

@@ -1,0 +1,59 @@
+"""The transient cases: which sensors are drawn, and their figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from correlate.report.history_plot import HistoryPlot
+from correlate.report.page import Block, Bullets, Cell, Heading, Paragraph, Picture, Section, Table, number
+from correlate.report.readings import case_label, worst_sensors
+
+if TYPE_CHECKING:
+    from correlate.result import Result
+
+#: Histories in one report and in one picture, and the stretches of time that all of them share.
+MOST_HISTORIES, IN_A_PICTURE, ALL_BINS = 48, 6, 8000
+MOST_ROWS = 36
+
+
+def histories_section(result: Result, readings: pd.DataFrame) -> Section:
+    cases = result.campaign.cases
+    transient = {name: rows for name, rows in readings.groupby("case", sort=False) if cases[name].times is not None}
+    counts = [len(rows) for rows in transient.values()]
+    # The most that any case gets: small cases leave their share to the large ones.
+    most = max((n for n in range(MOST_HISTORIES + 1) if sum(min(n, c) for c in counts) <= MOST_HISTORIES), default=1)
+    most = max(most, 1)
+    bins = min(ALL_BINS // max(sum(min(most, count) for count in counts), 1), 450)
+    blocks: list[Block] = []
+    for name, rows in transient.items():
+        plot, shown = HistoryPlot(result, name, bins), worst_sensors(rows, most)
+        blocks.append(Heading(case_label(result.campaign, name)))
+        if not cases[name].fitted:
+            blocks.append(Paragraph("This case was not fitted: the model predicts it.", "caution"))
+        if len(shown) < len(rows):
+            blocks.append(Paragraph(f"Drawn: the {len(shown)} of {len(rows):,} sensors with the least margin."))
+        blocks += [Picture(plot.figure(shown[k : k + IN_A_PICTURE])) for k in range(0, len(shown), IN_A_PICTURE)]
+        blocks += [Bullets(plot.notes), _statistics(worst_sensors(rows, max(most, MOST_ROWS // len(counts))))]
+    key = (
+        "Under each history is its residual after the fit, model \u2212 measured, with the limit in dashed red where "
+        "it is in view. Block means are steps. A log's time runs from its first row, and thinning keeps its extremes."
+    )
+    return Section("Histories and residuals", [Paragraph(key, "muted"), *blocks] if blocks else [])
+
+
+def _statistics(readings: pd.DataFrame) -> Table:
+    rows = [
+        [
+            row.label,
+            row.count,
+            f"{number(row.before_rms)} → {number(row.after_rms)}",
+            row.after_mean,
+            *(Cell(value, "bad" if abs(value) > row.limit else "") for value in (row.after_low, row.after_high)),
+            f"±{row.limit:g}",
+            "duty" if row.unit == "1" else row.unit,
+        ]
+        for row in readings.itertuples()
+    ]
+    return Table(["Sensor", "Readings", "RMS, before → after", "Mean", "Lowest", "Highest", "Limit", "Unit"], rows)

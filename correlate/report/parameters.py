@@ -1,0 +1,105 @@
+"""The tuned parameters within their bounds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from correlate.report.page import Bullets, Cell, Picture, Section, Table, Tone, number
+from correlate.report.panels import LEGEND, as_rows, legend, name_rows, panel, sheet, text_width
+from correlate.report.style import AFTER, BAD, CAUTION, INK, MUTED, SHADE, WIDTH, plain
+
+if TYPE_CHECKING:
+    from correlate.result import Result
+
+IN_A_PICTURE, MOST_DRAWN = 40, 200
+#: Standard deviations to each side in a prior's 95% interval.
+NORMAL_95 = 1.959964
+_STATUSES: dict[str, tuple[str, str, Tone]] = {
+    "determined": (AFTER, "o", "good"),
+    "weak": (CAUTION, "s", "caution"),
+    "at_bound": ("#6b4c9a", "D", "caution"),
+    "undetermined": (BAD, "X", "bad"),
+}
+
+
+def parameters_section(result: Result) -> Section:
+    table, space = result.parameters.join(prior_intervals(result)), result._objective.space
+    marks = ["initial", "value", "low", "high", "prior_low", "prior_high"]
+    inside = np.clip(table[marks].to_numpy(float).T, space.low, space.high)
+    places = table.assign(**dict(zip(marks, space.point(inside), strict=True)))
+    starts = range(0, min(len(table), MOST_DRAWN), IN_A_PICTURE)
+    described = [f"{name}: {p.description}" for name, p in result.campaign.parameters.items() if p.description]
+    pictures = [_picture(places[k : k + IN_A_PICTURE]) for k in starts]
+    return Section("Parameters", [*pictures, _table(table), Bullets(described)])
+
+
+def prior_intervals(result: Result) -> pd.DataFrame:
+    """The 95% interval of each prior alone."""
+    prior = result.campaign.prior
+    half = NORMAL_95 * np.linalg.norm(np.linalg.inv(prior.whitening), axis=1)
+    ends = np.array([prior.mean - half, prior.mean + half])
+    np.exp(ends, out=ends, where=np.array(prior.log, bool))
+    return pd.DataFrame(ends.T, list(prior.names), ["prior_low", "prior_high"])
+
+
+def _picture(places: pd.DataFrame) -> Picture:
+    """From each value's place between its bounds, 0 to 1."""
+    names, rows = [plain(name) for name in places.index], np.arange(len(places))
+    lows = [f"{low:.4g}" for low in places["min"]]
+    highs = [plain(f"{row.max:.4g} {row.unit}{'  (log)' * (row.scale == 'log')}") for row in places.itertuples()]
+    left, height = text_width(names) + text_width(lows), 0.23 * len(places)
+    width = WIDTH - left - text_width(highs)
+    figure = sheet(height + LEGEND + 0.2)
+    axes = panel(figure, left, LEGEND + 0.12, width, height)
+    axes.hlines(rows, 0, 1, SHADE, linewidth=9)
+    if (known := places["prior_low"].notna().to_numpy()).any():
+        ends = places["prior_low"][known], places["prior_high"][known]
+        axes.hlines(rows[known], *ends, "#b9dcc8", label="prior, 95%", linewidth=9)
+    axes.plot(places["initial"], rows, "|", color=INK, markersize=11, markeredgewidth=1.3, label="initial")
+    for status, (colour, marker, _) in _STATUSES.items():
+        if (own := (places["status"] == status).to_numpy()).any():
+            axes.hlines(rows[own], places["low"][own], places["high"][own], colour, linewidth=2)
+            look: dict[str, Any] = {"color": colour, "markersize": 6.5, "mec": "white", "mew": 0.6}
+            axes.plot(places["value"][own], rows[own], marker, label=status.replace("_", " "), **look)
+    axes.set(xlim=(-0.01, 1.01), xticks=[])
+    axes.spines["bottom"].set_visible(False)
+    as_rows(axes, len(places))
+    name_rows(axes, lows, colour=MUTED)
+    name_rows(axes, highs, 1, MUTED)
+    name_rows(axes, names, margin=text_width(lows))
+    legend(figure, axes)
+    return Picture(
+        figure, "Each bar runs from the lower bound to the upper. The line through a value is its 95% interval."
+    )
+
+
+def _table(parameters: pd.DataFrame) -> Table:
+    with_priors, rows = parameters["prior_low"].notna().any(), []
+    for row in parameters.itertuples():
+        digits = _digits(row.value, row.high - row.low)
+        prior = (
+            f"{number(row.prior_low, digits)} to {number(row.prior_high, digits)}" if np.isfinite(row.prior_low) else ""
+        )
+        rows.append(
+            [
+                row.Index,
+                row.unit,
+                f"{row.initial:.5g}",
+                number(row.value, digits),
+                f"{100 * (row.value / row.initial - 1):+z,.1f} %" if row.initial > 0 else "",
+                f"{number(row.low, digits)} to {number(row.high, digits)}",
+                f"{row.min:.5g} to {row.max:.5g}",
+                *[prior] * bool(with_priors),
+                Cell(row.status.replace("_", " "), _STATUSES[row.status][2]),
+            ]
+        )
+    headings = ["Parameter", "Unit", "Initial", "Fitted", "Change", "95% interval", "Bounds"]
+    return Table([*headings, *["Prior, 95%"] * bool(with_priors), "Status"], rows)
+
+
+def _digits(value: float, width: float) -> int:
+    """Enough to show two of the interval's width."""
+    return int(np.clip(np.ceil(np.log10(abs(value) / width)) + 1, 3, 7)) if value and width > 0 else 4

@@ -1,0 +1,162 @@
+"""The top of the report, and the criteria on which it rests."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from correlate.report.page import Block, Bullets, Cell, Details, Paragraph, Section, Table, Tone, Verdict, number
+from correlate.report.readings import case_label, counted, time_unit
+
+if TYPE_CHECKING:
+    from correlate.result import Result
+
+#: Lines of one kind at the top of the page. The sections have them all.
+MOST_LINES = 5
+MOST_CRITERIA = 30
+_CRITERIA = {"max": "largest deviation", "mean": "size of the mean deviation", "std": "standard deviation"}
+
+
+def lead(result: Result, readings: pd.DataFrame) -> list[Block]:
+    campaign = result.campaign
+    missed = [
+        f"{case_label(campaign, row.case)}: {_miss(row, readings[readings['case'] == row.case])}"
+        for row in _ranked(result.criteria).itertuples()
+        if not row.passed
+    ]
+    return [
+        _verdict(result, readings),
+        Bullets(getattr(campaign, "waivers", ()), "Waivers: this result holds only with these", "caution"),
+        Bullets(_first(missed, "Acceptance criteria"), "Missed", "bad"),
+        Bullets(_first(result.warnings, "Warnings"), "Warnings", "caution"),
+        Bullets(_first([*_statuses(result), *result.findings], "What the data determine"), "Findings", "muted"),
+        *([Paragraph(campaign.section.description.strip())] if campaign.section.description else []),
+    ]
+
+
+def _first(lines: Sequence[str], section: str) -> Sequence[str]:
+    if len(lines) <= MOST_LINES:
+        return lines
+    return [*lines[: MOST_LINES - 1], f"and {len(lines) - MOST_LINES + 1:,} more, under “{section}”"]
+
+
+def _verdict(result: Result, readings: pd.DataFrame) -> Verdict:
+    met, count = int(result.criteria["passed"].sum()), len(result.criteria)
+    text = f"{count - met} of {count} acceptance criteria {'is' if count - met == 1 else 'are'} missed."
+    if count == 1:
+        text = f"The acceptance criterion is {'met' if met else 'missed'}."
+    elif result.passed:
+        text = f"All {count} acceptance criteria are met."
+    tone: Tone = "caution" if result.interrupted else "good" if result.passed else "bad"
+    word = "Interrupted" if result.interrupted else "Passed" if result.passed else "Not passed"
+    if result.interrupted:
+        text = f"The search was stopped early, and these are its best values so far. {text}"
+    scope = "" if (result.cases["use"] == "fit").all() else " of the fitted cases"
+    figures = [(f"Fitness{scope or ', before → after'}", _change(result.initial_fitness, result.fitness))]
+    if len(kelvin := readings[readings["unit"] == "K"]):
+        figures += [
+            ("Largest deviation", _change(*(kelvin[stage].abs().max(skipna=False) for stage in ("before", "after"))))
+        ]
+    within = readings.assign(within=readings["use"] <= 1).groupby("sensor")["within"].all()
+    determined = (result.parameters["status"] == "determined").sum()
+    figures += [
+        ("Sensors within limits", f"{within.sum()} of {len(within)}"),
+        ("Parameters determined", f"{determined} of {len(result.parameters)}"),
+    ]
+    return Verdict(word, text, tone, figures)
+
+
+def _change(before: float, after: float) -> str:
+    first, last = (number(value) if math.isfinite(value) else "no solution" for value in (before, after))
+    return f"{first}{' K' * (math.isfinite(before) > math.isfinite(after))} → {last}{' K' * math.isfinite(after)}"
+
+
+def _statuses(result: Result) -> list[str]:
+    words = {"undetermined": "not determined by the data", "at_bound": "at a bound", "weak": "only weakly determined"}
+    names = {said: result.parameters.index[result.parameters["status"] == status] for status, said in words.items()}
+    lines = [f"{said}: {_listed(list(found))}" for said, found in names.items() if len(found)]
+    return ["; ".join(lines)] if lines else []
+
+
+def _listed(names: Sequence[str], most: int = 8) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def _ranked(criteria: pd.DataFrame) -> pd.DataFrame:
+    """The worst first: those with no solution, then by their margin as a share of the limit."""
+    return criteria.assign(margin=_margin(criteria) / criteria["limit"]).sort_values(
+        "margin", na_position="first", kind="stable"
+    )
+
+
+def _margin(criteria: pd.DataFrame) -> pd.Series:
+    return (criteria["limit"] - criteria["value"]) * criteria["criterion"].isin(_CRITERIA).map({True: 1, False: -1})
+
+
+def _amount(row: Any, value: float, digits: int = 3) -> str:
+    scale, unit = (1, "" if row.unit == "1" else f" {row.unit}") if row.criterion in _CRITERIA else (100, " %")
+    return number(scale * value, digits) + (unit if math.isfinite(value) else "")
+
+
+def _against_limit(row: Any) -> tuple[str, str]:
+    """The value and its limit, with the digits that tell them apart."""
+    digits = next((n for n in range(3, 9) if _amount(row, row.value, n) != _amount(row, row.limit, n)), 3)
+    return _amount(row, row.value, digits), _amount(row, row.limit, digits)
+
+
+def _name(row: Any) -> str:
+    return _CRITERIA.get(row.criterion) or str(row.criterion).removesuffix(" 1")
+
+
+def _miss(row: Any, own: pd.DataFrame) -> str:
+    """From a row of the criteria, and its case's readings."""
+    if own["after"].isna().all():
+        return f"the model has no solution, so the {_name(row)} cannot be judged"
+    value, limit = _against_limit(row)
+    if row.criterion != "max":
+        group = "" if row.group == "all" else f" of {row.group}"
+        return f"the {_name(row)}{group} is {value}, against a limit of {limit}"
+    worst = own[own["sensor"] == row.sensor].iloc[0]
+    side, when = "below" if worst["after"] < 0 else "above", ""
+    if math.isfinite(worst["time"]):
+        unit, seconds = time_unit(worst["time"])
+        when = f" at {worst['time'] / seconds:.4g} {unit}"
+    line = f"the model is {value} {side} {row.sensor}{when}, against a limit of {limit}"
+    others = own[(own["use"] > 1) & (own["limit"] == row.limit) & (own["sensor"] != row.sensor)]
+    names = list(others.sort_values("use", ascending=False)["sensor"])
+    return line + (f"; also beyond it: {_listed(names, 5)}" if names else "")
+
+
+def criteria_section(result: Result) -> Section:
+    headings = ["Case", "Sensors", "Criterion", "Value", "Limit", "Margin", "Worst sensor", "Result"]
+    criteria, rows = result.criteria, {}
+    for row, margin in zip(criteria.itertuples(), _margin(criteria), strict=True):
+        value, limit = _against_limit(row)
+        rows[row.Index] = [
+            case_label(result.campaign, row.case),
+            row.group,
+            _name(row),
+            Cell(value, "" if row.passed else "bad"),
+            f"{'≤' if row.criterion in _CRITERIA else '≥'} {limit}",
+            _amount(row, margin),
+            row.sensor if math.isfinite(row.value) else "",
+            Cell("met", "good") if row.passed else Cell("missed", "bad"),
+        ]
+    whole = Table(headings, list(rows.values()))
+    blocks: list[Block] = [whole]
+    if len(rows) > MOST_CRITERIA:
+        tightest = [rows[k] for k in _ranked(criteria).index[:MOST_CRITERIA]]
+        blocks = [Table(headings, tightest, f"The {MOST_CRITERIA} with the least margin.")]
+        blocks += [Details(f"All {len(rows):,} criteria", [whole])] if len(rows) <= 1000 else []
+    note = Paragraph("A deviation is model \u2212 measured. Differences of temperature are in K throughout.", "muted")
+    return Section("Acceptance criteria", [note, *blocks])
+
+
+def warnings_section(result: Result) -> Section:
+    """Empty if the top of the page has them all."""
+    shown = result.warnings[:200]
+    rest = [f"and {counted(len(result.warnings) - 200, 'other')}, in result.json"] if result.warnings[200:] else []
+    return Section("Warnings", [Bullets([*shown, *rest])] if len(shown) > MOST_LINES else [])
