@@ -28,15 +28,24 @@ def fit(
     cluster: options.Cluster = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the results' folder.")] = False,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a criterion is missed.")] = False,
+    diagnose: Annotated[bool, typer.Option("--diagnose", help="Rank what would explain the misfit left.")] = False,
+    cross_validate: Annotated[bool, typer.Option("--cross-validate", help="Predict each case from the rest.")] = False,
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Add what moves each sensor.")] = False,
+    profile: Annotated[bool, typer.Option("--profile", help="Add intervals from the profile likelihood.")] = False,
+    posterior: Annotated[bool, typer.Option("--posterior", help="Sample the posterior with emcee.")] = False,
+    steps: Annotated[int | None, typer.Option(min=10, help="The most steps of the posterior's chain.")] = None,
     out: options.Out = None,
 ) -> None:
     """Tune a campaign's parameters to its measurements, and write the calibrated model and a report."""
     from correlate import fitting
+    from correlate.cli.extras import Extras
     from correlate.output import refuse_overwriting
     from correlate.result import FILES
 
     campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
     refuse_overwriting(folder, FILES, campaign.hashes)
+    extras = Extras(sensitivity, diagnose, cross_validate, profile, posterior, steps, jobs, cluster)
+    extras.check(campaign)
     with terminal.progress_bar("fitting") as update:
         result = fitting.fit(
             campaign,
@@ -58,6 +67,7 @@ def fit(
         terminal.say("Add --resume to the same command to go on.")
         raise typer.Exit(INTERRUPTED)
     (folder / CHECKPOINT).unlink(missing_ok=True)
+    extras.add_to(result, folder)
     if strict and not result.passed:
         raise typer.Exit(CRITERIA_MISSED)
 

@@ -1,0 +1,96 @@
+"""What can be wrong with a model or with its measurements."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from correlate.campaign.parameters import Parameter
+
+Kind: TypeAlias = Literal["sensor", "parameter", "coupling", "load"]
+
+#: A boundary that the model may lack: harnesses and supports of a test item end in the laboratory.
+ROOM, ROOM_KELVIN = "room (20 degC)", 293.15
+#: A value is not taken to be wrong by more than these factors.
+LEAST_FACTOR, MOST_FACTOR = 1e-3, 1e2
+#: Where physics sets no limit to a size, a refit may go this many times as far as the linear estimate.
+REACH = 30.0
+
+
+class Form(NamedTuple):
+    kind: Kind
+    #: Its part of the chance of a false alarm. The parts add up to 1.
+    share: float
+    #: -2 log of its odds beforehand, against a thermocouple's offset. It orders what fits equally well.
+    rarity: float
+
+
+FORMS = {
+    "offset": Form("sensor", 0.20, 0.0),
+    "offset_in_case": Form("sensor", 0.04, 4.0),
+    "dead": Form("sensor", 0.04, 1.0),
+    "swapped": Form("sensor", 0.04, 1.0),
+    "value": Form("parameter", 0.12, 0.0),
+    "bound": Form("parameter", 0.02, -1.0),
+    "boundary": Form("parameter", 0.04, 3.0),
+    "capacity": Form("parameter", 0.04, 2.0),
+    "coupling": Form("coupling", 0.22, 0.2),
+    "coupling_group": Form("coupling", 0.05, 0.4),
+    "missing_coupling": Form("coupling", 0.07, 6.0),
+    "load": Form("load", 0.05, 2.5),
+    "load_group": Form("load", 0.02, 2.5),
+    "missing_load": Form("load", 0.05, 5.0),
+}
+
+
+@dataclass(frozen=True, order=True)
+class Fault:
+    """`names` are sensors, nodes, a parameter or a label. `detail` is a kind of coupling, or a case.
+
+    Its size is a `factor` on what the model has, or else an amount that is added, between `low` and `high`.
+    """
+
+    form: str
+    names: tuple[str, ...]
+    detail: str = ""
+    label: str = ""
+    factor: bool = False
+    low: float = -np.inf
+    high: float = np.inf
+
+    @property
+    def kind(self) -> Kind:
+        return FORMS[self.form].kind
+
+    @property
+    def has_size(self) -> bool:
+        return self.form not in ("dead", "swapped")
+
+    @property
+    def symbol(self) -> str:
+        """Its size's name in an amended campaign."""
+        return self.names[0] if self.form == "bound" else f"<{self.form} {self.names} {self.detail}>"
+
+    @property
+    def sound(self) -> float:
+        """The size at which nothing is wrong."""
+        return float(self.factor)
+
+    def size_after(self, step: float) -> float:
+        """A linear step down in a conductance is one up in its resistance, which is why it may exceed 1."""
+        if not self.factor:
+            return float(np.clip(step, self.low, self.high))
+        return float(np.clip(1 + step if step > 0 else 1 / (1 - step), LEAST_FACTOR, min(self.high, MOST_FACTOR)))
+
+    def parameter(self, step: float) -> Parameter:
+        """Its size as something to tune, within what is physical."""
+        if self.factor:
+            return Parameter(self.symbol, 1.0, LEAST_FACTOR, min(self.high, MOST_FACTOR), log=True)
+        reach = REACH * abs(step) or 1.0
+        return Parameter(self.symbol, 0.0, max(self.low, -reach), min(self.high, reach))
+
+    def rarity(self, size: float) -> float:
+        """Computed radiation is wrong less often than a joint, and a small error is likelier than a large one."""
+        radiative = 1.5 if self.detail == "radiative" and self.kind == "coupling" else 0.0
+        stretch = min(float(np.log1p((np.log(size) / np.log(4)) ** 2)), 2.0) if self.factor else 0.0
+        return FORMS[self.form].rarity + radiative + stretch

@@ -1,0 +1,77 @@
+"""What each possible fault would gain by the linear model, with the tuned parameters free to readjust."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from correlate.analysis.diagnosis.constants import fixed_values, released
+from correlate.analysis.diagnosis.families import Family, families
+from correlate.analysis.diagnosis.faults import Fault
+from correlate.analysis.diagnosis.sensors import sensor_counts, sensor_leads
+from correlate.analysis.diagnosis.sifting import sift
+from correlate.analysis.diagnosis.tangent import Lead, Tangent
+from correlate.analysis.diagnosis.trial import Amendment, evidence
+from correlate.campaign.campaign import Campaign
+from correlate.problem.runners import FAILURES
+from correlate.search.workers import Workers
+
+#: Sensitivities are solved for this many faults at a time, or for fewer if they would take more numbers than this.
+TOGETHER, MOST_NUMBERS = 96, 5_000_000
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """All that can be wrong with a campaign, and the number of faults of each form."""
+
+    families: list[Family]
+    constants: list[Fault]
+    counts: Counter[str]
+
+
+def catalogue(campaign: Campaign, fitted: Amendment) -> Catalogue:
+    objective = evidence(campaign, fitted.of(campaign))
+    problem, values = objective.problem, fitted.vector(objective)
+    found = families(campaign, {case.name: case.runner.temperatures(values) for case in problem.fitted})
+    constants = list(fixed_values(campaign))
+    counts = sensor_counts(problem) + Counter(value=len(constants), bound=len(campaign.parameters))
+    for family in found:
+        counts[family.form] += family.size
+    return Catalogue(found, constants, counts)
+
+
+def screen(workers: Workers, known: Catalogue, here: Amendment, seed: int) -> list[Lead]:
+    """The faults that `here` has not got yet, most promising first. `workers` share the campaign."""
+    campaign: Campaign = workers.shared
+    changed = here.of(campaign)
+    objective = evidence(campaign, changed)
+    tangent = Tangent.at(objective, here.vector(objective))
+    faults = [f for f in (*known.constants, *sift(changed, tangent, known.families, seed)) if f not in here.faults]
+    count = int(np.clip(MOST_NUMBERS // tangent.residuals.size, 8, TOGETHER))
+    tasks = [(here, faults[first : first + count]) for first in range(0, len(faults), count)]
+    leads = [*sensor_leads(tangent), *(lead for leads in workers.map(_leads, tasks) for lead in leads)]
+    for k, (name, parameter) in enumerate(campaign.parameters.items()):
+        if released(parameter, here.values[name]):
+            change = (tangent.slopes[:, k] / np.where(tangent.root > 0, tangent.root, 1))[: tangent.residuals.size]
+            leads.append(tangent.with_column(Fault("bound", (name,)), change))
+    new = [lead for lead in leads if lead.fault not in here.faults and np.isfinite(lead.left)]
+    return sorted(new, key=lambda lead: lead.left)
+
+
+def _leads(campaign: Campaign, task: tuple[Amendment, Sequence[Fault]]) -> list[Lead]:
+    """From the solver's own sensitivities, with all these faults in the model at the size that changes nothing."""
+    here, faults = task
+    objective, wide = evidence(campaign, here.of(campaign)), here
+    for fault in faults:
+        wide = wide.plus(fault, fault.parameter(1.0))
+    try:
+        whole = evidence(campaign, wide.of(campaign))
+        changes = whole.problem.linearise(wide.vector(whole))[1][:, -len(faults) :]
+    except FAILURES:
+        halves = [faults[: len(faults) // 2], faults[len(faults) // 2 :]] if len(faults) > 1 else []
+        return [lead for half in halves for lead in _leads(campaign, (here, half))]
+    tangent = Tangent.at(objective, here.vector(objective))
+    return [
+        tangent.with_column(f, change) for f, change in zip(faults, changes.T, strict=True) if np.isfinite(change).all()
+    ]

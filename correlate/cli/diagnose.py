@@ -1,0 +1,80 @@
+"""`correlate diagnose`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.errors import InputError
+
+if TYPE_CHECKING:
+    from correlate.analysis.diagnosis import Diagnosis
+    from correlate.campaign.campaign import Campaign
+    from correlate.result import Result
+
+
+def diagnose(
+    file: options.CampaignFile,
+    level: Annotated[float, typer.Option(help="The chance that a sound model gets a suspect.")] = 0.01,
+    faults: Annotated[int, typer.Option(min=1, help="The most faults at once.")] = 4,
+    confirm: Annotated[int, typer.Option(min=1, help="The most refits after each screening.")] = 24,
+    seed: options.Seed = None,
+    budget: options.Budget = None,
+    settings: options.Set = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+) -> None:
+    """Fit, then rank the sensors, parameters, couplings and loads that would explain the misfit that is left."""
+    from correlate.analysis.diagnosis.outcome import FILES
+    from correlate.fitting import fit
+    from correlate.output import refuse_overwriting
+
+    if not 0 < level < 1:
+        raise InputError(f"--level lies between 0 and 1, not {level:g}")
+    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    refuse_overwriting(folder, FILES, campaign.hashes)
+    subject: Campaign | Result = campaign
+    if campaign.parameters:
+        with terminal.progress_bar("fitting") as update:
+            subject = fit(
+                campaign,
+                seed=seed,
+                budget=budget,
+                jobs=jobs,
+                cluster=cluster,
+                progress=lambda now: update(now.evaluations, now.budget, f"best {now.fitness:.4g} K"),
+            )
+        if subject.interrupted:
+            raise KeyboardInterrupt
+    terminal.warn(subject.warnings)
+    found = diagnosed(subject, level=level, faults=faults, confirm=confirm, seed=seed, jobs=jobs, cluster=cluster)
+    show(found)
+    if found.findings:
+        terminal.say("\n" + "\n".join(f"- {finding}" for finding in found.findings))
+    terminal.wrote(found.save(folder))
+
+
+def diagnosed(subject: Campaign | Result, **settings: Any) -> Diagnosis:
+    from correlate.analysis import diagnosis
+
+    with terminal.progress_bar("diagnosing") as update:
+        return diagnosis.diagnose(subject, progress=update, **settings)
+
+
+def show(found: Diagnosis) -> None:
+    suspects = found.suspects
+    terminal.say(found.verdict[0].upper() + found.verdict[1:], "bold red" if len(suspects) else "bold green")
+    rows = [
+        (s.group, s.kind, s.text, _interval(s.low, s.high, s.unit), s.fitness, f"{s.probability:.0%}")
+        for s in suspects.itertuples()
+    ]
+    if rows:
+        terminal.table(["group", "kind", "suspect", "95% interval", "fitness, K", "probability"], rows)
+
+
+def _interval(low: float, high: float, unit: str) -> str:
+    return f"{low:.3g} to {high:.3g} {unit.replace('factor', 'times')}" if math.isfinite(low) else ""

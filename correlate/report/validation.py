@@ -1,0 +1,40 @@
+"""Leave-one-case-out validation in a report."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from correlate.report.page import Bullets, Details, Picture, Section, Table, number
+from correlate.report.style import AFTER, CAUTION, MUTED, drawing, new_figure, plain
+
+if TYPE_CHECKING:
+    from correlate.analysis.validation import Validation
+
+
+def validation_sections(validation: Validation) -> list[Section]:
+    values = validation.parameters.T
+    rows = [(name, validation.fitted.at[name, "value"], *row) for name, row in values.iterrows()]
+    caption = "The fitness of each case when it is fitted with the others, and when it is predicted from them alone."
+    blocks = (
+        Bullets(validation.findings, tone="caution" if validation.overfitted else ""),
+        Picture(_bars(validation), caption),
+        Details("The values without each case", [Table(["Parameter", "All cases", *values.columns], rows)]),
+    )
+    return [Section("Each case left out", blocks)]
+
+
+@drawing()
+def _bars(validation: Validation) -> Figure:
+    cases = validation.cases
+    figure, axes = new_figure(0.9 + 0.36 * len(cases))
+    for shift, column, label, colour in ((-0.19, "fitted", "fitted", AFTER), (0.19, "predicted", "left out", CAUTION)):
+        bars = axes.barh(np.arange(len(cases)) + shift, cases[column].fillna(0), 0.36, color=colour, label=label)
+        axes.bar_label(bars, [number(value) for value in cases[column]], padding=3, color=MUTED, size=8)
+    axes.set_yticks(range(len(cases)), [plain(name) for name in cases.index])
+    axes.set(xlabel="fitness, K", ylim=(len(cases) - 0.5, -0.5))
+    axes.margins(x=0.08)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
