@@ -1,7 +1,10 @@
 """Putting together the model of each case."""
 
+from dataclasses import replace
+
 from correlate.campaign.adjust import adjusted
 from correlate.campaign.document import Place
+from correlate.campaign.imports import Imports
 from correlate.campaign.matrices import with_load_vector, with_matrix
 from correlate.campaign.parts import selected, with_couplings, with_heater, with_nodes
 from correlate.campaign.rows import Rows
@@ -15,21 +18,26 @@ from solver.model.parts import CONDUCTIVE, RADIATIVE
 Layers = list[tuple[ModelSection, Place]]
 
 
-def case_model(base: ModelSection, name: str, case: CaseSection, scope: Scope, top: Place) -> Model:
+def case_model(base: ModelSection, name: str, case: CaseSection, scope: Scope, top: Place, imports: Imports) -> Model:
     """Before `without` is applied. Cases that do not differ share one model."""
     layers = [(base, top / "model")]
     if case.model:
         layers.append((case.model, top / "cases" / name / "model"))
     by_case = name if any(section.matrices.Q for section, _ in layers) else None
-    return scope.files.once(("model", repr(case.model), by_case), lambda: _assemble(layers, name, scope))
+    files = [layer for layer in layers if layer[0].file]
+    imported = imports.base(name, case, *files[-1]) if files else None
+    key = ("model", repr(case.model), by_case, imported)
+    model = scope.files.once(key, lambda: _assemble(imported or Model.of(), layers, name, scope))
+    if files:
+        imports.origins[name] = replace(imports.origins[name], amended=model)
+    return model
 
 
 def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
     return model.without(selected(model, case.without, place / "without")) if case.without else model
 
 
-def _assemble(layers: Layers, case: str, scope: Scope) -> Model:
-    model = Model.of()
+def _assemble(model: Model, layers: Layers, case: str, scope: Scope) -> Model:
     for section, place in layers:
         model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
     model = _with_matrices(model, layers, case, scope)

@@ -1,15 +1,17 @@
 """Loading a campaign."""
 
 import hashlib
+import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from correlate.campaign.assembly import case_model, without_absent
 from correlate.campaign.case import Case, read_case
 from correlate.campaign.document import Place, read_document, validate
 from correlate.campaign.files import Files
+from correlate.campaign.imports import Imports, Origin
 from correlate.campaign.lookups import read_function
 from correlate.campaign.measurements import Gathering
 from correlate.campaign.parameters import Parameter, read_values, tuned
@@ -20,9 +22,12 @@ from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, is_present, read_sensor
 from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
+from correlate.formats.models import format_of
 from correlate.units import TemperatureUnit
 from solver import Model
 from solver.expressions.tree import Expr, names
+
+_YAML = (".yaml", ".yml")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +52,10 @@ class Campaign:
     references: tuple[tuple[Place, Path], ...]
     node_places: Mapping[str, Place]
     overrides: Mapping[str, float]
+    #: What was left out of an imported deck though it could change a temperature.
+    waivers: tuple[str, ...] = ()
+    #: For each case whose model comes from another tool, that file as it was read.
+    origins: Mapping[str, Origin] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<Campaign {self.path}: {len(self.parameters)} tuned parameters, {len(self.cases)} cases>"
@@ -61,14 +70,27 @@ class Campaign:
 
 
 def is_campaign(path: Path) -> bool:
-    """Whether `load` is the way to read it, as far as its name tells."""
-    return path.suffix.lower() in (".yaml", ".yml")
+    """Whether `load` is the way to read it: a campaign file, or a model from another tool."""
+    return path.suffix.lower() in _YAML or is_foreign(path)
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it is a model from another tool."""
+    return path.suffix.lower() not in _YAML and format_of(path) is not None
 
 
 def load(path: str | os.PathLike[str], values: Mapping[str, float] | None = None) -> Campaign:
-    """Read a campaign file. `values` take the place of parameters, inputs or constants of those names."""
-    text, top = read_document(Path(path))
-    return read_campaign(text, top, values or {})
+    """Read a campaign file, or a model from another tool as a campaign that runs what it asks, in degC.
+
+    `values` take the place of parameters, inputs or constants of those names.
+    """
+    file = Path(path)
+    if not is_foreign(file):
+        return read_campaign(*read_document(file), values or {})
+    text = f"format: 1\nmodel:\n  file: {json.dumps(file.name, ensure_ascii=False)}\n"
+    # A plain mapping has no lines, which would be taken for the model file's.
+    content = {"format": 1, "model": {"file": file.name}}
+    return read_campaign(text, Place(file, None, content), values or {})
 
 
 def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Campaign:
@@ -77,7 +99,8 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
     for name, table in section.tables.items():
         scope.functions[name] = read_function(name, table, scope, top / "tables" / name)
     values = read_values(section.parameters, overrides, scope, top / "parameters")
-    cases = _read_cases(section, values, overrides, scope, top)
+    imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
+    cases = _read_cases(section, values, overrides, imports, top)
     parameters = tuned(section.parameters, scope, top / "parameters")
     _check_names(section, cases, parameters, values, overrides, scope)
     prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
@@ -97,7 +120,15 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
         tuple(scope.files.references),
         scope.node_at,
         dict(overrides),
+        imports.waivers,
+        imports.origins,
     )
+
+
+def _varied(section: CampaignSection) -> set[str]:
+    """The names that are tuned, or that differ by case."""
+    inputs = {name for case in section.cases.values() for part in (case, *case.phases) for name in part.inputs}
+    return inputs | {name for name, parameter in section.parameters.items() if parameter.min is not None}
 
 
 def _digest(path: Path) -> str:
@@ -109,11 +140,15 @@ def _read_cases(
     section: CampaignSection,
     values: dict[str, Expr],
     overrides: Mapping[str, float],
-    scope: Scope,
+    imports: Imports,
     top: Place,
 ) -> dict[str, Case]:
-    sections = section.cases or {"steady": CaseSection()}
-    whole = {name: case_model(section.model, name, case, scope, top) for name, case in sections.items()}
+    scope, sections = imports.scope, section.cases
+    if not sections:
+        sections = (
+            imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
+        )
+    whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
     for name, sensor in section.sensors.items():
         if not any(is_present(name, sensor, model) for model in whole.values()):
             read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not

@@ -51,7 +51,8 @@ class Gathering:
         """Adds to `sensors` the nodes that are measured under their own names."""
         known = [*self.declared, *(column for columns in self.declared.values() for column in columns)]
         nodes = [] if self.declared else list(self.model.nodes.name[~self.model.nodes.boundary.given])
-        written = read_measured(self.section.measured, self.name, known + nodes, self.scope, self.place / "measured")
+        place, steady = self.place / "measured", self.section.kind == "steady"
+        written = read_measured(self.section.measured, self.name, known + nodes, self.scope, place, steady)
         self._adopt_nodes(written, known)
         if self.window:
             self.sensors |= {node: node_sensor(node) for node in nodes if self.window.log.find(node)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from correlate.campaign.document import Place
 from correlate.campaign.lookups import in_campaign_units
+from correlate.campaign.references import reference_temperatures
 from correlate.campaign.schema.cases import Measured
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
@@ -30,11 +31,14 @@ class Reading:
 
 
 def read_measured(
-    measured: Measured, case: str, known: Collection[str], scope: Scope, place: Place
+    measured: Measured, case: str, known: Collection[str], scope: Scope, place: Place, steady: bool
 ) -> dict[str, Reading]:
     """`known` are the names that mean something, by which the columns of a wide table are found."""
     if not isinstance(measured, TableFile):
         return {name: _typed(value, place / name) for name, value in measured.items() if value is not None}
+    path = scope.files.path(measured.file, place)
+    if (results := reference_temperatures(path, known, steady, scope, place)) is not None:
+        return {name: Reading(time, values, Place(path)) for name, (time, values) in results.items()}
     expect = [*_CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", case, *list(known)[:50]]
     table = scope.files.table(measured.file, measured, place, expect)
     rows = _rows_of_case(table, case)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self, TypeAlias
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from correlate.campaign.schema.values import Names, Quantity
+from correlate.formats.decks.units import UnitsSection
 from correlate.formats.tables import TableFile
 from correlate.section import Section
 from solver.model.parts import CouplingKind
@@ -123,10 +124,30 @@ CouplingRows: TypeAlias = Annotated[Annotated[list[CouplingSection], Tag("<list>
 
 
 class ModelSection(Section):
-    """In a case: its matrices replace the campaign's, and the rest is added."""
+    """In a case: its file and its matrices replace the campaign's, and the rest is added."""
 
+    file: Names = Field(default_factory=list)
+    """An ESATAN or SINDA deck, a TMD file, or PRNCSV dumps. The other keys amend it."""
+    waive: Names = Field(default_factory=list)
+    """What to leave out of the deck though it could change a temperature: a name, or file:line."""
+    translate: Names = Field(default_factory=list)
+    """Subroutines of the deck to translate where they are called."""
+    units: UnitsSection = UnitsSection()
     matrices: MatricesSection = MatricesSection()
     nodes: NodeRows = Field(default_factory=list)
     couplings: CouplingRows = Field(default_factory=list)
     heaters: list[HeaterSection] = Field(default_factory=list)
     adjust: list[AdjustSection] = Field(default_factory=list)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, given: Any) -> Any:
+        """A bare file name will do."""
+        names = given if isinstance(given, list) else [given]
+        return {"file": given} if names and all(isinstance(name, str) for name in names) else given
+
+    @model_validator(mode="after")
+    def _with_its_file(self) -> Self:
+        for key in () if self.file else self.model_fields_set & {"waive", "translate", "units"}:
+            raise ValueError(f"'{key}' goes with `file`")
+        return self

@@ -1,0 +1,165 @@
+"""The solutions that a deck asks for, each with the model as it then stands."""
+
+from dataclasses import dataclass, field, replace
+
+from correlate.errors import InputError
+from correlate.formats.decks.deck import VARYING
+from correlate.formats.decks.layout import Key
+from correlate.formats.decks.snapshot import LEFT, Snapshot, Snapshots
+from correlate.formats.decks.sources import Piece
+from correlate.formats.logic.interpreter import Interpreter
+from correlate.formats.logic.syntax import UntranslatableError
+from solver.expressions.functions import greater, where
+from solver.expressions.tree import TIME, ZERO, Expr, number, substitute
+
+MAX_SOLUTIONS = 200
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Times are in seconds, and the snapshot's count from the start of the solution."""
+
+    piece: Piece
+    steady: bool
+    snapshot: Snapshot | InputError
+    duration: float = 0.0
+    interval: float = 0.0
+    cyclic: bool = False
+    #: Whether it starts from the steady state of its first instant.
+    after_steady: bool = False
+
+
+@dataclass
+class Execution:
+    """`interval` is the control constant for the time between results. `solvers` are a steady and a transient one."""
+
+    logic: Interpreter
+    snapshots: Snapshots
+    interval: str
+    solvers: tuple[str, str]
+    solutions: list[Solution] = field(default_factory=list)
+    _first: dict[Key, Expr] | None = None
+
+    def run(self) -> None:
+        logic = self.logic
+        logic.phase, logic.solve = "setup", self._solve
+        for block in (*logic.deck.program.initial, *logic.deck.program.execution):
+            logic.run(block)
+
+    def unasked(self, steady: bool) -> Solution:
+        """A kind of solution that the deck does not ask for, from where its first one starts."""
+        logic = self.logic
+        logic.solver, logic.steady = self.solvers[not steady], steady
+        setup = dict(logic.state) if self._first is None else self._first
+        since = logic.deck.nominal(setup.get(("control", "TIMEO")) or logic.deck.values.get(("control", "TIMEO"), ZERO))
+        return Solution(
+            logic.line.piece, steady, self._snapshot(setup, (since or 0.0) * logic.deck.units.seconds, None)
+        )
+
+    def _seconds(self, value: Expr) -> float:
+        return (self.logic.deck.nominal(value) or 0.0) * self.logic.deck.units.seconds
+
+    def _solve(self, solver: str, steady: bool, period: Expr | None) -> None:
+        logic = self.logic
+        if logic.phase != "setup" or logic.conditions:
+            raise UntranslatableError("a solution is translated only where it does not depend on an earlier one")
+        if len(self.solutions) >= MAX_SOLUTIONS:
+            raise UntranslatableError(f"a deck may ask for {MAX_SOLUTIONS} solutions")
+        logic.solver, logic.steady, setup = solver, steady, dict(logic.state)
+        self._first = setup if self._first is None else self._first
+        end, interval = (self._seconds(logic.read(("control", name))) for name in ("TIMEND", self.interval))
+        since = logic.settle(logic.read(("control", "TIMEO"))) * logic.deck.units.seconds
+        end = end if period is None else since + self._seconds(period)
+        snapshot = self._snapshot(setup, since, None if period is None else end)
+        self.solutions.append(Solution(logic.line.piece, steady, snapshot, end - since, interval, period is not None))
+        if since and not steady:
+            logic.deck.note(f"results are timed from the start of each transient, which is at {since:g} s in the deck")
+        if isinstance(snapshot, Snapshot):
+            self._leave(snapshot, moves_on=not steady and period is None)
+
+    def _snapshot(self, setup: dict[Key, Expr], since: float, until: float | None) -> Snapshot | InputError:
+        try:
+            return shifted(self.snapshots.take(setup, since, until), since)
+        except InputError as error:
+            return error.with_traceback(None)
+
+    def _leave(self, snapshot: Snapshot, moves_on: bool) -> None:
+        """What the logic that follows finds."""
+        logic = self.logic
+        logic.state.update({("T", name): LEFT for name, kind in snapshot.types.items() if kind == "D"})
+        for key, value in snapshot.after.items():
+            if key not in snapshot.remembering and not value.uses & VARYING:
+                logic.state[key] = value
+            elif key not in snapshot.remembering or moves_on:
+                cause = f"what this solution leaves of {logic.deck.describe(key)} is used later, and is not known"
+                logic.state[key] = logic.unknown(cause)
+        if moves_on:
+            logic.state["control", "TIMEO"] = logic.read(("control", "TIMEND"))
+
+
+def shifted(snapshot: Snapshot, time: float) -> Snapshot:
+    """With its clock reading `time` at 0."""
+    values = substitute(list(snapshot.values.values()), {TIME: TIME + time}) if time else snapshot.values.values()
+    return replace(snapshot, values=dict(zip(snapshot.values, values, strict=True)))
+
+
+def chained(solutions: list[Solution]) -> list[Solution]:
+    """A transient that goes on from an earlier solution becomes one that needs no other."""
+    chain: list[Solution] = []
+    for solution in solutions:
+        if isinstance(now := solution.snapshot, InputError):
+            raise now
+        if not solution.steady and solution.duration <= 0:
+            raise solution.piece.error("this transient has no length; TIMEND must be a fixed time after its start")
+        left = [now.values["T", name] is LEFT for name, kind in now.types.items() if kind == "D"]
+        if solution.steady or solution.cyclic or not any(left):
+            chain.append(solution)
+        elif chain[-1].steady:
+            chain.append(_after_steady(chain[-1], solution))
+        else:
+            chain.append(_continued(chain.pop(), solution))
+    return chain
+
+
+def _pair(first: Solution, second: Solution, released: bool) -> tuple[Snapshot, Snapshot]:
+    before, now = first.snapshot, second.snapshot
+    assert isinstance(before, Snapshot) and isinstance(now, Snapshot)
+    changes = {(before.types[name], kind) for name, kind in now.types.items() if before.types[name] != kind}
+    reset = any(
+        now.values["T", name] is not LEFT for name, kind in now.types.items() if kind == before.types[name] == "D"
+    )
+    if reset or changes - ({("B", "D")} if released else set()) or before.controls != now.controls:
+        raise second.piece.error(
+            "this transient goes on from the last solution, with some nodes' types or temperatures changed, "
+            "which is not translated; write the cases in a campaign"
+        )
+    return before, now
+
+
+def _switched(before: Snapshot, now: Snapshot, time: float) -> dict[Key, Expr]:
+    return {key: where(greater(TIME, time), now.value(key), before.value(key)) for key in before.values | now.values}
+
+
+def _after_steady(steady: Solution, transient: Solution) -> Solution:
+    """The steady model holds at the first instant alone, and so gives the start."""
+    before, now = _pair(steady, transient, released=True)
+    first = dict(zip(now.values, substitute(list(now.values.values()), {TIME: number(0)}), strict=True))
+    values = _switched(before, now, 0.0)
+    for key, value in now.values.items():
+        if key[0] == "C" or first[key] is before.values.get(key) or (key[0] == "T" and now.types[str(key[1])] == "D"):
+            values[key] = value
+    return replace(transient, snapshot=replace(now, values=values), after_steady=True)
+
+
+def _continued(first: Solution, second: Solution) -> Solution:
+    before, now = _pair(first, second, released=False)
+    starts = {("T", name): before.values["T", name] for name, kind in now.types.items() if kind == "D"}
+    if first.cyclic:
+        if {**now.values, **starts} != before.values:
+            raise second.piece.error(
+                "this transient goes on from a cyclic solution with other values, which is not translated; "
+                "write the cases in a campaign"
+            )
+        return replace(first, interval=second.interval)
+    values = _switched(before, shifted(now, -first.duration), first.duration) | starts
+    return replace(first, snapshot=replace(before, values=values), duration=first.duration + second.duration)

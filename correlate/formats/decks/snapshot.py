@@ -1,0 +1,157 @@
+"""The model as the logic leaves it for one solution."""
+
+from collections import ChainMap
+from dataclasses import dataclass, field
+
+from correlate.formats.decks.deck import PHYSICAL
+from correlate.formats.decks.layout import Key
+from correlate.formats.decks.sources import Piece
+from correlate.formats.logic.interpreter import Interpreter
+from correlate.formats.logic.memory import Memory, undamped
+from correlate.formats.logic.syntax import UntranslatableError
+from correlate.formats.logic.thermostats import Band
+from solver.expressions.functions import duty
+from solver.expressions.tree import ONE, SYMBOLIC, TIME, TIMED, ZERO, Expr, number, substitute, symbol, walk
+from solver.model.values import Values
+
+#: The temperature of a node is whatever the last solution left.
+LEFT = symbol("? left by the last solution")
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """In the deck's units and time. ("term", k) is a term of the conductors, and ("G", k) one that logic has set.
+
+    `types` has D, B or X for each node. The T of a diffusion node is where it starts.
+    """
+
+    values: dict[Key, Expr]
+    types: dict[str, str]
+    controls: dict[str, float]
+    #: What logic sets at each step, as the step leaves it, and which of those values depend on earlier steps.
+    after: dict[Key, Expr] = field(compare=False)
+    remembering: set[Key] = field(compare=False)
+    conductors: Values = field(compare=False)
+
+    def value(self, key: Key) -> Expr:
+        if key in self.values or key[0] != "G":
+            return self.values.get(key, ONE if key[0] == "on" else ZERO)
+        row = int(key[1])
+        return self.values["term", int(self.conductors.term[row])] * float(self.conductors.scale[row])
+
+
+@dataclass
+class Snapshots:
+    logic: Interpreter
+    #: The name of each thermostat found.
+    heaters: dict[Band, str] = field(default_factory=dict)
+
+    def take(self, setup: dict[Key, Expr], since: float, until: float | None) -> Snapshot:
+        """For a solution from the time `since` (s), with `until` as the end of its period if it is cyclic."""
+        logic, outer = self.logic, (self.logic.state, self.logic.line)
+        logic.phase, logic.setup = "step", setup
+        try:
+            return self._take(since, until)
+        except UntranslatableError as error:
+            raise logic.deck.waivers.refusal(logic.line.piece, str(error)) from None
+        finally:
+            logic.phase, logic.setup, (logic.state, logic.line) = "setup", {}, outer
+
+    def _take(self, since: float, until: float | None) -> Snapshot:
+        logic, deck = self.logic, self.logic.deck
+        kept: dict[Key, Expr] = {}
+        while True:
+            parts, solved_with = self._step(kept)
+            after = {key: value for key, value in logic.state.items() if key[0] not in (*logic.reset, "returned")}
+            used = logic.inherited | {key for key in after if key[0] in PHYSICAL and key not in solved_with}
+            if not (late := [key for key in after if key in used and key not in kept]):
+                break
+            kept |= {key: symbol(f"? last {key}") for key in late}
+        logic.state = ChainMap()
+        updates = {last: after[key] for key, last in kept.items()}
+        remembering = {key for key, value in after.items() if not updates.keys().isdisjoint(walk([value], SYMBOLIC))}
+        if logic.steady:
+            parts, updates = self._converged(parts, updates, since)
+        start = {last: logic.at_start(key) for key, last in kept.items()}
+        set_at = {last: logic.set_at.get(key, logic.line.piece) for key, last in kept.items()}
+        memory = Memory(deck, updates, start, set_at, self._duty, since, until)
+        parts = dict(zip(parts, memory.resolved(list(parts.values())), strict=True)) if kept else parts
+        types = self._types(parts)
+        for key in (key for key in after if key[0] == "T" and types[str(key[1])] == "D"):
+            raise deck.waivers.refusal(logic.set_at[key], "it sets a diffusion node's temperature during the solution")
+        parts = {key: value for key, value in parts.items() if key[0] != "type"}
+        self._refuse_unknowns(parts, types)
+        controls = {
+            name: logic.at_start(("control", name)) for name in sorted(deck.fixed_controls - {"TIMEN", "TIMEO"})
+        }
+        settled = {
+            name: deck.settle(v, logic.set_at.get(("control", name), logic.line.piece)) for name, v in controls.items()
+        }
+        return Snapshot(parts, types, settled, after, remembering, deck.conductors.values)
+
+    def _step(self, kept: dict[Key, Expr]) -> tuple[dict[Key, Expr], set[Key]]:
+        """One step's logic. Gives the model's parts as they are when it is solved, and the keys set by then."""
+        logic, deck = self.logic, self.logic.deck
+        logic.state, logic.inherited = ChainMap(dict(kept)), set()
+        program = deck.program
+        for block in (block for block in program.before if block and logic.is_built(block[0].line.scope)):
+            logic.run(block)
+        parts = {key: logic.current(value) for key, value in deck.values.items() if key[0] in PHYSICAL}
+        parts |= {("term", k): logic.current(term) for k, term in enumerate(deck.conductors.terms)}
+        parts |= {key: value for key, value in (*logic.setup.items(), *logic.state.items()) if key[0] in PHYSICAL}
+        for name, node in deck.nodes.items():
+            if not logic.is_built(node.scope):
+                parts["type", name] = deck.text("X")
+            if parts["type", name] is deck.text("D") and ("T", name) not in logic.setup:
+                parts["T", name] = deck.values["T", name]  # its start does not follow the constants
+        done = set(logic.state)
+        for block in (block for block in program.after if block and logic.is_built(block[0].line.scope)):
+            logic.run(block)
+        for block in program.output:
+            logic.pass_over(block)
+        return parts, done
+
+    def _converged(
+        self, parts: dict[Key, Expr], updates: dict[Expr, Expr], time: float
+    ) -> tuple[dict[Key, Expr], dict[Expr, Expr]]:
+        """In steady state the time stands still, and damping has no effect."""
+        every = [*parts.values(), *updates.values()]
+        if any(value.uses & TIMED for value in parts.values()):
+            self.logic.deck.note(f"in steady state, what depends on time is taken at {time:g} s")
+        every = substitute(every, {TIME: number(time)})
+        every = undamped(every, updates.keys()) if updates else every
+        return dict(zip(parts, every, strict=False)), dict(zip(updates, every[len(parts) :], strict=True))
+
+    def _duty(self, band: Band, piece: Piece) -> Expr:
+        if band not in self.heaters:
+            self.heaters[band] = f"heater_{len(self.heaters) + 1}"
+            self.logic.deck.note(
+                f"the logic at {piece} is the thermostat '{self.heaters[band]}', "
+                "which in steady state holds the middle of its dead band"
+            )
+        return duty(self.heaters[band])
+
+    def _types(self, parts: dict[Key, Expr]) -> dict[str, str]:
+        deck, types = self.logic.deck, {}
+        plain = {deck.text(kind): kind for kind in "DBX"}
+        for name in deck.nodes:
+            if (value := parts["type", name]) not in plain:
+                piece = self.logic.set_at["type", name]
+                if deck.nominal(value) is None:
+                    raise deck.waivers.refusal(piece, "a node cannot change its type during a solution")
+                value = number(deck.settle(value, piece))
+            types[name] = plain[value]
+        return types
+
+    def _refuse_unknowns(self, parts: dict[Key, Expr], types: dict[str, str]) -> None:
+        deck = self.logic.deck
+        inactive = {name for name, kind in types.items() if kind == "X"}
+        felt = {key: value for key, value in parts.items() if value.uses & SYMBOLIC and key[1] not in inactive}
+        for part in walk(felt.values(), SYMBOLIC):
+            if part in deck.unknowns:
+                raise deck.waivers.refusal(*deck.unknowns[part])
+        for key, value in felt.items():
+            starts_there = key[0] == "T" and value is LEFT and types[str(key[1])] == "D"
+            if not starts_there and LEFT in walk([value], SYMBOLIC):
+                piece = self.logic.set_at.get(("type", key[1])) or self.logic.set_at.get(key, self.logic.line.piece)
+                raise deck.waivers.refusal(piece, "it uses a temperature that an earlier solution has left")

@@ -1,0 +1,157 @@
+"""The files of a deck, and the places in them."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path, PureWindowsPath
+from typing import NamedTuple
+
+import numpy as np
+
+from correlate.errors import InputError
+from correlate.formats.decks.layout import Include, Span
+from correlate.formats.tables.decoding import MAX_BYTES, decode_bytes, read_bytes
+from solver.arrays import Ints
+
+MAX_DEPTH = 20
+MAX_INCLUDES = 5_000
+
+_MARKS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+def codec_of(data: bytes) -> str:
+    """One that gives back the same bytes. Only comments and labels can be other than ASCII."""
+    for codec in _MARKS:
+        if data.startswith("\ufeff".encode(codec)):
+            return codec
+    for codec, high in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):
+        if 2 * high.count(0) > len(high):
+            return codec
+    for codec in ("utf-8", "cp1252"):
+        try:
+            codecs.decode(data, codec)
+        except UnicodeDecodeError:
+            continue
+        return codec
+    return "latin-1"
+
+
+def head_of(path: Path, size: int = 2**18) -> str:
+    """The start of a file, by which to tell its format. Empty if it cannot be read."""
+    try:
+        if not path.is_file():
+            return ""
+        with path.open("rb") as file:
+            data = file.read(size)
+    except (OSError, ValueError):
+        return ""
+    text = data.removeprefix(codecs.BOM_UTF8).decode(codec_of(data), "replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+@dataclass(eq=False)
+class Source:
+    """`text` has a newline for every kind of line end."""
+
+    index: int
+    path: Path
+    text: str
+
+    @cached_property
+    def line_ends(self) -> Ints:
+        return np.flatnonzero(np.frombuffer(self.text.encode("latin-1", "replace"), np.uint8) == 10)
+
+    def line(self, offset: int) -> int:
+        return int(self.line_ends.searchsorted(offset)) + 1
+
+
+class Piece(NamedTuple):
+    """A stretch of a file with its comments blanked, so that positions in `text` are those in the file."""
+
+    source: Source
+    start: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.source.path.name}:{self.line}"
+
+    @property
+    def line(self) -> int:
+        return self.source.line(self.start)
+
+    @property
+    def span(self) -> Span:
+        return Span(self.source.index, self.start, self.start + len(self.text))
+
+    @property
+    def shown(self) -> str:
+        words = " ".join(self.text[:400].split())
+        return words if len(words) <= 70 else words[:67] + "..."
+
+    def part(self, start: int = 0, end: int | None = None) -> Piece:
+        """Without the blanks around it."""
+        text = self.text[start:end]
+        trimmed = text.lstrip()
+        return Piece(self.source, self.start + start + len(text) - len(trimmed), trimmed.rstrip())
+
+    def error(self, cause: str) -> InputError:
+        return InputError(cause, self.source.path, self.line)
+
+
+@dataclass
+class Sources:
+    contents: Mapping[Path, bytes]
+    files: dict[Path, Source] = field(default_factory=dict)
+    includes: list[Include] = field(default_factory=list)
+    _open: list[Path] = field(default_factory=list)
+    _size: int = 0
+
+    @contextmanager
+    def reading(self, path: Path, named_at: Piece | None = None, binary: Path | None = None) -> Iterator[Source]:
+        key = path.resolve()
+        if named_at and key in self._open:
+            raise named_at.error(f"'{path.name}' includes itself")
+        if named_at and (len(self._open) >= MAX_DEPTH or len(self.includes) >= MAX_INCLUDES):
+            raise named_at.error(f"includes may go {MAX_DEPTH} deep, and number {MAX_INCLUDES:,}")
+        if key not in self.files:
+            data = self.contents[path] if path in self.contents else read_bytes(path)
+            try:
+                text = decode_bytes(data, path, codec_of(data))[0]
+            except InputError:
+                cause = f"'{path.name}' is not a text file, or it is damaged"
+                raise named_at.error(cause) if named_at else InputError(cause, path) from None
+            self.files[key] = Source(len(self.files), path, text)
+        source = self.files[key]
+        self._size += len(source.text)
+        if self._size > MAX_BYTES:
+            raise InputError(f"with its includes the deck is larger than {MAX_BYTES // 2**20} MB", path)
+        if named_at:
+            self.includes.append(Include(named_at.span, source.index, binary))
+        self._open.append(key)
+        yield source
+        self._open.pop()
+
+    def find(self, written: str, beside: Source) -> Path | None:
+        """Beside the including file or the main one. A deck made on Windows may differ in case, or have moved."""
+        windows = PureWindowsPath(written)
+        folders = [beside.path.parent, next(iter(self.files.values())).path.parent]
+        try:
+            for parts in (Path(windows.as_posix()).parts, [windows.name]):
+                for folder in folders:
+                    if (path := _in_any_case(folder, list(parts))).is_file():
+                        return path
+        except (OSError, ValueError):
+            pass
+        return None
+
+
+def _in_any_case(path: Path, parts: list[str]) -> Path:
+    for part in parts:
+        if not (path / part).exists() and path.is_dir():
+            part = next((entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()), part)
+        path /= part
+    return path

@@ -1,0 +1,115 @@
+"""A deck that has been read, as an imported model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from correlate.errors import InputError
+from correlate.formats.decks.assembling import Radiation, assemble, conductor_units
+from correlate.formats.decks.deck import Deck
+from correlate.formats.decks.execution import Execution, Solution, chained
+from correlate.formats.decks.layout import Layout
+from correlate.formats.decks.snapshot import Snapshot, Snapshots
+from correlate.formats.imported import Imported, Kind, Run, named_runs
+from correlate.formats.logic.interpreter import Interpreter
+from solver import ModelError
+from solver.expressions.scope import bind
+from solver.expressions.tree import names, symbol
+
+#: More results than this in one transient are thinned out.
+MOST_RESULTS = 20_000
+MOST_WARNINGS = 30
+
+
+def translate(
+    format_name: str,
+    logic: Interpreter,
+    interval: str,
+    solvers: tuple[str, str],
+    radiation: Callable[[dict[str, float]], Radiation],
+) -> Imported:
+    """`radiation` says what the control constants of a solution mean."""
+    deck = logic.deck
+    paths = tuple(source.path for source in deck.sources.files.values())
+    _check(deck, paths[0])
+    execution = Execution(logic, Snapshots(logic), interval, solvers)
+    execution.run()
+    built: list[tuple[Snapshot, Run]] = []
+
+    def run_of(solution: Solution) -> Run | InputError:
+        if isinstance(snapshot := solution.snapshot, InputError):
+            return snapshot
+        if (run := next((run for known, run in built if known == snapshot), None)) is None:
+            run = assemble(deck, snapshot, radiation(snapshot.controls), execution.snapshots.heaters)
+            built.append((snapshot, run))
+        return replace(run, keys=_keys(solution, deck))
+
+    solutions = execution.solutions
+    if not solutions:
+        deck.note("it asks for no solution, so it is solved in steady state")
+        solutions = [execution.unasked(steady=True)]
+    asked: dict[str, Run] | InputError
+    try:
+        solutions = chained(solutions)
+        asked = named_runs([run for run in map(run_of, solutions) if isinstance(run, Run)])
+    except InputError as error:
+        asked = error.with_traceback(None)
+    notes = dict(deck.notes)
+    by_kind: dict[Kind, Run | InputError] = {}
+    for kind, steady in (("steady", True), ("transient", False)):
+        alike = [solution for solution in solutions if solution.steady == steady]
+        by_kind[kind] = run_of(alike[0] if alike else execution.unasked(steady))
+        if len(alike) > 1:
+            notes[f"a campaign's own {kind} cases take the model as it is at {alike[0].piece}"] = None
+    if not built:
+        raise asked if isinstance(asked, InputError) else InputError("it has no model", paths[0])
+    lines = {name: (node.piece.source.path, node.piece.line) for name, node in deck.nodes.items()}
+    remarks = _remarks(deck, list(notes | deck.notes))
+    layout = _layout(deck, paths, radiation(built[0][0].controls))
+    return Imported(format_name, paths, by_kind, asked, *remarks, deck.settled, lines, layout)
+
+
+def _check(deck: Deck, path: Path) -> None:
+    if not deck.nodes:
+        raise InputError("the deck has no nodes", path)
+    try:
+        bind([symbol(name) for name, value in deck.constants.items() if names([value])], deck.constants)
+    except ModelError as error:
+        raise InputError(str(error), path) from None
+    for name in deck.translated - deck.program.routines.keys():
+        raise InputError(f"`translate` names {name}, which is no subroutine of the deck", path)
+
+
+def _keys(solution: Solution, deck: Deck) -> dict[str, Any]:
+    if solution.steady:
+        return {"kind": "steady"}
+    keys: dict[str, Any] = {"kind": "transient"}
+    if solution.duration > 0:
+        keys["duration"] = solution.duration
+    if 0 < solution.interval <= solution.duration:
+        keys["interval"] = max(solution.interval, solution.duration / MOST_RESULTS)
+    if solution.cyclic or solution.after_steady:
+        keys["initial"] = "periodic" if solution.cyclic else "steady"
+    if solution.cyclic:
+        deck.note("a cyclic solution is converged fully, and one period of it is reported")
+    return keys
+
+
+def _remarks(deck: Deck, notes: list[str]) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
+    """The notes, warnings and waivers."""
+    if deck.passed_over:
+        notes.append(f"passed over, as they change no temperature: {', '.join(deck.passed_over)}")
+    warnings = list(deck.warnings)
+    if len(warnings) > MOST_WARNINGS:
+        warnings[MOST_WARNINGS:] = [f"and {len(warnings) - MOST_WARNINGS:,} more warnings"]
+    warnings += [f"the waiver '{entry}' matches nothing" for entry in deck.waivers.unused]
+    return tuple(notes), tuple(warnings), tuple(deck.waivers.applied)
+
+
+def _layout(deck: Deck, paths: tuple[Path, ...], radiation: Radiation) -> Layout:
+    spans = np.array(deck.conductors.spans, np.intp).reshape(-1, 3)
+    includes, factors, integers = tuple(deck.sources.includes), frozenset(deck.factors), frozenset(deck.integers)
+    return Layout(paths, includes, deck.units, deck.spans, spans, conductor_units(deck, radiation), factors, integers)

@@ -1,0 +1,1 @@
+"""ESATAN and THERMISOL decks, TMD results and PRNCSV dumps."""

@@ -1,0 +1,180 @@
+"""What ESATAN's own names mean in logic: entities, control constants and library routines."""
+
+import re
+
+import numpy as np
+
+from correlate.formats.decks.conductors import VIEW_FACTOR
+from correlate.formats.decks.deck import Deck
+from correlate.formats.decks.layout import Key
+from correlate.formats.decks.units import Units, scale_with_zero
+from correlate.formats.esatan.results import CONDUCTOR_KINDS, DEFAULT_SIGMA
+from correlate.formats.logic.interpreter import Interpreter
+from correlate.formats.logic.intrinsics import Value
+from correlate.formats.logic.statements import Call, Line
+from correlate.formats.logic.syntax import Name, Number, Tree, UntranslatableError, parse
+from solver.expressions.tree import ONE, ZERO, Expr, names, number
+from solver.model.parts import ADVECTIVE
+
+CONDUCTORS = {**CONDUCTOR_KINDS, "GV": VIEW_FACTOR}
+STEADY = ("SOLVFM", "SOLVIT", "SOLVCG", "SOLVSM")
+TRANSIENT = ("SLCRNC", "SLFWBK", "SLFRWD", "SLGEAR", "SLGRDJ", "SCRANK", "SCRANKAUTO")
+
+_ENTITY = re.compile(r"(T|C|QI|QS|QA|QE|QR|QAI|QEI|QSI|A|ALP|EPS|FX|FY|FZ)(?::((?:\w+:)*\d+)|(\d+))")
+_CONTROLS = re.compile(
+    r"TIME(N|M|O|ND)|STEFAN|TABS|OUTINT|DTIME[IU]|DT(MIN|MAX|PMAX)|NLOOP|LOOPCT|STEPCT|RELXC[AC]|CSG\w{3}|DAMP[TM]"
+    r"|(INB|ENB|EB)AL[AR]|ENBALT|METHOD|MODULE|SOLTYP|OUTIME|OPBLOK|NCSGMN|WIDTH|HEADER|FORMAT"
+)
+#: name: (number of temperatures or times that are averaged, number of arrays, whether it repeats)
+_TABLES = {
+    "INTRP1": (1, 1, False),
+    "NODFN1": (1, 1, False),
+    "CNDFN1": (2, 1, False),
+    "INTERP": (1, 2, False),
+    "INTCY1": (1, 1, True),
+    "INTCYC": (1, 2, True),
+}
+
+
+class Esatan(Interpreter):
+    printing = re.compile(r"PR(N|Q|T|H)\w+|DMP\w+|PARWRT|STORMM|SAVET|HEADER|TIMER|CHKTRM|FLUSH")
+    measuring = re.compile(r"(?!)")
+
+    def __init__(self, deck: Deck, line: Line) -> None:
+        super().__init__(deck, line)
+        self.user_constants: set[str] = set()
+        deck.fixed_controls = {"STEFAN", "TABS", "TIMEO", "TIMEN"}
+        deck.integers |= {"NLOOP", "LOOPCT", "STEPCT"}
+        deck.values |= {("control", name): ZERO for name in ("TIMEO", "TIMEND", "OUTINT")}
+        deck.values["control", "STEFAN"] = number(DEFAULT_SIGMA)
+        deck.values["control", "SOLTYP"] = deck.text("THERMAL")
+
+    def settle_units(self) -> None:
+        """From TABS, which is 273.15 for degC and 0 for kelvin."""
+        deck, given = self.deck, self.deck.request.units
+        written = deck.values.get(("control", "TABS"))
+        scale = "degC" if written is None else scale_with_zero(-(deck.nominal(written) or 0.0))
+        deck.units = Units(scale or "degC").overridden(given)
+        deck.values.setdefault(("control", "TABS"), number(-deck.units.zero))
+
+    def control(self, name: str) -> Key | None:
+        if name in ("TIMEN", "TIMEM"):
+            return "control", "TIMEO" if self.phase == "setup" else "TIMEN"
+        return ("control", name) if _CONTROLS.fullmatch(name) else None
+
+    def read(self, key: Key) -> Expr:
+        if key == ("control", "MODULE") and self.phase == "step":
+            return self.deck.text(self.solver)
+        if key[0] == "control" and key[1] in ("TIMEO", "DTIMEU") and self.phase != "setup":
+            return self.unknown(f"{key[1]} depends on the steps that ESATAN takes")
+        return super().read(key)
+
+    def is_live(self, key: Key) -> bool:
+        written = self.deck.written(key) or ZERO
+        return super().is_live(key) or not self.user_constants.isdisjoint(names([written]))
+
+    def node(self, written: str) -> str:
+        owner, _, digits = written.rpartition(":")
+        if digits.isdecimal() and len(digits) < 13:
+            for scope, name in self.deck.places(f"{owner}:{int(digits)}".lstrip(":"), self.line.scope)[:1]:
+                if (found := f"{scope}:{name}".lstrip(":")) in self.deck.nodes:
+                    return found
+        raise UntranslatableError(f"there is no node {written}")
+
+    def entity(self, name: Name) -> Key | None:
+        if name.arguments is None:
+            found = _ENTITY.fullmatch(name.name)
+            return (found[1], self.node(found[2] or found[3])) if found else self.control(name.name)
+        kind, _, owner = name.name.partition(":")
+        if kind not in CONDUCTORS or len(name.arguments) not in (2, 3):
+            return None
+        if kind == "GV" or self.phase == "data":
+            raise UntranslatableError(f"{kind} cannot be used here")
+        written = [f"{owner}:{self._end(argument)}".replace("::", ":").lstrip(":") for argument in name.arguments[:2]]
+        a, b = (self.deck.nodes[self.node(end)].position for end in written)
+        found_rows = self.deck.conductors.between(a, b, CONDUCTORS[kind])
+        if CONDUCTORS[kind] != ADVECTIVE:
+            found_rows = np.union1d(found_rows, self.deck.conductors.between(b, a, CONDUCTORS[kind]))
+        if len(name.arguments) == 2 and found_rows.size > 1:
+            self.deck.note(f"{self.line.piece}: of conductors in parallel, the first is meant")
+        index = self.settle(self.value(name.arguments[2]).expression) if len(name.arguments) == 3 else 1
+        if not 1 <= index <= found_rows.size:
+            raise UntranslatableError(f"there is no such conductor {kind}({', '.join(written)})")
+        return "G", int(found_rows[int(index) - 1])
+
+    def _end(self, argument: Tree) -> str:
+        if isinstance(argument, Number) and argument.integer:
+            return f"{argument.value:.0f}"
+        if isinstance(argument, Name) and ":" in argument.name:
+            return argument.name
+        raise UntranslatableError("a conductor's ends are node numbers")
+
+    def function(self, name: str, arguments: tuple[Tree, ...]) -> Expr | None:
+        if name not in _TABLES:
+            return None
+        points, arrays, cyclic = _TABLES[name]
+        if len(arguments) != points + arrays + 1 + 2 * cyclic:
+            raise UntranslatableError(f"{name} takes {points + arrays + 1 + 2 * cyclic} arguments")
+        first, last = (self.value(arguments[k]).expression for k in (0, points - 1))
+        order, *cycle = (self.value(argument).expression for argument in arguments[points + arrays :])
+        if self.settle(order) != 1 or (cyclic and self.settle(cycle[1])):
+            raise UntranslatableError(f"{name} is translated with order 1, and without an offset in time")
+        x = first if first is last else (first + last) / 2
+        return self.table(x, arguments[points : points + arrays], cycle[0] if cyclic else None)
+
+    def library(self, call: Call) -> bool:
+        name = call.name
+        if name in STEADY or name in TRANSIENT:
+            self.solve(name, name in STEADY, None)
+        elif name == "SOLCYC" and len(call.arguments) > 3:
+            self.solve(self.text(parse(call.arguments[0])), False, self.expression(call.arguments[3]))
+        elif name == "STATST" and len(call.arguments) == 2:
+            self._set_status(*(self.text(parse(argument)).upper().replace(" ", "") for argument in call.arguments))
+        elif name == "SETNDR" and len(call.arguments) == 4:
+            self._set_nodes(call)
+        elif name == "VFAC" and not self.conditions:
+            self._convert_view_factors()
+        else:
+            return False
+        return True
+
+    def _set_status(self, what: str, status: str) -> None:
+        if (node := re.fullmatch(r"N:?([\w:]+)", what)) and status in ("D", "B", "X"):
+            self.assign(("type", self.node(node[1])), Value(self.deck.text(status)))
+        elif what.startswith("G") and status in ("ON", "OFF", "X") and (key := self.target(what))[0] == "G":
+            self.assign(("on", key[1]), Value(ONE if status == "ON" else ZERO))
+        else:
+            raise UntranslatableError("STATST is translated for a node's D, B or X, and a conductor's ON or OFF")
+
+    def _set_nodes(self, call: Call) -> None:
+        zone, entity = (self.text(parse(argument)).upper().strip() for argument in call.arguments[:2])
+        if not _ENTITY.fullmatch(f"{entity}1"):
+            self.deck.passed_over[f"SETNDR of {entity}"] = None
+            return
+        if call.arguments[3].upper() != "CURRENT" or not re.fullmatch(r"|#\d+(-\d+)?(,\s*\d+(-\d+)?)*", zone):
+            raise UntranslatableError("SETNDR is translated for the CURRENT model, with the zone ' ' or '#1-9,12'")
+        ranges = [(int(a), int(b or a)) for a, b in re.findall(r"(\d{1,12})(?:-(\d{1,12}))?", zone)]
+        value, scope = self.attempt(call.arguments[2]), self.line.scope
+        for name, node in self.deck.nodes.items():
+            listed = node.scope == scope and any(a <= int(name.rpartition(":")[2]) <= b for a, b in ranges)
+            if listed or (not zone and f"{node.scope}:".startswith(f"{scope}:".lstrip(":"))):
+                self.assign((entity, name), value)
+
+    def _convert_view_factors(self) -> None:
+        """GR = eps_i eps_j A_i F_ij."""
+        deck, node_names = self.deck, list(self.deck.nodes)
+        source, target, kind = deck.conductors.columns
+        for k in np.flatnonzero(kind == VIEW_FACTOR).tolist():
+            a, b = node_names[source[k]], node_names[target[k]]
+            if a == b or deck.conductors.between(target[k], source[k], VIEW_FACTOR).size:
+                raise UntranslatableError(f"the view factor of {a} and {b} is given in both directions")
+            emissivities = [self.read(("EPS", node)) for node in (a, b)]
+            factor = self.current(deck.conductors.values.entry(k))
+            self.state["G", k] = emissivities[0] * emissivities[1] * self.read(("A", a)) * factor
+            deck.factors.add(("G", k))
+            if all(deck.nominal(emissivity) != 1 for emissivity in emissivities) and factor is not ZERO:
+                deck.warn(
+                    f"{self.line.piece}: VFAC is taken as eps_i eps_j A_i F_ij, without reflections. "
+                    "Some view factors join two grey surfaces, for which ESATAN's result may differ"
+                )
+        deck.note("VFAC turns each GV into a radiative coupling of eps_i eps_j A_i F_ij")

@@ -1,0 +1,130 @@
+"""ESATAN's TMD results, which are HDF5 files."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from correlate.errors import InputError, require_extra
+from correlate.formats.decks.units import SCALES, scale_with_zero
+from correlate.formats.esatan.results import CONDUCTOR_KINDS, History, Results, imported_results
+from correlate.formats.imported import Imported, Request
+from solver.arrays import Floats, Ints
+from solver.model.columns import Texts, texts
+
+T = TypeVar("T")
+
+#: The most numbers taken from one data set, which may be compressed far beyond the file's size.
+MOST_NUMBERS = 250_000_000
+
+_ENTITIES = {
+    "Temperature": "T",
+    "Capacitance": "C",
+    "Total_Albedo_Heat_Source": "QA",
+    "Total_Earth_Heat_Source": "QE",
+    "Total_Internal_Heat_Source": "QI",
+    "Total_Rest_Heat_Source": "QR",
+    "Total_Solar_Heat_Source": "QS",
+}
+
+
+def read_tmd(path: Path, request: Request) -> Imported:
+    def network(analysis: Any, group: Any) -> Results:
+        results = _nodes(analysis, group, list(_ENTITIES.values()))
+        if missing := [name for name, entity in _ENTITIES.items() if entity not in results.entities]:
+            raise ValueError(f"it lacks the nodes' {missing[0]}")
+        if unknown := set(results.types) - {"D", "B", "X"}:
+            raise ValueError(f"it has nodes of type {unknown.pop()}, and fluid loops are not supported")
+        kinds = _read(group["thermalNodesStringData"], np.s_[:, :, 0])
+        if np.any(kinds[-results.times.size :] != kinds[-1]):
+            raise ValueError("nodes change between diffusion, boundary and inactive during the run")
+        for name in (name.removeprefix("conductors") for name in analysis if name.startswith("conductors")):
+            if analysis[f"conductors{name}"].size:
+                results.conductors[name] = _conductors(analysis, group, name, results.names.size)
+        if not results.conductors:
+            raise ValueError("it has no conductors; dump them with DMPTMD, or use it as `measured`")
+        return results
+
+    solutions = _each_solution(path, network)
+    notes = [f"sigma is {solutions[0].sigma:.8g}, as the file says"]
+    return imported_results("ESATAN results", [path], solutions, notes, [])
+
+
+def tmd_temperatures(path: Path) -> list[Results]:
+    """Each solution in the file, with its temperatures alone."""
+    return _each_solution(path, lambda analysis, group: _nodes(analysis, group, ["T"]))
+
+
+def _each_solution(path: Path, read: Callable[[Any, Any], T]) -> list[T]:
+    h5py = require_extra("h5py", "tmd")
+    try:
+        with h5py.File(path, "r") as file:
+            found = [read(part, group) for part in _groups(file, "AnalysisSet") for group in _groups(part, "DataGroup")]
+    except (OSError, KeyError, IndexError, ValueError, TypeError, AttributeError, RuntimeError) as error:
+        raise InputError(f"this cannot be read as an ESATAN TMD file: {error}", path) from None
+    if not found:
+        raise InputError("this HDF5 file holds no ESATAN solution", path)
+    return found
+
+
+def _groups(parent: Any, stem: str) -> list[Any]:
+    numbered = {int(found[1]): name for name in parent if (found := re.fullmatch(rf"{stem}(\d+)", name))}
+    return [parent[numbered[k]] for k in sorted(numbered)]
+
+
+def _read(dataset: Any, part: Any = ()) -> Any:
+    if dataset.size // (dataset.shape[-1] if part != () else 1) > MOST_NUMBERS:
+        raise ValueError(f"{dataset.name} has more than {MOST_NUMBERS:,} entries; dump fewer output times")
+    return dataset[part]
+
+
+def _texts(raw: Any) -> Texts:
+    return texts([bytes(entry).decode("latin-1").strip(" \0") for entry in raw])
+
+
+def _history(group: Any, values: Floats, columns: int) -> History:
+    times = np.asarray(_read(group["times"]), float)
+    if values.shape != (times.size, columns) or not times.size:
+        raise ValueError("its data sets differ in size, or are empty")
+    if not (np.isfinite(values).all() and np.isfinite(times).all()):
+        raise ValueError("some of its values are not numbers")
+    return History.of(times, values)
+
+
+def _nodes(analysis: Any, group: Any, wanted: list[str]) -> Results:
+    numbers, owners = _read(analysis["thermalNodes"]).T[:2]
+    # A model's path starts with the main model, which the nodes' names leave out.
+    prefixes = [re.sub(r"^[^:]*:?", "", path + ":") for path in _texts(_read(analysis["models"])["modelPath"])]
+    names = texts([f"{prefixes[owner - 1]}{number}" for number, owner in zip(numbers, owners, strict=True)])
+    if len(set(names)) < names.size:
+        raise ValueError("two of its nodes have the same number and model")
+    zero = -float(np.ravel(analysis.attrs["TAbs"])[0])
+    if (scale := scale_with_zero(zero)) not in ("K", "degC"):
+        raise ValueError(f"TAbs is {-zero:g}, and only results in degC or K are read")
+    entities = {}
+    for column, attribute in enumerate(_texts(_read(analysis["thermalNodesRealAttributes"]))):
+        if (entity := _ENTITIES.get(attribute, "")) in wanted:
+            values = _read(group["thermalNodesRealData"], np.s_[:, :, column])
+            entities[entity] = _history(group, values - (SCALES[scale][1] if entity == "T" else 0), names.size)
+    if "T" not in entities:
+        raise ValueError("it has no temperatures")
+    strings = _read(group["thermalNodesStringData"], np.s_[-1])
+    sigma = float(np.ravel(analysis.attrs["StefanBoltzmann"])[0])
+    return Results(names, _texts(strings[:, 1]), _texts(strings[:, 0]), entities, {}, sigma)
+
+
+def _conductors(analysis: Any, group: Any, name: str, nodes: int) -> tuple[Ints, Ints, History]:
+    if name not in CONDUCTOR_KINDS:
+        raise ValueError(f"it has {name} conductors, which are not supported")
+    if f"conductorData{name}" not in group:
+        raise ValueError(f"it lacks the values of its {name} conductors; dump them, or use it as `measured`")
+    ends = _read(analysis[f"conductors{name}"])[:, :2].astype(np.intp) - 1
+    if ends.min() < 0 or ends.max() >= nodes:
+        raise ValueError(f"a {name} conductor joins a node that is not there")
+    data = group[f"conductorData{name}"]
+    values = _read(data, np.s_[:, :, 0])
+    if data.shape[2] > 1:
+        values = values * (_read(data, np.s_[:, :, 1]) != 0)  # the conductor's status
+    return ends[:, 0], ends[:, 1], _history(group, values, len(ends))

@@ -1,0 +1,73 @@
+"""The usual heater logic: on below one temperature, off above another, and as it was between them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from correlate.formats.decks.deck import VARYING
+from correlate.formats.logic.algebra import replaced, summands
+from correlate.formats.logic.regions import Regions, State
+from solver.expressions.tree import SYMBOLIC, Expr, total, walk
+
+
+class Band(NamedTuple):
+    """What a thermostat senses and where it switches, in the deck's units."""
+
+    sensed: Expr
+    low: Expr
+    high: Expr
+    initially_on: bool
+
+
+@dataclass
+class Thermostat:
+    """The variables that are kept between steps have one of two states."""
+
+    band: Band
+    regions: Regions
+    on: State
+    off: State
+
+    @classmethod
+    def of(
+        cls, updates: State, start: State, regions: Regions, nominal: Callable[[Expr], float | None]
+    ) -> "Thermostat | None":
+        if len(regions.levels) != 2 or regions.sensed is None:
+            return None
+        low, high = regions.levels
+        on = regions.rest(updates, start, low, -1)
+        off = on and regions.rest(updates, on, high, 1)
+        if not on or not off or any(value.uses & VARYING for value in (*on.values(), *off.values())):
+            return None
+        within = [regions.rest(updates, state, low, 1) for state in (on, off, start)]
+        if regions.rest(updates, off, low, -1) != on or within[:2] != [on, off] or not within[2]:
+            return None
+        first, when_on, when_off = ([nominal(value) for value in state.values()] for state in (within[2], on, off))
+        if first not in (when_on, when_off) or None in first:
+            return None
+        band = Band(regions.sensed, regions.levels[low], regions.levels[high], first != when_off)
+        return cls(band, regions, on, off)
+
+    def joined(self, other: "Thermostat") -> "Thermostat":
+        regions = Regions(self.band.sensed, self.regions.levels, self.regions.tests | other.regions.tests)
+        return Thermostat(self.band, regions, other.on | self.on, other.off | self.off)
+
+    def blended(self, expression: Expr, duty: Expr) -> Expr:
+        """In terms of the duty, which is 0 or 1 in a transient and a time average in steady state."""
+        if self.on.keys().isdisjoint(walk([expression], SYMBOLIC)):
+            return expression
+        parts = []
+        for part in summands(expression):
+            if self.on.keys().isdisjoint(walk([part], SYMBOLIC)):
+                parts.append(part)
+            else:
+                on, off = self._held(part, self.on, 0, -1), self._held(part, self.off, 1, 1)
+                parts.append(on if on is off else off + duty * (on - off))
+        return total(parts)
+
+    def _held(self, part: Expr, state: State, threshold: int, side: int) -> Expr:
+        """In one state. The comparisons stay only if they do more than switch the thermostat."""
+        levels, (value,) = list(self.regions.levels), replaced([part], state)
+        (inside,) = replaced([value], self.regions.answers(levels[0], 1))
+        (outside,) = replaced([value], self.regions.answers(levels[threshold], side))
+        return inside if inside is outside else value

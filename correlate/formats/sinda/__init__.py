@@ -1,0 +1,1 @@
+"""SINDA/FLUINT thermal decks."""
