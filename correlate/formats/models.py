@@ -13,6 +13,7 @@ from correlate.formats.esatan.reader import read_esatan
 from correlate.formats.esatan.results import Results
 from correlate.formats.esatan.tmd import read_tmd, tmd_temperatures
 from correlate.formats.imported import Imported, Request
+from correlate.formats.sinda.reader import read_sinda
 from correlate.formats.tables.decoding import read_bytes
 
 _ESATAN = re.compile(r"^[ \t]*\$MODEL\b", re.MULTILINE | re.IGNORECASE)
@@ -47,7 +48,7 @@ def read_model(paths: Path | Sequence[Path], request: Request | None = None) -> 
     if len(files) > 1:
         raise InputError("only PRNCSV dumps come as several files; a deck names its own includes", files[1])
     try:
-        return {"tmd": read_tmd, "esatan": read_esatan}[str(formats[0])](files[0], request)
+        return {"tmd": read_tmd, "esatan": read_esatan, "sinda": read_sinda}[str(formats[0])](files[0], request)
     except RecursionError:
         raise InputError("its logic or its constants are nested too deeply", files[0]) from None
 

@@ -104,6 +104,7 @@ class Snapshots:
                 parts["type", name] = deck.text("X")
             if parts["type", name] is deck.text("D") and ("T", name) not in logic.setup:
                 parts["T", name] = deck.values["T", name]  # its start does not follow the constants
+        parts |= {("on", row): ZERO for row in logic.unbuilt_conductors()}
         done = set(logic.state)
         for block in (block for block in program.after if block and logic.is_built(block[0].line.scope)):
             logic.run(block)

@@ -43,6 +43,9 @@ class Interpreter(Evaluator):
     def is_built(self, scope: str) -> bool:
         return True
 
+    def unbuilt_conductors(self) -> list[int]:
+        return []
+
     def is_live(self, key: Key) -> bool:
         """Whether the tool works out this value of the data again at every step."""
         written = self.deck.written(key)

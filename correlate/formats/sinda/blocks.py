@@ -1,0 +1,97 @@
+"""Cutting a SINDA deck into its HEADER blocks, with inserts in place and comments blanked."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from correlate.formats.decks.deck import Deck
+from correlate.formats.decks.sources import Piece
+
+LOGIC = ("OPERATION", "VARIABLES0", "VARIABLES1", "VARIABLES2", "OUTPUT", "SUBROUTINE")
+DATA = ("CONTROL", "REGISTER", "USER", "ARRAY", "NODE", "CONDUCTOR", "SOURCE")
+#: These act only through calls such as SOLVER, which are refused.
+_IDLE = (
+    *("OPTION", "CARRAY", "SOLVER", "DESIGN", "CONSTRAINT", "PROCEDURE", "SOLOGIC", "SOLOUTPUT"),
+    *("RANDOM", "RELCONSTRAINT", "RELPROCEDURE", "RELOUTPUT"),
+)
+
+_COMMENT = re.compile(r"""'[^'\n]*'|"[^"\n]*"|[$!][^\n]*""")
+_DIRECTIVE = re.compile(
+    r"^[ \t]*(?:(HEADER|INSERT|INCLUDE)[ \t]+(?![ \t=])|(END OF DATA|PSTOP|PSTART)[ \t]*$)[^\n]*",
+    re.MULTILINE | re.IGNORECASE,
+)
+_HEADER = re.compile(r"HEADER\s+([A-Z]+?)S?(?:\s*(\d))?(?:\s+(?:DATA|CALLS?))?\s*(?:,\s*(\w*)\s*(,.*)?)?")
+
+
+@dataclass
+class Block:
+    name: str
+    scope: str
+    header: Piece
+    pieces: list[Piece] = field(default_factory=list)
+
+
+def _blank(found: re.Match[str]) -> str:
+    return found[0] if found[0][0] in "'\"" else " " * len(found[0])
+
+
+@dataclass
+class Blocks:
+    deck: Deck
+    found: list[Block] = field(default_factory=list)
+    ended: bool = False
+
+    def read(self, path: Path, named_at: Piece | None = None, binary: Path | None = None) -> None:
+        with self.deck.sources.reading(path, named_at, binary) as source:
+            whole, position = Piece(source, 0, _COMMENT.sub(_blank, source.text)), 0
+            for directive in _DIRECTIVE.finditer(whole.text):
+                self._add(Piece(source, position, whole.text[position : directive.start()]))
+                line, word, position = whole.part(*directive.span()), directive[1] or directive[2], directive.end()
+                if word.upper() == "HEADER":
+                    self._header(line)
+                elif directive[1]:
+                    self._insert(line, line.part(len(word)))
+                elif word.upper() == "END OF DATA":
+                    self.ended = True
+                if self.ended:
+                    if re.search(r"(?im)^HEADER ", whole.text[position:]):
+                        self.deck.warn(f"{path.name} has blocks after END OF DATA, which are not read")
+                    return
+            self._add(Piece(source, position, whole.text[position:]))
+
+    def _add(self, piece: Piece) -> None:
+        if self.found:
+            self.found[-1].pieces.append(piece)
+        elif stray := re.search(r"(?m)^(?![Cc*]).*\S.*", piece.text):
+            self.deck.waivers.refuse(piece.part(*stray.span()), "this stands before the first HEADER of a SINDA deck")
+
+    def _header(self, line: Piece) -> None:
+        if not (found := _HEADER.fullmatch(line.text.upper())):
+            self.deck.waivers.refuse(line, "this block is not supported")
+            self.found.append(Block("", "", line))
+            return
+        name = f"VARIABLES{found[2]}" if found[1] == "VARIABLE" else found[1]
+        scope = "" if found[3] in (None, "GLOBAL") else found[3]
+        if name not in (*LOGIC, *DATA, *_IDLE):
+            self.deck.waivers.refuse(line, "only thermal submodels are supported, and no fluid loops", name)
+        elif self.deck.waivers.cover(line, line.text):
+            name = ""
+        elif found[4] and name not in _IDLE:
+            raise self.deck.waivers.refusal(line, "options on this header are not supported")
+        self.found.append(Block(name, scope, line))
+
+    def _insert(self, line: Piece, rest: Piece) -> None:
+        rest = rest.part(1, -1) if rest.text[:1] in ("'", '"') else rest
+        name = re.split(r"[\\/]", rest.text)[-1]
+        if self.deck.waivers.cover(line, rest.text, name):
+            return
+        sources = self.deck.sources
+        if name.lower().endswith("_bin"):
+            raise self.deck.waivers.refusal(line, "these loads or radiative couplings are in a binary file", name)
+        twin = name.lower().endswith(".k_in")
+        if not (path := sources.find(rest.text[:-3] if twin else rest.text, line.source)):
+            cause = f"it is binary, and its text twin {name[:-3]} is absent" if twin else "there is no such file"
+            raise self.deck.waivers.refusal(line, cause, name)
+        if twin:
+            self.deck.note(f"{path.name} is read in the place of the binary {name}")
+        self.read(path, rest, (sources.find(rest.text, line.source) or path.with_name(name)) if twin else None)

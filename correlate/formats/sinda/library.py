@@ -1,0 +1,110 @@
+"""What SINDA's own names mean in logic: node and conductor variables, control constants and library routines."""
+
+import re
+
+from correlate.formats.decks.deck import Deck
+from correlate.formats.decks.layout import Key
+from correlate.formats.logic.interpreter import Interpreter
+from correlate.formats.logic.intrinsics import Value
+from correlate.formats.logic.statements import Call, Line
+from correlate.formats.logic.syntax import Name, Tree, UntranslatableError, parse
+from solver.expressions.tree import ONE, ZERO, Expr, number
+
+STEADY = ("STEADY", "STDSTL", "FASTIC")
+TRANSIENT = ("TRANSIENT", "FWDBCK", "FORWRD")
+
+_ENTITY = re.compile(r"(?:(\w+)\.)?(T|C|Q|G)(\d{1,12})")
+_CONTROL = re.compile(r"(?:\w+\.)?(TIME(?:N|M|O|ND)|ABSZRO|SIGMA|OUTPUT|NSOL|LOOPCT|NLOOP[ST]|DTIME[UILH])")
+#: The arguments of each interpolation: period, x, arrays, factor and result.
+_TABLES = {
+    "D1DEG1": "xar",
+    "D1D1WM": "xafr",
+    "D1D1DA": "xaar",
+    "D11MDA": "xaafr",
+    "D11CYL": "pxar",
+    "D11MCY": "pxafr",
+    "DA11CY": "pxaar",
+    "DA11MC": "pxaafr",
+}
+
+
+class Sinda(Interpreter):
+    truncates_data = False
+    constants_follow = True
+    reset = ("Q",)
+    printing = re.compile(
+        r"\w*(PRINT|PRNT)|PRINT\w*|\w+(TAB|MAP)|SAVE|RESAVE|SAVPAR|SAVEDB|CRASH|COMMON|GENOUT|OUTLOG|HNQCAL|HNQPNT"
+        r"|SORTPR|TOPLIN|CSGDMP|THERMALTSM|FLUSH"
+    )
+    measuring = re.compile(r"NODTRN|CONTRN|ARYTRN|MODTRN|QMETER|RDTNQS|QFLOW|QFLOWSET")
+
+    def __init__(self, deck: Deck, line: Line) -> None:
+        super().__init__(deck, line)
+        #: The position of each conductor by submodel and number, and the submodels of the last BUILD.
+        self.numbered: dict[str, dict[int, int]] = {}
+        self.submodels: set[str] = set()
+        deck.fixed_controls = {"ABSZRO", "SIGMA", "TIMEO", "TIMEN"}
+        deck.integers |= {"NSOL", "LOOPCT", "NLOOPS", "NLOOPT"}
+        deck.values |= {("control", name): ZERO for name in ("TIMEO", "TIMEND", "OUTPUT")}
+
+    def is_built(self, scope: str) -> bool:
+        return self.setup.get(("built", scope)) is not ZERO
+
+    def unbuilt_conductors(self) -> list[int]:
+        return [row for scope, rows in self.numbered.items() if not self.is_built(scope) for row in rows.values()]
+
+    def control(self, name: str) -> Key | None:
+        if not (found := _CONTROL.fullmatch(name)):
+            return None
+        if found[1] in ("TIMEN", "TIMEM"):
+            return "control", "TIMEO" if self.phase == "setup" else "TIMEN"
+        return "control", found[1]
+
+    def read(self, key: Key) -> Expr:
+        if key == ("control", "NSOL") and self.phase == "step":
+            return number({"FASTIC": 0, "FORWRD": 3}.get(self.solver, 1 if self.steady else 2))
+        if key[0] == "control" and key[1] in ("TIMEO", "DTIMEU", "LOOPCT") and self.phase != "setup":
+            return self.unknown(f"{key[1]} depends on the steps that SINDA takes")
+        return super().read(key)
+
+    def entity(self, name: Name) -> Key | None:
+        if name.arguments is not None:
+            return None
+        if self.line.plain or not (found := _ENTITY.fullmatch(name.name.replace("THIS.", ""))):
+            return self.control(name.name)
+        scope, index = found[1] or self.line.scope, int(found[3])
+        if found[2] != "G" and f"{scope}.{index}" in self.deck.nodes:
+            return found[2], f"{scope}.{index}"
+        if found[2] == "G" and index in self.numbered.get(scope, ()) and self.phase != "data":
+            return "G", self.numbered[scope][index]
+        raise UntranslatableError(f"there is no {'conductor' if found[2] == 'G' else 'node'} {scope}.{index} here")
+
+    def library(self, call: Call) -> bool:
+        if call.name in STEADY or call.name in TRANSIENT:
+            self.solve(call.name, call.name in STEADY, None)
+        elif call.name == "BUILD" and self.phase == "setup" and not self.conditions:
+            self._build([word for argument in call.arguments for word in argument.upper().split()])
+        elif len(call.arguments) == len(roles := _TABLES.get(call.name, "-" * 99)):
+            self._interpolate(roles, call.arguments)
+        else:
+            return False
+        return True
+
+    def _build(self, words: list[str]) -> None:
+        """The first word names the configuration."""
+        built = self.submodels if "ALL" in words[:2] and len(words) < 3 else set(words[1:])
+        for name in built - self.submodels:
+            raise UntranslatableError(f"there is no submodel {name}")
+        if left_out := self.submodels - built:
+            self.deck.note(f"{self.line.piece} leaves out the submodels {', '.join(sorted(left_out))}")
+        self.state.update({("built", name): ONE if name in built else ZERO for name in self.submodels})
+
+    def _interpolate(self, roles: str, arguments: list[str]) -> None:
+        given = dict(zip(roles, arguments, strict=True))
+        try:
+            arrays: tuple[Tree, ...] = tuple(parse(a) for role, a in zip(roles, arguments, strict=True) if role == "a")
+            period = self.expression(given["p"]) if "p" in given else None
+            value = self.table(self.expression(given["x"]), arrays, period) * self.expression(given.get("f", "1"))
+        except UntranslatableError as error:
+            value = self.unknown(str(error))
+        self.assign(self.target(given["r"]), Value(value))
