@@ -8,6 +8,7 @@ from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.schema.fit import FitSection
 from correlate.campaign.schema.model import ModelSection
 from correlate.campaign.schema.parameters import ParameterSection, TableSection
+from correlate.campaign.schema.prediction import LimitSection
 from correlate.campaign.schema.sensors import CriteriaSection, SensorSection
 from correlate.section import Section
 from correlate.units import TemperatureUnit
@@ -28,6 +29,8 @@ class CampaignSection(Section):
     cases: dict[str, CaseSection] = Field(default_factory=dict)
     """Without any, the model is solved as it stands."""
     criteria: CriteriaSection = CriteriaSection()
+    limits: dict[str, LimitSection] = Field(default_factory=dict)
+    """The temperatures allowed in a prediction, by node, pattern, label or sensor."""
     fit: FitSection = FitSection()
 
     @model_validator(mode="before")

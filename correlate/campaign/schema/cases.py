@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from correlate.campaign.schema.model import ModelSection
+from correlate.campaign.schema.prediction import Deviation, LimitSection
 from correlate.campaign.schema.sensors import CriteriaSection
 from correlate.campaign.schema.values import Duration, Moment, Names, Quantity, listed
 from correlate.formats.tables import TableFile
@@ -86,6 +87,10 @@ class CaseSection(Section):
     """Nodes that are absent in this case, with their couplings and sensors."""
     criteria: CriteriaSection = CriteriaSection()
     """Keys given here take the place of the campaign's."""
+    uncertain: dict[str, Deviation] = Field(default_factory=dict)
+    """For a prediction: the standard deviation of inputs or fixed values, in their own unit or like `5%`."""
+    limits: dict[str, LimitSection] = Field(default_factory=dict)
+    """For the nodes that they name, these take the place of the campaign's."""
 
     initial: Quantity | None = None
     """`measured`, `steady`, `periodic` or one temperature. By default, measured where there is a reading."""

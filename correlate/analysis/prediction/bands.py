@@ -1,0 +1,76 @@
+"""The bands of all cases, linear or sampled, as one table in the campaign's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from correlate.analysis.prediction.linear import curvature, linear_band, sources
+from correlate.analysis.prediction.sampling import with_inputs
+from correlate.analysis.prediction.scenario import Scenario
+from correlate.analysis.views import MOST_NUMBERS, Progress, solve_all
+from correlate.errors import InputError
+from correlate.search.parallel import open_workers
+from correlate.units import conversion
+from solver.arrays import Floats
+
+Edges = tuple[Floats, Floats]
+
+#: With fewer, the 2.5% point would lie beyond the lowest sample.
+FEWEST_SAMPLES = 40
+
+
+def linear_bands(scenarios: Sequence[Scenario], notes: list[str]) -> list[Edges]:
+    for scenario in scenarios:
+        if miss := curvature(scenario):
+            notes.append(
+                f"case '{scenario.case.name}': the model is not linear across its bands, and misses an edge by "
+                f"{miss:.2g} K. Use samples"
+            )
+    return [linear_band(scenario) for scenario in scenarios]
+
+
+def sampled_bands(
+    scenarios: Sequence[Scenario],
+    draws: Floats,
+    seed: int,
+    parallel: tuple[int | None, str | None],
+    progress: Progress | None,
+    notes: list[str],
+) -> list[Edges]:
+    if len(draws) * max(scenario.readings.size for scenario in scenarios) > MOST_NUMBERS / 2:
+        raise InputError(f"{len(draws):,} samples would not fit in memory; choose nodes, or take fewer samples")
+    bands = []
+    with open_workers([scenario.view for scenario in scenarios], *parallel) as workers:
+        for k, scenario in enumerate(scenarios):
+            readings = solve_all(workers, k, with_inputs(draws, scenario, seed), progress)
+            readings = readings[~np.isnan(readings[:, 0, 0])]
+            enough = len(readings) >= min(FEWEST_SAMPLES, 0.9 * len(draws))
+            if len(readings) < len(draws):
+                failed = f"{len(draws) - len(readings):,} of {len(draws):,} samples have no solution"
+                outcome = "the bands leave them out, and may be too narrow" if enough else "the bands are linear"
+                notes.append(f"case '{scenario.case.name}': {failed}; {outcome}")
+            # Weibull's positions hold a new draw 95% of the time at any number of samples.
+            low, high = (
+                np.quantile(readings, [0.025, 0.975], axis=0, method="weibull") if enough else linear_band(scenario)
+            )
+            bands.append((np.minimum(low, scenario.readings), np.maximum(high, scenario.readings)))
+    return bands
+
+
+def band_table(scenario: Scenario, edges: Edges, unit: str) -> pd.DataFrame:
+    """case, time, kind, name, value, low, high, unit, mostly, determined."""
+    view, (slope, offset) = scenario.view, conversion("K", unit)
+    thermal = np.array([sensor.is_temperature for sensor in view.sensors])
+    mostly, determined = sources(scenario)
+    each = {
+        "kind": np.where(np.arange(thermal.size) < scenario.nodes, "node", np.where(thermal, "sensor", "signal")),
+        "name": [sensor.name for sensor in view.sensors],
+        "unit": [unit if sensor.is_temperature else sensor.unit for sensor in view.sensors],
+        "mostly": mostly,
+        "determined": determined,
+    }
+    numbers = {"value": scenario.readings, "low": edges[0], "high": edges[1]}
+    table = pd.DataFrame(each).iloc[np.tile(np.arange(thermal.size), view.times.size)]
+    shown = {name: np.where(thermal, slope * np.maximum(v, 0) + offset, v).ravel() for name, v in numbers.items()}
+    return table.assign(case=view.name, time=np.repeat(view.times, thermal.size), **shown)

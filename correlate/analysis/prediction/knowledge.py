@@ -1,0 +1,181 @@
+"""What is known of the parameters when a prediction is made: from a fit, from priors, or only their bounds."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from correlate.analysis.sensitivity.information import Z95
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.priors import read_result
+from correlate.errors import InputError
+from correlate.result import Result
+from solver.arrays import Bools, Floats, Ints
+
+Earlier: TypeAlias = Result | str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`source` is `fit`, `prior`, `bounds` (equally likely anywhere between them) or `input`."""
+
+    name: str
+    value: float
+    source: str
+    low: float = -np.inf
+    high: float = np.inf
+    log: bool = False
+    #: The standard deviation that the covariance has for it where only the bounds say anything.
+    span: float = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """`covariance` is of the values, to first order, and such that 1.96 standard deviations make 95%.
+
+    `groups` has the parameters that are not separable, and how many combinations of them are determined.
+    """
+
+    variables: tuple[Variable, ...] = ()
+    covariance: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    groups: tuple[tuple[Ints, int], ...] = ()
+    #: The sigma that the fit found for readings that have none, K.
+    scatter: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def __add__(self, other: "Knowledge") -> "Knowledge":
+        covariance = block_diag(self.covariance, other.covariance)
+        return Knowledge(
+            self.variables + other.variables, covariance, self.groups, self.scatter, self.notes + other.notes
+        )
+
+    @property
+    def names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    def column(self, attribute: str) -> Floats:
+        return np.array([getattr(variable, attribute) for variable in self.variables], float)
+
+    def stems_from(self, source: str) -> Bools:
+        return np.array([variable.source == source for variable in self.variables], bool)
+
+    @cached_property
+    def root(self) -> Floats:
+        """R with R R' = covariance. Formed from the correlations, as the values' units differ by any factor."""
+        deviation = np.maximum(np.sqrt(np.diag(self.covariance)), 1e-150)
+        strengths, axes = np.linalg.eigh(self.covariance / np.outer(deviation, deviation))
+        return np.asarray(deviation[:, None] * axes * np.sqrt(np.maximum(strengths, 1e-15)))
+
+    def open_directions(self, members: Ints, determined: int) -> Floats:
+        """Columns of one standard deviation along each direction that the data left open."""
+        deviation = np.sqrt(np.diag(self.covariance))[members]
+        strengths, axes = np.linalg.eigh(self.covariance[np.ix_(members, members)] / np.outer(deviation, deviation))
+        directions = np.zeros((len(self.variables), members.size - determined))
+        directions[members] = (deviation[:, None] * axes * np.sqrt(np.abs(strengths)))[:, determined:]
+        return directions
+
+
+def independent(variables: list[Variable], deviations: list[float]) -> Knowledge:
+    return Knowledge(tuple(variables), np.diag(np.square(deviations)))
+
+
+def knowledge_of(campaign: Campaign, result: Earlier | None) -> Knowledge:
+    """What the result lacks comes from the campaign's priors, or else its bounds. A value that was set is exact."""
+    known = Knowledge() if result is None else _from_result(campaign, result)
+    known += _from_priors(campaign, {*known.names, *campaign.overrides})
+    rest = [p for name, p in campaign.parameters.items() if name not in {*known.names, *campaign.overrides}]
+    spans = [_range(p.value, p.min, p.max, p.log) / np.sqrt(12) for p in rest]
+    variables = [Variable(p.name, p.value, "bounds", p.min, p.max, p.log, s) for p, s in zip(rest, spans, strict=True)]
+    return known + independent(variables, spans)
+
+
+def _range(value: float, low: float, high: float, log: bool) -> float:
+    return float(value * np.log(high / low) if log else high - low)
+
+
+def _from_priors(campaign: Campaign, taken: set[str]) -> Knowledge:
+    prior, log = campaign.prior, np.array(campaign.prior.log, bool)
+    values = np.exp(prior.mean, out=prior.mean.copy(), where=log)
+    root = np.where(log, values, 1)[:, None] * np.linalg.inv(prior.whitening)
+    kept = [k for k, name in enumerate(prior.names) if name not in taken]
+    tuned = [(campaign.parameters[prior.names[k]], values[k], prior.log[k]) for k in kept]
+    variables = [Variable(p.name, float(np.clip(v, p.min, p.max)), "prior", p.min, p.max, lg) for p, v, lg in tuned]
+    fixed = {
+        Variable(name, value if section.prior_mean is None else section.prior_mean, "prior"): section.prior_sigma
+        for name, section in campaign.section.parameters.items()
+        if section.prior_sigma and section.min is None and name not in taken
+        if (value := campaign.values[name].value) is not None
+    }
+    return Knowledge(tuple(variables), root[kept] @ root[kept].T) + independent(list(fixed), list(fixed.values()))
+
+
+def result_path(result: str | os.PathLike[str]) -> Path:
+    """A fit's folder stands for the result.json in it."""
+    return Path(result) / "result.json" if Path(result).is_dir() else Path(result)
+
+
+def _from_result(campaign: Campaign, result: Earlier) -> Knowledge:
+    if isinstance(result, Result):
+        return _matched(campaign, result.to_dict(), None)
+    content = read_result(path := result_path(result))
+    try:
+        return _matched(campaign, content, path)
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError):
+        raise InputError("this result lacks sound values or their covariance; run the fit again", path) from None
+
+
+def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) -> Knowledge:
+    uncertainty, fitted = content["uncertainty"], content["parameters"]
+    spread = uncertainty["covariance"]
+    present = {*campaign.values, *(name for case in campaign.cases.values() for name in case.model.constants)}
+    if not present.intersection(spread["names"]):
+        raise InputError(f"the campaign has none of the result's parameters: {', '.join(spread['names'])}", path)
+    names = [name for name in spread["names"] if name in present and name not in campaign.overrides]
+    kept = [spread["names"].index(name) for name in names]
+    values, low, high = (np.array([float(fitted[name][key]) for name in names]) for key in ("value", "min", "max"))
+    log = [bool(spread["log"][k]) for k in kept]
+    widening = float(uncertainty["coverage_factor"]) / Z95
+    scale = np.where(log, values, 1) * widening
+    covariance = np.array(spread["matrix"], float)[np.ix_(kept, kept)] * np.outer(scale, scale)
+    if not (np.isfinite(covariance).all() and np.all(np.diag(covariance) > 0) and np.isfinite(values).all()):
+        raise ValueError
+    groups, notes = [], _remarks(campaign, content, present)
+    for combination in uncertainty["combinations"]:
+        if set(members := combination["parameters"]) <= set(names):
+            groups.append((np.array([names.index(name) for name in members]), int(combination["determined"])))
+        elif combination["determined"] and set(members) & set(names):
+            notes.append(f"in the fit, {combination['text']}. Using only some of them loses that")
+    low, high = np.minimum(low, values), np.maximum(high, values)
+    spans = [widening * span for span in map(_range, values, low, high, log)]
+    variables = map(Variable, names, values.tolist(), ["fit"] * len(names), low.tolist(), high.tolist(), log, spans)
+    return Knowledge(tuple(variables), covariance, tuple(groups), float(uncertainty["scatter"] or 0), tuple(notes))
+
+
+def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) -> list[str]:
+    fitted = content["parameters"]
+    listed = {
+        "in the result but not in this campaign": fitted.keys() - present,
+        "not in the result, so taken from priors or bounds": campaign.parameters.keys() - fitted.keys(),
+        "set, and so taken as exact in the place of the fitted value": fitted.keys() & campaign.overrides.keys(),
+        "on a bound in the fit. If the true value lies beyond it, the bands may miss": {
+            name for name in fitted.keys() & present if fitted[name]["status"] == "at_bound"
+        },
+    }
+    remarks = {
+        "the fit was interrupted, so its values may not be the best": content.get("interrupted"),
+        "the fit's residuals were far above their sigma. What the model lacks may matter more in a new case than "
+        "the bands show": content["uncertainty"].get("far_above_sigma"),
+        "the fit found several distinct optima, and the bands are for the best alone": content.get("optima", [])[1:],
+        "the result has another temperature unit, and parameters that are temperatures are not converted": (
+            content.get("temperature_unit", campaign.unit) != campaign.unit
+        ),
+    }
+    notes = [f"{words}: {', '.join(sorted(names))}" for words, names in listed.items() if names]
+    return notes + [words for words, applies in remarks.items() if applies]

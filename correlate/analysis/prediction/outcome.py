@@ -1,0 +1,162 @@
+"""The outcome of a prediction."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from correlate.analysis.prediction.knowledge import Earlier, Knowledge
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.schema.campaign import FORMAT
+from correlate.output import as_csv, as_json, write_files
+from correlate.provenance import provenance
+from correlate.result import Result
+from correlate.units import KELVIN
+
+TABLES = {
+    "prediction.csv": "temperatures",
+    "predicted_sensors.csv": "sensors",
+    "margins.csv": "margins",
+    "validation.csv": "validation",
+    "estimates.csv": "estimates",
+    "left_out.csv": "left_out",
+}
+FILES = ("prediction.json", "prediction.html", *TABLES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction:
+    """`temperatures`, `sensors`, `extremes`, `margins`, `validation`, `estimates`, `left_out`, `checks` and
+    `parameters` are data frames; docs/prediction.md has their columns. `result` is the fit that was used."""
+
+    campaign: Campaign
+    options: dict[str, Any]
+    result: Earlier | None
+    _known: Knowledge
+    _bands: pd.DataFrame
+    margins: pd.DataFrame
+    validation: pd.DataFrame
+    estimates: pd.DataFrame
+    left_out: pd.DataFrame
+    #: Why a case has no solution.
+    unsolved: dict[str, str]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Prediction: {self._bands['case'].nunique()} cases, {'passed' if self.passed else 'not passed'}>"
+
+    @property
+    def passed(self) -> bool:
+        """Whether every case was solved, and every band is within its limits."""
+        return not self.unsolved and bool((self.margins["status"] == "within").all())
+
+    @cached_property
+    def temperatures(self) -> pd.DataFrame:
+        nodes = self._bands[self._bands["kind"] == "node"].rename(columns={"name": "node", "value": "temperature"})
+        return nodes[["case", "time", "node", "temperature", "low", "high"]].reset_index(drop=True)
+
+    @cached_property
+    def sensors(self) -> pd.DataFrame:
+        sensors = self._bands[self._bands["kind"] != "node"].rename(columns={"name": "sensor"})
+        return sensors[["case", "time", "sensor", "value", "low", "high", "unit"]].reset_index(drop=True)
+
+    @cached_property
+    def extremes(self) -> pd.DataFrame:
+        nodes = self._bands[self._bands["kind"] == "node"].rename(columns={"name": "node"})
+        nodes = nodes.assign(width=(nodes["high"] - nodes["low"]) * KELVIN[self.campaign.unit][0])
+        columns = {"low": ("low", "min"), "min": ("value", "min"), "max": ("value", "max"), "high": ("high", "max")}
+        columns |= {"width": ("width", "max"), "mostly": ("mostly", "first"), "determined": ("determined", "first")}
+        return nodes.groupby(["case", "node"], sort=False).agg(**columns).reset_index()
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        known = self._known
+        columns = {"value": known.column("value"), "sigma": np.sqrt(np.diag(known.covariance))}
+        return pd.DataFrame(columns, pd.Index(known.names, name="name")).assign(
+            source=[v.source for v in known.variables]
+        )
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        rows, kelvin = [], KELVIN[self.campaign.unit][0]
+        for check, table in (("validation", self.validation), ("left out", self.left_out)):
+            for case, own in table.rename(columns={"temperature": "model"}).groupby("case", sort=False):
+                misses = (own.get(key, np.nan) - own["measured"] for key in ("model", "estimate"))
+                model, estimate = (kelvin * float(np.sqrt(np.mean(miss.to_numpy() ** 2))) for miss in misses)
+                rows.append(
+                    (case, check, len(own), model, estimate, own["measured"].between(own["low"], own["high"]).mean())
+                )
+        return pd.DataFrame(rows, columns=["case", "check", "readings", "model_rms", "estimate_rms", "within"])
+
+    @property
+    def basis(self) -> str:
+        """Where the values come from, in words."""
+        if isinstance(self.result, Result):
+            which = "fitting this campaign first" if self.options["source"] == "fit" else "an earlier fit"
+            return f"values and their uncertainty come from {which} (fitness {self.result.fitness:.3g} K)"
+        if self.result is not None:
+            return f"values and their uncertainty come from {Path(self.result).name}"
+        if not self._known.names:
+            return "no parameter is uncertain, so the model is run as it stands"
+        return "nothing is fitted, so values and their uncertainty come from priors and bounds alone"
+
+    @property
+    def findings(self) -> list[str]:
+        found = [self.basis, *(f"no solution {cause}" for cause in self.unsolved.values())]
+        if self.result is not None and (loose := list(self.extremes.query("~determined")["node"].unique())):
+            listed = ", ".join(loose[:8]) + (f" and {len(loose) - 8:,} more" if loose[8:] else "")
+            found.append(f"these depend on what the fit left open, so bounds set their bands, not data: {listed}")
+        for row in self.checks.query("check == 'validation' and within < 0.8").itertuples():
+            found.append(
+                f"case '{row.case}': only {row.within:.0%} of the readings are within their bands. "
+                "The bands do not cover what the model lacks"
+            )
+        return found + self.notes
+
+    @property
+    def _result_file(self) -> list[Path]:
+        return [] if self.result is None or isinstance(self.result, Result) else [Path(self.result)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of prediction.json. Histories and estimates are in the CSV files alone."""
+        used = {p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in self._result_file if p.exists()}
+        by_case = self.extremes.set_index("node").groupby("case", sort=False)
+        return {
+            "format": FORMAT,
+            "title": self.campaign.title,
+            "temperature_unit": self.campaign.unit,
+            **self.options,
+            "passed": self.passed,
+            "parameters": self.parameters.to_dict("index"),
+            "cases": {case: nodes.drop(columns="case").to_dict("index") for case, nodes in by_case},
+            "unsolved": self.unsolved,
+            "margins": self.margins.to_dict("records"),
+            "checks": self.checks.to_dict("records"),
+            "findings": self.findings,
+            "warnings": list(self.campaign.warnings),
+            "provenance": provenance(self.campaign, self.options) | {"result": used},
+        }
+
+    def sections(self) -> list[Any]:
+        """Its part of a report."""
+        from correlate.report.prediction import prediction_sections  # imports matplotlib
+
+        return prediction_sections(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write prediction.json, prediction.html and the tables. No input is ever overwritten."""
+        from correlate.report.prediction import prediction_report
+
+        # Empty tables too, or an earlier run's would pass for this one's.
+        contents = (
+            as_json(self.to_dict()),
+            prediction_report(self),
+            *(as_csv(getattr(self, t)) for t in TABLES.values()),
+        )
+        inputs = [*self.campaign.hashes, *self._result_file]
+        return write_files(Path(folder), dict(zip(FILES, contents, strict=True)), inputs)

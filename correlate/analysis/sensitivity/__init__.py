@@ -1,0 +1,1 @@
+"""Which parameters move which sensors, and which test would determine them best."""

@@ -1,0 +1,41 @@
+"""The keys that only a prediction reads."""
+
+import math
+from contextlib import suppress
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import PlainValidator, model_validator
+
+from correlate.section import Section
+
+
+class LimitSection(Section):
+    """In the campaign's temperature unit."""
+
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, given: Any) -> Any:
+        return {"min": given[0], "max": given[1]} if isinstance(given, list) and len(given) == 2 else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("a limit needs a min, a max or both")
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError(f"min {self.min:g} is not below max {self.max:g}")
+        return self
+
+
+def _deviation(given: Any) -> float | str:
+    text = str(given).strip()
+    with suppress(ValueError):
+        if 0 <= (size := float(text.removesuffix("%"))) < math.inf:
+            return f"{size}%" if text.endswith("%") else size
+    raise ValueError("should be a standard deviation, such as 20 or 5%")
+
+
+#: A number, or text that ends in %.
+Deviation: TypeAlias = Annotated[float | str, PlainValidator(_deviation, json_schema_input_type=float | str)]

@@ -1,0 +1,95 @@
+"""`correlate predict`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.cli.fit import CRITERIA_MISSED
+from correlate.cli.sensitivity import Cases
+from correlate.errors import ComputationError
+
+if TYPE_CHECKING:
+    from correlate.analysis.prediction.outcome import Prediction
+
+
+def predict(
+    file: options.CampaignFile,
+    result: Annotated[Path | None, typer.Option(help="A fit's result.json.", show_default="fit first")] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Bands from N solves, such as 1000.", show_default="linear")
+    ] = None,
+    cases: Cases = None,
+    nodes: Annotated[
+        list[str] | None,
+        typer.Option("--node", metavar="PATTERN", help="Only these nodes, and those with limits. May be repeated."),
+    ] = None,
+    estimate: Annotated[bool, typer.Option(help="Estimate the nodes without a sensor in measured cases.")] = True,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a band crosses a limit.")] = False,
+    seed: options.Seed = None,
+    settings: options.Set = None,
+    jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
+    out: options.Out = None,
+) -> None:
+    """Run the calibrated model on new cases, with 95% bands and margins against the limits."""
+    from correlate.analysis.prediction import outcome, predicting
+    from correlate.output import refuse_overwriting
+
+    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    refuse_overwriting(folder, outcome.FILES, [*campaign.hashes, *([result] if result else [])])
+    terminal.warn(campaign.warnings)
+    with terminal.progress_bar("predicting") as update:
+        prediction = predicting.predict(
+            campaign,
+            result,
+            samples=samples,
+            seed=seed,
+            cases=cases or (),
+            nodes=nodes or (),
+            estimate=estimate,
+            jobs=jobs,
+            cluster=cluster,
+            progress=lambda done, total: update(done, total, ""),
+        )
+    summarise(prediction)
+    terminal.wrote(prediction.save(folder))
+    if prediction.unsolved:
+        raise ComputationError(f"there is no solution for {', '.join(prediction.unsolved)}")
+    if strict and prediction.margins.empty:
+        terminal.warn(["no limits apply to these cases, so --strict has nothing to judge"])
+    if strict and not prediction.passed:
+        raise typer.Exit(CRITERIA_MISSED)
+
+
+def summarise(prediction: Prediction) -> None:
+    unit, margins = prediction.campaign.unit, prediction.margins
+    if len(margins):
+        verdict = f"{'PASSED' if prediction.passed else 'NOT PASSED'}: the least margin, with its band, is"
+        terminal.say(
+            f"{verdict} {margins['band_margin'].min():.2f} K", f"bold {'green' if prediction.passed else 'red'}"
+        )
+    extremes = prediction.extremes.query("width > 0") if prediction.extremes["width"].any() else prediction.extremes
+    if len(extremes) > terminal.MOST_ROWS:
+        extremes = extremes.sort_values("width", ascending=False, kind="stable")
+    terminal.table(
+        ["case", "node", f"predicted, {unit}", "95% band", "mostly from"],
+        [(e.case, e.node, _span(e.min, e.max), _span(e.low, e.high), e.mostly) for e in extremes.itertuples()],
+    )
+    if len(margins):
+        columns = ["case", "name", "side", "limit", "temperature", "margin", "band_margin", "status"]
+        headings = [*columns[:4], "predicted", "margin, K", "with band, K", "status"]
+        terminal.table(headings, margins[columns].itertuples(index=False))
+    if len(prediction.checks):
+        terminal.table(
+            ["case", "check", "readings", "model's miss, K", "estimate's miss, K", "within band"],
+            [(*check[:-1], f"{check.within:.0%}") for check in prediction.checks.itertuples(index=False)],
+        )
+    terminal.say("\n" + "\n".join(f"- {finding}" for finding in prediction.findings))
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:.2f}" if low == high else f"{low:.2f} to {high:.2f}"
