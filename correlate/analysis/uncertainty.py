@@ -42,6 +42,8 @@ class Uncertainty:
     combinations: tuple[Combination, ...]
     held_by_prior: tuple[str, ...]
     noise: Noise
+    #: Of the residuals, by the coordinates of the unit cube.
+    jacobian: Floats
 
     @property
     def correlation(self) -> Floats:
@@ -82,6 +84,7 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
         inseparable(objective, values, from_data * unit, unit),
         tuple(name for name, is_held in zip(problem.parameters, held, strict=True) if is_held),
         noise,
+        jacobian,
     )
 
 
