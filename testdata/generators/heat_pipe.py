@@ -58,7 +58,7 @@ def history(times):
 
 
 if __name__ == "__main__":
-    random, times = np.random.default_rng(1), np.arange(0, END + 1, STEP)
+    random, times = np.random.default_rng(2), np.arange(0, END + 1, STEP)
     box, evaporator, radiator, sensor = history(times)
     columns = {
         "Time (s)": times,

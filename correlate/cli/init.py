@@ -1,0 +1,55 @@
+"""`correlate init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from correlate.cli import options, terminal
+from correlate.errors import InputError
+from correlate.units import seconds
+
+
+def init(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="DIR", help="Where to write campaign.yaml.", show_default=False)
+    ] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The example to copy.", show_default="five-node")
+    ] = None,
+    sources: Annotated[
+        list[Path] | None, typer.Option("--from", metavar="FILE", help="Your model or your log. May be repeated.")
+    ] = None,
+    listing: Annotated[bool, typer.Option("--list", help="List the examples.")] = False,
+    waive: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="What to leave out of a deck. May be repeated.")
+    ] = None,
+    read: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the log, as for check.")
+    ] = None,
+    drift: Annotated[float, typer.Option(help="A plateau drifts by less than this, in K ...")] = 0.1,
+    over: Annotated[str, typer.Option(help="... over this long.")] = "2 h",
+) -> None:
+    """Start a commented campaign from an example, a model or a log. Nothing is overwritten."""
+    from correlate.campaign.document import parse_value
+    from correlate.starting import examples, start
+
+    if listing:
+        terminal.table(["example", "title"], examples.titles().items())
+        return
+    if folder is None:
+        raise InputError("name the folder for the campaign, as in: correlate init my-test")
+    try:
+        span = seconds(over)
+    except ValueError as error:
+        raise InputError(f"--over: {error}") from None
+    keys = {key: parse_value(value) for key, value in options.pairs(read).items()}
+    if own := sorted(keys.keys() & {"folder", "example", "sources", "waive", "drift", "over"}):
+        raise InputError(f"--read: '{own[0]}' is no key of a log")
+    campaign, *data = start.init(
+        folder, example, sources=sources or (), waive=waive or (), drift=drift, over=span, **keys
+    )
+    terminal.say(f"Wrote {campaign}" + (f", and its files in {folder / 'data'}" if data else ""))
+    name = f'"{campaign}"' if " " in str(campaign) else campaign
+    terminal.say(f"\n{'Read its comments and edit it. Then' if sources else 'Next'}:")
+    terminal.say(f"  correlate check {name}\n  correlate fit {name}")

@@ -1,0 +1,70 @@
+"""Writing a first campaign."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from correlate.campaign.document import Place, validate
+from correlate.errors import InputError
+from correlate.measurements.log import LogFile, read_log
+from correlate.output import write_files
+from correlate.starting import examples
+from correlate.starting.existing import from_model, read_existing
+from correlate.starting.placeholder import from_log
+from correlate.starting.sources import Sources, sort_out
+from correlate.starting.survey import Survey
+
+CAMPAIGN = "campaign.yaml"
+_Path: TypeAlias = str | os.PathLike[str]
+
+
+def init(
+    folder: _Path,
+    example: str | None = None,
+    *,
+    sources: _Path | Sequence[_Path] = (),
+    waive: Sequence[str] = (),
+    drift: float = 0.1,
+    over: float = 7200.0,
+    **log_options: Any,
+) -> list[Path]:
+    """Start a commented campaign.yaml in `folder`, and give the files written, that one first. None is overwritten.
+
+    It is a copy of an `example`, five-node by default, or else made for the `sources`: a model, a log, or both.
+    `waive` is the key of a model from another tool. `drift`, `over` and `log_options` are as for `check`.
+    """
+    target = Path(folder)
+    paths = [Path(path) for path in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
+    if example is not None and paths:
+        raise InputError("start either from an example or from your own files")
+    if not (drift > 0 and over > 0):
+        raise InputError("drift and over must be above 0")
+    found = sort_out(paths)
+    if log_options and not found.logs:
+        raise InputError(f"'{next(iter(log_options))}' says how to read a log, and none was given")
+    if waive and not found.foreign:
+        raise InputError("waivers are for a model from another tool, and none was given")
+    data: dict[str, bytes] = {}
+    if paths:
+        text = _for_sources(found, target, waive, drift, over, log_options)
+    else:
+        text, data = examples.copy_of(examples.DEFAULT if example is None else example)
+    contents: dict[str, str | bytes] = {CAMPAIGN: text, **data}
+    for name in contents:
+        if os.path.lexists(target / name):
+            raise InputError("this exists already, and is never overwritten; choose another folder", target / name)
+    write_files(target, contents)
+    return [target / name for name in contents]
+
+
+def _for_sources(
+    found: Sources, folder: Path, waive: Sequence[str], drift: float, over: float, log_options: dict[str, Any]
+) -> str:
+    files = [validate(LogFile, Place(path, None, {**log_options, "file": str(path)})) for path in found.logs]
+    log = read_log(files, Path()) if files else None
+    if log and not (found.foreign or found.tables):
+        return from_log(Survey(log, drift, over), folder).text()
+    existing = read_existing(found, folder, waive)
+    survey = Survey(log, drift, over, existing.nodes_read_by(log)) if log else None
+    return from_model(existing, survey, folder).text()

@@ -1,0 +1,85 @@
+"""The shipped examples. Their measurements were made from known values by an independent solver."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import correlate
+
+ROOT = Path(__file__).parent.parent
+CAMPAIGNS = sorted((ROOT / "configs").glob("*.yaml"))
+GENERATED = ["five-node", "heat-pipe", "hold-down", "matrices", "orbit", "thermostat"]
+
+
+def true_values(example):
+    return pd.read_csv(ROOT / "testdata" / example / "true-values.csv", index_col="parameter")["value"]
+
+
+@pytest.mark.parametrize("path", CAMPAIGNS, ids=lambda path: path.stem)
+def test_it_loads_and_solves(path):
+    campaign = correlate.load(path)
+    temperatures = correlate.solve(campaign).temperatures
+    assert set(temperatures["case"]) == set(campaign.cases)
+    assert np.isfinite(temperatures["temperature"]).all()
+
+
+@pytest.mark.parametrize("example", GENERATED)
+def test_the_fit_holds_the_true_values_within_its_intervals(example):
+    # The default method begins with this descent. Its further starts would only make these two slow.
+    method = "lsq" if example in ("heat-pipe", "orbit") else None
+    result = correlate.fit(correlate.load(ROOT / "configs" / f"{example}.yaml"), method, jobs=1)
+    found = result.parameters.assign(true=true_values(example))
+    assert result.initial_fitness > 3 and result.fitness < 0.35
+    assert result.passed
+    assert not result.warnings
+    assert found["true"].between(found["low"], found["high"]).all(), found
+    if example != "hold-down":  # whose optical properties cannot all be told apart
+        assert (found["status"] == "determined").all()
+
+
+def test_noise_free_data_gives_back_what_it_determines(tmp_path):
+    text = (ROOT / "configs" / "hold-down.yaml").read_text(encoding="utf-8")
+    text = re.sub(r", (prior_)?sigma: [\d.]+", "", text).replace("measured.csv", "noise-free.csv")
+    path = tmp_path / "noise-free.yaml"
+    path.write_text(text.replace("../testdata", (ROOT / "testdata").as_posix()), encoding="utf-8")
+    campaign = correlate.load(path)
+    assert not any(parameter.prior_sigma for parameter in campaign.section.parameters.values())
+    result = correlate.fit(campaign, jobs=1)
+    determined = result.parameters.query("status == 'determined'")["value"]
+    assert result.fitness < 1e-5
+    assert len(determined) >= 12
+    np.testing.assert_allclose(determined, true_values("hold-down")[determined.index], rtol=1e-3)
+
+
+def test_the_hold_down_has_the_shape_of_the_published_case():
+    campaign = correlate.load(ROOT / "configs" / "hold-down.yaml")
+    cases = campaign.cases.values()
+    assert len(campaign.parameters) == 16
+    assert [len(case.model.nodes) for case in cases] == [125] * 3 + [129] * 3
+    assert [len(case.measurements) for case in cases] == [20] * 3 + [21] * 3
+    assert {int(case.model.nodes.boundary.given.sum()) for case in cases} == {20}
+
+
+@pytest.mark.parametrize("example", GENERATED)
+def test_the_data_is_what_its_generator_writes(example, tmp_path):
+    generator = ROOT / "testdata" / "generators" / f"{example.replace('-', '_')}.py"
+    subprocess.run([sys.executable, "-B", generator, tmp_path], check=True)
+    shipped = ROOT / "testdata" / example
+    assert {path.name for path in (tmp_path / example).iterdir()} == {path.name for path in shipped.iterdir()}
+    for path in shipped.iterdir():
+        # On another machine a reading may be rounded the other way.
+        rounding = 1e-9 if path.name in ("true-values.csv", "noise-free.csv", "couplings.csv") else 0.011
+        fresh = pd.read_csv(tmp_path / example / path.name)
+        pd.testing.assert_frame_equal(fresh, pd.read_csv(path), atol=rounding, rtol=0)
+
+
+@pytest.mark.parametrize("example", GENERATED)
+def test_the_true_values_are_stated_and_the_data_called_made_up(example):
+    readme = (ROOT / "testdata" / "README.md").read_text(encoding="utf-8")
+    assert all(f"`{name}` {value:g}" in readme for name, value in true_values(example).items())
+    assert "made-up" in correlate.load(ROOT / "configs" / f"{example}.yaml").section.description
