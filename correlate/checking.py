@@ -1,6 +1,7 @@
 """Saying how a file was read, and what looks wrong in it."""
 
 import os
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +10,15 @@ import numpy as np
 from correlate.campaign.campaign import Campaign, is_campaign, load
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place, validate
+from correlate.campaign.imports import Origin
 from correlate.measurements.log import LogFile, read_log
 from correlate.measurements.summary import describe_log
 from correlate.preparation import predictions
 from correlate.problem.compile import compile_problem
 from correlate.residuals import case_table, overall_fitness
 from correlate.review import review
+from solver.expressions.scope import bind
+from solver.expressions.tree import symbol
 from solver.model.parts import COUPLING_KINDS
 
 
@@ -53,8 +57,26 @@ def describe_campaign(campaign: Campaign) -> dict[str, Any]:
             for name, case in campaign.cases.items()
         },
         "fitness": overall_fitness(problem, nominal) if problem.fitted else None,
+        "imports": [_describe_import(origin) for origin in {o.imported: o for o in campaign.origins.values()}.values()],
+        "waivers": list(campaign.waivers),
         "notes": list(campaign.notes),
         "warnings": [*review(campaign, problem, nominal), *unmeasured, *failures],
+    }
+
+
+def _describe_import(origin: Origin) -> dict[str, Any]:
+    """As the file has it, before the campaign's changes."""
+    imported, model = origin.imported, origin.run().model
+    constants = bind([symbol(name) for name in model.constants], model.constants)
+    return {
+        "format": imported.format,
+        "files": [path.name for path in imported.paths],
+        "stefan_boltzmann": model.stefan_boltzmann,
+        "constants": {name: value.value for name, value in zip(model.constants, constants, strict=True)},
+        "loads": dict(Counter(model.loads.kind)),
+        "heaters": [heater.name for heater in model.heaters],
+        "node_labels": dict(Counter(filter(None, model.nodes.label))),
+        "coupling_labels": dict(Counter(filter(None, model.couplings.label))),
     }
 
 

@@ -127,7 +127,8 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
 
 def _varied(section: CampaignSection) -> set[str]:
     """The names that are tuned, or that differ by case."""
-    inputs = {name for case in section.cases.values() for part in (case, *case.phases) for name in part.inputs}
+    inputs = {name for case in section.cases.values() for name in case.inputs}
+    inputs |= {name for case in section.cases.values() for phase in case.phases for name in phase.inputs}
     return inputs | {name for name, parameter in section.parameters.items() if parameter.min is not None}
 
 

@@ -86,11 +86,14 @@ class Imports:
         scope.files.paths |= dict.fromkeys(imported.paths)
         scope.files.note(main, imported.notes)
         for warning in imported.warnings:
-            scope.warn(f"{main.name}: {warning}")
+            located = warning.startswith(tuple(f"{path.name}:" for path in imported.paths))
+            scope.warn(warning if located else f"{main.name}: {warning}")
         for waiver in imported.waivers:
             scope.warn(f"waived: {waiver}")
         for node, (file, line) in imported.node_lines.items():
             scope.node_at.setdefault(node, Place(file, line))
+        for name in sorted(imported.reassigned.keys() & {*self.values, *self.varied}):
+            scope.warn(f"the deck sets '{name}' anew at {imported.reassigned[name]}, and from there its value holds")
         self._check_spelling(imported)
         return imported
 

@@ -60,10 +60,30 @@ def _print_campaign(found: dict[str, Any]) -> None:
     terminal.table(["case", "kind", "use", "nodes", "held", "couplings", "sensors", "readings", "fitness, K"], rows)
     if found["fitness"] is not None:
         terminal.say(f"\nFitness at the nominal values: {terminal.cell(found['fitness'])} K")
+    for imported in found["imports"]:
+        _print_import(imported)
     _print_list("How the files were read", found["notes"])
     _print_list("What looks wrong", found["warnings"], "yellow")
     if not found["warnings"]:
         terminal.say("\nNothing looks wrong.")
+
+
+def _print_import(found: dict[str, Any]) -> None:
+    values = found["constants"].items()
+    parts = {
+        "constants": [name if value is None else f"{name} = {value:.6g}" for name, value in values],
+        "loads": [f"{count:,} {kind}" for kind, count in found["loads"].items()],
+        "heaters": found["heaters"],
+        "node labels": [f"{label} ({count:,})" for label, count in found["node_labels"].items()],
+        "coupling labels": [f"{label} ({count:,})" for label, count in found["coupling_labels"].items()],
+    }
+    lines = [f"{title}: {_first(entries)}" for title, entries in parts.items() if entries]
+    _print_list(f"{found['format']}: {_first(found['files'])}", lines or ["no constants, loads or labels"])
+
+
+def _first(entries: list[str], most: int = 40) -> str:
+    more = f" and {len(entries) - most:,} more (see --json)" if len(entries) > most else ""
+    return ", ".join(entries[:most]) + more
 
 
 def _print_log(found: dict[str, Any]) -> None:

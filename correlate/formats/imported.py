@@ -14,6 +14,7 @@ from solver import Model
 from solver.arrays import Ints
 
 Kind: TypeAlias = Literal["steady", "transient"]
+KINDS: tuple[Kind, ...] = ("steady", "transient")
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,8 @@ class Imported:
     waivers: tuple[str, ...] = ()
     #: Constants whose values shaped the model, and the place where each did.
     settled: Mapping[str, str] = field(default_factory=dict)
+    #: Constants that the logic sets anew, and where.
+    reassigned: Mapping[str, str] = field(default_factory=dict)
     node_lines: Mapping[str, tuple[Path, int]] = field(default_factory=dict)
     #: Where each value is written. Results have none.
     layout: Layout | None = None

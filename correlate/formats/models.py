@@ -13,6 +13,7 @@ from correlate.formats.esatan.reader import read_esatan
 from correlate.formats.esatan.results import Results
 from correlate.formats.esatan.tmd import read_tmd, tmd_temperatures
 from correlate.formats.imported import Imported, Request
+from correlate.formats.sinda.listing import is_listing, listed_temperatures
 from correlate.formats.sinda.reader import read_sinda
 from correlate.formats.tables.decoding import read_bytes
 
@@ -56,4 +57,6 @@ def read_model(paths: Path | Sequence[Path], request: Request | None = None) -> 
 def read_temperatures(path: Path) -> list[Results] | None:
     """Each solution in another tool's results. None if the file is not such."""
     found = format_of(path)
-    return tmd_temperatures(path) if found == "tmd" else dump_temperatures(path) if found == "dump" else None
+    if found in ("tmd", "dump"):
+        return tmd_temperatures(path) if found == "tmd" else dump_temperatures(path)
+    return listed_temperatures(path) if is_listing(head_of(path)) else None

@@ -62,6 +62,7 @@ class Deck:
         self.passed_over: dict[str, None] = {}
         self._texts: dict[str, int] = {}
         self._nominal: dict[str, Expr] = {}
+        self._ancestors: dict[str, set[str]] = {}
         self._settling: Piece
         self._tables = Tables(lambda point: self.settle(point, self._settling))
 
@@ -121,7 +122,7 @@ class Deck:
         return self.values.get(key, unset)
 
     def describe(self, key: Key) -> str:
-        return str(key[1]).split()[-1] if key[0] in ("local", "control") else f"{key[0]} of {key[1]}"
+        return str(key[1]).split()[-1] if key[0] in ("local", "control") else f"{key[0]} {key[1]}"
 
     def note_assignment(self, key: Key, statement: Assignment) -> None:
         """Keep where a part of the model is set. Of `Q = Q + x`, that is x."""
@@ -164,9 +165,20 @@ class Deck:
         if (found := self.nominal(value)) is None:
             causes = [self.unknowns[symbol(name)][1] for name in names([value]) if symbol(name) in self.unknowns]
             raise UntranslatableError(causes[0] if causes else "a fixed, finite number is wanted here")
-        waiting = names([value])
-        while waiting:
-            if (name := waiting.pop()) not in self.settled and name in self.constants:
-                self.settled[name] = str(piece)
-                waiting += names([self.constants[name]])
+        for name in names([value]):
+            for other in (name, *self.ancestors(name)):
+                self.settled.setdefault(other, str(piece))
         return found
+
+    def ancestors(self, name: str) -> set[str]:
+        """The constants by which this one is defined, directly or not."""
+        if name not in self._ancestors:
+            found, waiting = self._ancestors.setdefault(name, set()), [name]
+            while waiting:
+                new = set(names([self.constants.get(waiting.pop(), ZERO)])) - found
+                found |= new
+                waiting += new
+        return self._ancestors[name]
+
+    def varies(self, name: str) -> bool:
+        return bool(self._bound(symbol(name)).uses & VARYING)

@@ -10,7 +10,7 @@ from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.interpreter import Interpreter
 from correlate.formats.logic.syntax import UntranslatableError
 from solver.expressions.functions import greater, where
-from solver.expressions.tree import TIME, ZERO, Expr, number, substitute
+from solver.expressions.tree import STATEFUL, TIME, ZERO, Expr, number, substitute
 
 MAX_SOLUTIONS = 200
 
@@ -90,9 +90,12 @@ class Execution:
         for key, value in snapshot.after.items():
             if key not in snapshot.remembering and not value.uses & VARYING:
                 logic.state[key] = value
-            elif key not in snapshot.remembering or moves_on:
-                cause = f"what this solution leaves of {logic.deck.describe(key)} is used later, and is not known"
-                logic.state[key] = logic.unknown(cause)
+                continue
+            cause = f"what this solution leaves of {logic.deck.describe(key)} is used later, and is not known"
+            logic.stale[key] = logic.unknown(cause)
+            # A thermostat goes on by itself in the next solution, and so needs no value here.
+            if key not in snapshot.remembering or (moves_on and not value.uses & STATEFUL):
+                logic.state[key] = logic.stale[key]
         if moves_on:
             logic.state["control", "TIMEO"] = logic.read(("control", "TIMEND"))
 
@@ -153,7 +156,7 @@ def _after_steady(steady: Solution, transient: Solution) -> Solution:
 
 def _continued(first: Solution, second: Solution) -> Solution:
     before, now = _pair(first, second, released=False)
-    starts = {("T", name): before.values["T", name] for name, kind in now.types.items() if kind == "D"}
+    starts = {key: value for key, value in before.values.items() if key[0] == "T" and now.types[str(key[1])] == "D"}
     if first.cyclic:
         if {**now.values, **starts} != before.values:
             raise second.piece.error(

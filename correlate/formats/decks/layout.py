@@ -35,7 +35,7 @@ class Layout:
     units: Units
     #: A value may be given in the data and by any number of statements.
     spans: Mapping[Key, list[Span]]
-    #: For each conductor, the span of its value, and the SI value of 1 written there (NaN for a mere factor).
+    #: For each conductor, the span of its value, and the SI value of 1 written there.
     conductor_spans: Ints
     conductor_units: Floats
     #: What is written as a factor on a table, and so cannot be replaced by a number.

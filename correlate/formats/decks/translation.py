@@ -13,7 +13,7 @@ from correlate.formats.decks.deck import Deck
 from correlate.formats.decks.execution import Execution, Solution, chained
 from correlate.formats.decks.layout import Layout
 from correlate.formats.decks.snapshot import Snapshot, Snapshots
-from correlate.formats.imported import Imported, Kind, Run, named_runs
+from correlate.formats.imported import KINDS, Imported, Kind, Run, named_runs
 from correlate.formats.logic.interpreter import Interpreter
 from solver import ModelError
 from solver.expressions.scope import bind
@@ -59,7 +59,8 @@ def translate(
         asked = error.with_traceback(None)
     notes = dict(deck.notes)
     by_kind: dict[Kind, Run | InputError] = {}
-    for kind, steady in (("steady", True), ("transient", False)):
+    for kind in KINDS:
+        steady = kind == "steady"
         alike = [solution for solution in solutions if solution.steady == steady]
         by_kind[kind] = run_of(alike[0] if alike else execution.unasked(steady))
         if len(alike) > 1:
@@ -69,7 +70,8 @@ def translate(
     lines = {name: (node.piece.source.path, node.piece.line) for name, node in deck.nodes.items()}
     remarks = _remarks(deck, list(notes | deck.notes))
     layout = _layout(deck, paths, radiation(built[0][0].controls))
-    return Imported(format_name, paths, by_kind, asked, *remarks, deck.settled, lines, layout)
+    reassigned = {str(key[1]): str(piece) for key, piece in logic.set_at.items() if key[0] == "constant"}
+    return Imported(format_name, paths, by_kind, asked, *remarks, deck.settled, reassigned, lines, layout)
 
 
 def _check(deck: Deck, path: Path) -> None:
@@ -100,6 +102,8 @@ def _keys(solution: Solution, deck: Deck) -> dict[str, Any]:
 
 def _remarks(deck: Deck, notes: list[str]) -> tuple[tuple[str, ...], tuple[str, ...], tuple[str, ...]]:
     """The notes, warnings and waivers."""
+    for name in sorted(deck.constants.keys() & {"t", "time", "T"}):
+        notes.append(f"in a campaign's expressions, '{name}' means the deck's constant of that name")
     if deck.passed_over:
         notes.append(f"passed over, as they change no temperature: {', '.join(deck.passed_over)}")
     warnings = list(deck.warnings)

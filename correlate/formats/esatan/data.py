@@ -9,7 +9,7 @@ from correlate.formats.decks.conductors import scaled
 from correlate.formats.decks.deck import MAX_CONDUCTORS, VARYING
 from correlate.formats.decks.sources import Piece
 from correlate.formats.esatan.blocks import Block
-from correlate.formats.esatan.library import CONDUCTORS, Esatan
+from correlate.formats.esatan.library import CONDUCTORS, ENTITY, Esatan
 from correlate.formats.logic.intrinsics import truncated
 from correlate.formats.logic.statements import Line
 from correlate.formats.logic.syntax import UntranslatableError, parse, split_fields
@@ -128,10 +128,13 @@ class Data:
             if not (found := re.match(r"([A-Za-z]\w*)\s*=", field.text)):
                 raise UntranslatableError(f"'{field.shown}' sets no entity; merged nodes are not supported")
             value, entity = field.part(found.end()), found[1].upper()
-            if entity == "T" and self.logic.expression(value.text).uses & VARYING and head[1].upper() != "B":
+            if entity == "T" and head[1].upper() != "B" and self.logic.expression(value.text).uses & VARYING:
                 raise UntranslatableError("a start temperature follows neither time nor a temperature")
             if entity == "Q":
                 raise UntranslatableError("Q is no entity of a node; loads are QI, QS, QA, QE and QR")
+            if not ENTITY.fullmatch(f"{entity}:1"):
+                self.deck.passed_over[f"the nodes' {entity}"] = None
+                continue
             self.deck.values[entity, name] = self.logic.expression(value.text)
             self.deck.spans[entity, name] = [value.span]
 

@@ -20,7 +20,7 @@ CONDUCTORS = {**CONDUCTOR_KINDS, "GV": VIEW_FACTOR}
 STEADY = ("SOLVFM", "SOLVIT", "SOLVCG", "SOLVSM")
 TRANSIENT = ("SLCRNC", "SLFWBK", "SLFRWD", "SLGEAR", "SLGRDJ", "SCRANK", "SCRANKAUTO")
 
-_ENTITY = re.compile(r"(T|C|QI|QS|QA|QE|QR|QAI|QEI|QSI|A|ALP|EPS|FX|FY|FZ)(?::((?:\w+:)*\d+)|(\d+))")
+ENTITY = re.compile(r"(T|C|QI|QS|QA|QE|QR|QAI|QEI|QSI|A|ALP|EPS|FX|FY|FZ)(?::((?:\w+:)*\d+)|(\d+))")
 _CONTROLS = re.compile(
     r"TIME(N|M|O|ND)|STEFAN|TABS|OUTINT|DTIME[IU]|DT(MIN|MAX|PMAX)|NLOOP|LOOPCT|STEPCT|RELXC[AC]|CSG\w{3}|DAMP[TM]"
     r"|(INB|ENB|EB)AL[AR]|ENBALT|METHOD|MODULE|SOLTYP|OUTIME|OPBLOK|NCSGMN|WIDTH|HEADER|FORMAT"
@@ -83,7 +83,7 @@ class Esatan(Interpreter):
 
     def entity(self, name: Name) -> Key | None:
         if name.arguments is None:
-            found = _ENTITY.fullmatch(name.name)
+            found = ENTITY.fullmatch(name.name)
             return (found[1], self.node(found[2] or found[3])) if found else self.control(name.name)
         kind, _, owner = name.name.partition(":")
         if kind not in CONDUCTORS or len(name.arguments) not in (2, 3):
@@ -148,7 +148,7 @@ class Esatan(Interpreter):
 
     def _set_nodes(self, call: Call) -> None:
         zone, entity = (self.text(parse(argument)).upper().strip() for argument in call.arguments[:2])
-        if not _ENTITY.fullmatch(f"{entity}1"):
+        if not ENTITY.fullmatch(f"{entity}:1"):
             self.deck.passed_over[f"SETNDR of {entity}"] = None
             return
         if call.arguments[3].upper() != "CURRENT" or not re.fullmatch(r"|#\d+(-\d+)?(,\s*\d+(-\d+)?)*", zone):

@@ -72,9 +72,9 @@ def _results(dumps: list[Dump], zero: float) -> Results:
     if with_temperatures is None:
         raise InputError("the dump has no temperatures; list it with the dump of the nodes", dumps[0].path)
     index = {name: k for k, name in enumerate(with_temperatures.nodes["T"])}
-    labels = next((dump.nodes["L"] for dump in dumps if "L" in dump.nodes), {})
+    labels = {name: cells[0] for dump in dumps for name, cells in dump.nodes.get("L", {}).items()}
     types = texts([_TYPES.get(name, "D") for name in index])
-    results = Results(texts(list(index)), texts([labels.get(name, [""])[0] for name in index]), types, {})
+    results = Results(texts(list(index)), texts([labels.get(name, "") for name in index]), types, {})
     for dump in reversed(dumps):
         for entity in dump.nodes.keys() & {"T", "C", *LOAD_KINDS}:
             values = np.zeros((len(dump.lines), len(index)))

@@ -17,7 +17,8 @@ def merged(condition: Expr, if_true: Expr, if_false: Expr) -> Expr:
 
 
 def summands(expression: Expr) -> list[Expr]:
-    found, waiting = [], [(1.0, expression)]
+    found: list[Expr] = []
+    waiting = [(1.0, expression)]
     while waiting:
         factor, part = waiting.pop()
         scale, term = split_scale(part)

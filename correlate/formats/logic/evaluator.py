@@ -32,6 +32,8 @@ class Evaluator:
         #: During a step: what was set before the solution, and what the step has read without setting it first.
         self.setup: dict[Key, Expr] = {}
         self.inherited: set[Key] = set()
+        #: What an earlier solution has changed in an unknown way, for the logic between solutions.
+        self.stale: dict[Key, Expr] = {}
 
     def entity(self, name: Name) -> Key | None:
         """The node's or conductor's quantity, or the control constant, of this name."""
@@ -76,6 +78,8 @@ class Evaluator:
                 return intrinsic(name.name, [self.value(argument) for argument in arguments])
             if (found := self.function(name.name, arguments)) is not None:
                 return Value(found)
+        if deck.array(name.name, self.line.scope) and not deck.constant(name.name, self.line.scope):
+            raise UntranslatableError(f"the array {name.name} stands where a number should")
         key = self.key(name)
         if self.phase == "data" and key[0] == "local":
             raise UntranslatableError(f"'{name.name}' is not defined{deck.hint(name.name)}")
@@ -104,6 +108,8 @@ class Evaluator:
         return self.deck.program.declared.get((unit, name), name[0] in "IJKLMN")
 
     def read(self, key: Key) -> Expr:
+        if self.phase == "setup" and key in self.stale:
+            return self.stale[key]
         if key in self.state:
             return self.state[key]
         self.inherited.add(key)
@@ -121,12 +127,18 @@ class Evaluator:
             return self.setup[key]
         if key[0] == "constant":
             name = str(key[1])
-            definition = self.deck.constants.get(name, ZERO)
-            followed = self.current(definition) if self.constants_follow and self.phase != "data" else definition
-            return symbol(name) if followed is definition else followed
+            return self.current(self.deck.constants[name]) if self._is_out_of_date(name) else symbol(name)
         if (written := self.deck.written(key)) is None:
             return self.unknown(f"{self.deck.describe(key)} has no value that is known here")
         return written if self.phase == "data" else self.current(written)
+
+    def _is_out_of_date(self, name: str) -> bool:
+        """Whether a constant follows the time, a temperature, or another that logic has set."""
+        if not self.constants_follow or self.phase == "data":
+            return False
+        keys = [("constant", other) for other in self.deck.ancestors(name)]
+        self.inherited.update(keys)
+        return self.deck.varies(name) or any(key in self.state or key in self.setup for key in keys)
 
     def current(self, written: Expr) -> Expr:
         """A value from the data, with the constants as logic has left them."""

@@ -73,7 +73,8 @@ class Program:
 
 def logical_lines(piece: Piece, warn: Callable[[str], None], prefixes: str = "") -> Iterator[tuple[Piece, str]]:
     """Each statement with its continuations, and which of `prefixes` it has in column 1."""
-    rows, spans, offset, goes_on = [], [], 0, False
+    spans: list[tuple[int, int, str]] = []
+    rows, offset, goes_on = [], 0, False
     for row in piece.text.split("\n"):
         prefix = row[0].upper() if row[:1].upper() in tuple(prefixes) and not row[1:2].strip() else ""
         if row[:1] in ("C", "c", "*"):
@@ -94,4 +95,4 @@ def logical_lines(piece: Piece, warn: Callable[[str], None], prefixes: str = "")
         offset += len(row) + 1
     whole = piece._replace(text="\n".join(rows))
     for start, end, prefix in spans:
-        yield whole.part(int(start), end), str(prefix)
+        yield whole.part(start, end), prefix

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from correlate.formats.decks.deck import VARYING
 from correlate.formats.logic.algebra import replaced
 from solver.expressions.operators import Op
-from solver.expressions.tree import Expr, mask, number, walk
+from solver.expressions.tree import SYMBOLIC, Expr, mask, number, walk
 
 #: For each variable that is kept between steps, under the symbol for its last value: a value.
 State = dict[Expr, Expr]
@@ -46,6 +46,13 @@ class Regions:
         for _ in range(min(len(state), 20) + 2):
             following = dict(zip(updates, replaced(there, state), strict=True))
             if following == state:
-                return state
+                return None if _holds_varying(dict(zip(updates, there, strict=True)), state) else state
             state = following
         return None
+
+
+def _holds_varying(updates: State, state: State) -> bool:
+    """Whether a temperature or a time was stored once. Its expression would go on changing, and the value does not."""
+    varying = {kept for kept, value in state.items() if value.uses & VARYING}
+    fixed = {kept: value for kept, value in state.items() if kept not in varying}
+    return not varying.isdisjoint(walk(replaced([updates[kept] for kept in varying], fixed), SYMBOLIC))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from correlate.formats.logic.syntax import UntranslatableError
+from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.functions import BUILT_IN
 from solver.expressions.tree import Expr, lookup, split_scale, total
@@ -59,11 +60,11 @@ class Tables:
         if np.any(np.diff(x) < 0):
             raise UntranslatableError("the points of the table are not in order")
         # A point given twice is a step.
-        for k in np.flatnonzero(np.diff(x) == 0):
+        for k in np.flatnonzero(np.diff(x) == 0).tolist():
             x[k + 1] = x[k] + 1e-9 * (np.abs(x).max() or 1.0)
         if np.any(np.diff(x) <= 0):
             raise UntranslatableError("the points of the table are too close together")
-        columns: dict[Expr, np.ndarray] = {}
+        columns: dict[Expr, Floats] = {}
         for k, (scale, term) in enumerate(map(split_scale, values)):
             if term not in columns:
                 columns[term] = np.zeros(x.size)

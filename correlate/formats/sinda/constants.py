@@ -28,7 +28,7 @@ class Constants:
         ]
         names = self.deck.declare([(scope, name, whole) for scope, name, _, whole, _ in written])
         self.deck.integers |= {name for name, entry in zip(names, written, strict=True) if entry[2]}
-        for block, (name, _, whole, value) in self._definitions("USER"):
+        for block, (name, _, _, value) in self._definitions("USER"):
             # A named user constant has Fortran's type, and a numbered one that of its value, as K or XK.
             own = self.deck.constant_names[block.scope, (f"XK{name}" if name.isdigit() else name).upper()]
             self.deck.integers |= {own} if name[0].upper() in "IJKLMN" else set()

@@ -33,7 +33,7 @@ class Sinda(Interpreter):
     constants_follow = True
     reset = ("Q",)
     printing = re.compile(
-        r"\w*(PRINT|PRNT)|PRINT\w*|\w+(TAB|MAP)|SAVE|RESAVE|SAVPAR|SAVEDB|CRASH|COMMON|GENOUT|OUTLOG|HNQCAL|HNQPNT"
+        r"[TCGQ]PRINT|PRINT[AL]|(NOD|REG|CON|SUB)TAB|(NOD|SUB|Q)MAP|SAVE|RESAVE|SAVPAR|SAVEDB|CRASH|COMMON|GENOUT|OUTLOG|HNQCAL|HNQPNT"
         r"|SORTPR|TOPLIN|CSGDMP|THERMALTSM|FLUSH"
     )
     measuring = re.compile(r"NODTRN|CONTRN|ARYTRN|MODTRN|QMETER|RDTNQS|QFLOW|QFLOWSET")
@@ -70,6 +70,8 @@ class Sinda(Interpreter):
     def entity(self, name: Name) -> Key | None:
         if name.arguments is not None:
             return None
+        if re.fullmatch(r"[A-Z]TEST", name.name):
+            return "local", f"$ {name.name}"  # shared by all blocks
         if self.line.plain or not (found := _ENTITY.fullmatch(name.name.replace("THIS.", ""))):
             return self.control(name.name)
         scope, index = found[1] or self.line.scope, int(found[3])

@@ -1,0 +1,118 @@
+"""A copy of a deck in which only certain values differ."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import NamedTuple
+
+import numpy as np
+
+from correlate.formats.decks.conductors import PLAIN
+from correlate.formats.decks.layout import Layout, Span
+from correlate.formats.decks.sources import codec_of
+from solver.arrays import Ints
+from solver.expressions.parse import to_float
+
+_NUMBER = re.compile(PLAIN)
+_LINE_END = re.compile(r"\r\r\n|\r\n|\r|\n")
+_KEPT = re.compile(r"(?:[ \t]*[#$!][^\r\n]*)?[\r\n]+")
+
+
+class Edit(NamedTuple):
+    """A factor on what is written, or a text in its place."""
+
+    factor: float = 1.0
+    text: str | None = None
+
+    def applied(self, written: str) -> str:
+        if self.text is not None:
+            return self.text + "".join(_KEPT.findall(written))  # its comments, and the lines' numbers
+        if _NUMBER.fullmatch(written):
+            return real(to_float(written) * self.factor)
+        return f"{real(self.factor)} * ({written})" if self.factor > 0 else f"({real(self.factor)}) * ({written})"
+
+
+def real(value: float) -> str:
+    """With a point, so that Fortran does not take it for an integer."""
+    digits, mark, exponent = f"{value:.12G}".partition("E")
+    return f"{digits}{'' if '.' in digits else '.0'}{mark}{exponent}"
+
+
+@dataclass
+class Original:
+    """One file, with its encoding, byte-order mark and line ends as they are."""
+
+    data: bytes
+
+    @cached_property
+    def codec(self) -> str:
+        return codec_of(self.data)
+
+    @cached_property
+    def text(self) -> str:
+        return self.data.decode(self.codec)
+
+    @cached_property
+    def _lines(self) -> tuple[Ints, Ints]:
+        """Where each line starts as spans count, and how much later that is in `text`."""
+        mark = len(self.text) - len(self.text.lstrip("\ufeff"))
+        ends = np.array([(mark, mark), *(found.span() for found in _LINE_END.finditer(self.text))], np.intp)
+        later = np.cumsum(np.r_[mark, ends[1:, 1] - ends[1:, 0] - 1]).astype(np.intp)
+        return ends[:, 1] - later, later
+
+    def line(self, span: Span) -> int:
+        return int(self._lines[0].searchsorted(span.start, "right"))
+
+    def _stretch(self, span: Span) -> slice:
+        starts, later = self._lines
+        first, last = starts.searchsorted([span.start, span.end], "right") - 1
+        return slice(span.start + later[first], span.end + later[last])
+
+    def written(self, span: Span) -> str:
+        return self.text[self._stretch(span)]
+
+    def edited(self, edits: Mapping[Span, Edit]) -> bytes:
+        parts, position = [], 0
+        for span in sorted(edits):
+            stretch = self._stretch(span)
+            parts += [self.text[position : stretch.start], edits[span].applied(self.text[stretch])]
+            position = stretch.stop
+        return "".join([*parts, self.text[position:]]).encode(self.codec, "replace") if edits else self.data
+
+
+def edited(originals: list[Original], edits: Mapping[Span, Edit]) -> list[bytes]:
+    by_file: list[dict[Span, Edit]] = [{} for _ in originals]
+    for span, edit in edits.items():
+        by_file[span.file][span] = edit
+    return [original.edited(own) for original, own in zip(originals, by_file, strict=True)]
+
+
+def copy_names(layout: Layout) -> list[str]:
+    """Each file's path from the main one's folder. One from elsewhere comes beside the main one."""
+    folder, names, taken = layout.paths[0].parent.resolve(), [], set()
+    inside = [path.parent.resolve().is_relative_to(folder) for path in layout.paths]
+    for path, within in zip(layout.paths, inside, strict=True):
+        names.append((path.parent.resolve().relative_to(folder) / path.name).as_posix() if within else "")
+        taken.add(names[-1].lower())
+    for k, path in enumerate(layout.paths):
+        if not names[k]:
+            names[k] = path.name if path.name.lower() not in taken else f"{k}_{path.name}"
+            taken.add(names[k].lower())
+    return names
+
+
+def redirected(
+    layout: Layout, originals: list[Original], changed: set[int]
+) -> tuple[dict[Span, Edit], dict[str, Path]]:
+    """The includes that would not find the copies, and the binary files that can stay as they are."""
+    names, edits, binaries = copy_names(layout), {}, {}
+    for span, file, binary in layout.includes:
+        name = names[file]
+        if binary and file not in changed and binary.is_file():
+            binaries[name := PurePosixPath(name).with_name(binary.name).as_posix()] = binary
+        written = PureWindowsPath(originals[span.file].written(span))
+        if PureWindowsPath(name) not in (written, PureWindowsPath(names[span.file]).parent / written):
+            edits[span] = Edit(text=name)
+    return edits, binaries
