@@ -24,7 +24,7 @@ _NAMES = {"c1": "c1, to its own best", "c2": "c2, to the swarm's best"}
 
 def convergence_section(result: Result) -> Section:
     text = (
-        f"The method {result.method}, with seed {result.seed}, solved {counted(result.evaluations, 'parameter set')} "
+        f"The method {result.method}, with seed {result.seed}, tried {counted(result.evaluations, 'parameter set')} "
         f"of a budget of {result.budget:,} in {number(result.seconds, 2)} s."
     )
     if result.failed_evaluations:
@@ -50,6 +50,7 @@ def _fitness(result: Result) -> Picture:
         axes.set_xscale("log")
         logarithmic(axes.xaxis, np.log10(end))
     else:
+        axes.set_xlim(0, 1.02 * end)
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     return Picture(figure, "The fitness of the best parameter set so far.")
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from correlate.problem.runners import FAILURES
 from correlate.report.grid import Grid, decimals_for
 from correlate.report.page import Block, Bullets, Heading, Paragraph, Section, Table, number
 from correlate.report.readings import extreme
@@ -61,26 +60,19 @@ def _optima(result: Result) -> list[Block]:
 
 def local_sensitivities(result: Result, readings: pd.DataFrame) -> pd.DataFrame:
     """Sensors by parameters: the largest change, in K and with its sign, of any fitted reading for one STEP."""
-    objective, values = result._objective, np.array(list(result.values.values()))
-    whole = objective.space.slope(values)
-    relative = (objective.space.low >= 0) & (values > 1e-9 * whole)
-    step = STEP * np.where(relative, np.minimum(values, whole), whole)
-    cases = dict(iter(readings.groupby("case", sort=False)))
-    tables = []
-    for case in objective.problem.fitted:
-        first = cases[case.name]["first"].to_numpy()
-        changes = extreme(case.linearise(values)[1], first - first[0]) * step
-        tables.append(pd.DataFrame(changes, cases[case.name]["label"], list(result.values)))
-    by_sensor = pd.concat(tables).groupby(level=0, sort=False)
+    space, values = result._objective.space, np.array(list(result.values.values()))
+    share = np.abs(values) / space.slope(values)
+    step = STEP * np.where((space.low >= 0) & (share > 1e-9), np.minimum(share, 1), 1)
+    fitted = readings[readings["case"].isin([case.name for case in result._objective.problem.fitted])]
+    count = fitted["count"].to_numpy()
+    changes = extreme(result._uncertainty.jacobian, count.cumsum() - count) * step
+    by_sensor = pd.DataFrame(changes, fitted["label"], list(result.values)).groupby(level=0, sort=False)
     low, high = by_sensor.min(), by_sensor.max()
     return high.where(high >= -low, low)
 
 
 def _sensitivities(result: Result, readings: pd.DataFrame) -> list[Block]:
-    try:
-        whole = local_sensitivities(result, readings)
-    except FAILURES as failure:
-        return [Paragraph(f"There is no map of sensitivities: {failure}", "caution")]
+    whole = local_sensitivities(result, readings)
     columns = _largest(whole.abs().max().to_numpy(), 2 * MOST_PARAMETERS)
     sizes = whole.iloc[:, columns].abs()
     # Relative to each parameter's largest, so that every parameter keeps the sensor that sees it best.

@@ -15,8 +15,7 @@ from correlate.report.readings import DEGREES, STAGES, case_label, counted, wors
 if TYPE_CHECKING:
     from correlate.result import Result
 
-MOST_SENSORS = 36
-MOST_READINGS = 1000
+MOST_SENSORS, MOST_CASES, MOST_READINGS = 36, 14, 1000
 
 
 def deviations_section(result: Result, readings: pd.DataFrame) -> Section:
@@ -26,6 +25,8 @@ def deviations_section(result: Result, readings: pd.DataFrame) -> Section:
         "Model \u2212 measured, in K unless the sensor's name says otherwise; in a transient, the largest deviation. "
         "Red is above the measurement and blue below. A boxed value is beyond its limit."
     )
+    grids: list[Block] = [_grid(result, shown, stage) for stage in STAGES if shown[stage].notna().any()]
+    grids.append(Paragraph(key, "muted"))
     return Section(
         "Before and after",
         [
@@ -33,8 +34,7 @@ def deviations_section(result: Result, readings: pd.DataFrame) -> Section:
             Heading("Each sensor"),
             *([Paragraph(f"{chosen}residuals.csv has them all.")] if chosen else []),
             *sensor_picture(result, shown),
-            *(_grid(result, shown, stage) for stage in STAGES if shown[stage].notna().any()),
-            Paragraph(key, "muted"),
+            *(grids if len(result.cases) <= MOST_CASES else [Details("In numbers, case by case", grids)]),
             *_steady_readings(result, readings),
         ],
     )

@@ -10,8 +10,8 @@ import pandas as pd
 
 from solver.arrays import Bools, Floats
 
-#: About how many characters fit across a printed page, beside the rows' names.
-ACROSS = 108
+#: About how many characters fit across a printed page, and the most that a row's name takes before it wraps.
+ACROSS, LONGEST_NAME = 124, 42
 #: Steps of shading to each side of zero. The stylesheet has a class for each.
 SHADES = 6
 
@@ -37,10 +37,15 @@ class Grid:
         return len(self.text(-np.nanmax(np.abs(self.values.to_numpy(float)), initial=0))) + 1
 
     @property
+    def room(self) -> int:
+        """The characters that are left beside the rows' names."""
+        return ACROSS - min(max((len(str(name)) for name in self.values.index), default=0), LONGEST_NAME)
+
+    @property
     def is_crowded(self) -> bool:
         """Whether the columns' names must stand upright."""
         widths = [max(len(str(name)) + 1, self.cell_width) for name in self.values.columns]
-        return sum(widths) > ACROSS
+        return sum(widths) > self.room
 
     @property
     def parts(self) -> list[Grid]:
@@ -53,7 +58,7 @@ class Grid:
                 shade=self.shade[:, part],
                 marked=None if self.marked is None else self.marked[:, part],
             )
-            for part in np.array_split(columns, max(math.ceil(columns.size / (ACROSS // self.cell_width)), 1))
+            for part in np.array_split(columns, max(math.ceil(columns.size / (self.room // self.cell_width)), 1))
         ]
 
     @property

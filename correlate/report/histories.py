@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from correlate.result import Result
 
 #: Histories in one report and in one picture, and the stretches of time that all of them share.
-MOST_HISTORIES, IN_A_PICTURE, ALL_BINS = 48, 6, 8000
+MOST_HISTORIES, IN_A_PICTURE, ALL_BINS = 36, 6, 7000
 MOST_ROWS = 36
 
 

@@ -57,8 +57,9 @@ def _verdict(result: Result, readings: pd.DataFrame) -> Verdict:
     scope = "" if (result.cases["use"] == "fit").all() else " of the fitted cases"
     figures = [(f"Fitness{scope or ', before → after'}", _change(result.initial_fitness, result.fitness))]
     if len(kelvin := readings[readings["unit"] == "K"]):
+        solved = ", where solved" * bool(kelvin[["before", "after"]].isna().any(axis=None))
         figures += [
-            ("Largest deviation", _change(*(kelvin[stage].abs().max(skipna=False) for stage in ("before", "after"))))
+            (f"Largest deviation{solved}", _change(*(kelvin[stage].abs().max() for stage in ("before", "after"))))
         ]
     within = readings.assign(within=readings["use"] <= 1).groupby("sensor")["within"].all()
     determined = (result.parameters["status"] == "determined").sum()
@@ -75,8 +76,12 @@ def _change(before: float, after: float) -> str:
 
 
 def _statuses(result: Result) -> list[str]:
+    """The doubtful parameters, but for those that a finding explains."""
     words = {"undetermined": "not determined by the data", "at_bound": "at a bound", "weak": "only weakly determined"}
-    names = {said: result.parameters.index[result.parameters["status"] == status] for status, said in words.items()}
+    status = result.parameters["status"]
+    explained = [name for combination in result._uncertainty.combinations for name in combination.parameters]
+    status = status[~status.index.isin(explained) | (status == "at_bound")]
+    names = {said: status.index[status == key] for key, said in words.items()}
     lines = [f"{said}: {_listed(list(found))}" for said, found in names.items() if len(found)]
     return ["; ".join(lines)] if lines else []
 

@@ -15,6 +15,7 @@ class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
         self.html, self.tags, self.rows, self.links, self._pieces, self._tag = html, set(), [], [], [], None
+        self._in_row = False
         self.feed(html)
         self.text = " ".join(" ".join(self._pieces).split())
         drawings = [base64.b64decode(link.split(",")[1]) for link in self.links if link.startswith("data:image/svg")]
@@ -29,17 +30,18 @@ class Page(HTMLParser):
         self.tags.add(tag)
         self.links += [value for name, value in attrs if name in ("src", "href")]
         if tag == "tr":
+            self._in_row = True
             self.rows.append([])
         if tag in ("td", "th"):
             self.rows[-1].append("")
 
     def handle_endtag(self, tag):
-        self._tag = None
+        self._tag, self._in_row = None, self._in_row and tag != "tr"
 
     def handle_data(self, data):
         if self._tag != "style":
             self._pieces.append(data)
-        if self._tag in ("td", "th"):
+        if self._tag in ("td", "th", "span") and self._in_row:
             self.rows[-1][-1] += data
 
     def row(self, name):

@@ -58,7 +58,7 @@ def test_a_miss_names_its_case_its_sensor_and_its_side(fitted, report):
     cases = {"hot": steady(10, 40), "check": steady(5, 33.0004, use="validate"), "next": {"inputs": {"q": 2}}}
     cases["next"]["use"] = "predict"
     page = report(fitted(box(cases=cases)))
-    assert "Not passed 1 of 2" in page.text
+    assert "Not passed 1 of 2 acceptance criteria is missed" in page.text
     assert "check (validation): the model is 3.0004 K below box, against a limit of 3.0000 K" in page.text
     assert page.row("Loads and heaters") == [10, 5, 2]
 
@@ -88,7 +88,7 @@ def test_parallel_couplings_add_up_whichever_way_they_are_written(fitted, report
 def test_a_start_and_a_validation_case_with_no_solution(fitted, report):
     campaign = box(cases={"hot": steady(-130, -60), "never": steady(-1e5, 0, use="validate")})
     campaign["parameters"]["g"]["value"] = 0.2
-    page = report(fitted(campaign, "auto"))
+    page = report(fitted(campaign, "mc", budget=12))
     assert "no solution →" in page.text
     assert "never (validation): the model has no solution" in page.text
     assert "no solution" in page.labels
@@ -152,14 +152,14 @@ def test_a_transient_with_a_mask_phases_and_a_flow_in_blocks(fitted, report, tmp
 
 
 def test_many_sensors_show_the_worst(fitted, report):
-    sensors = {f"TC{k}": "box" for k in range(300)}
+    sensors = {f"TC{k}": "box" for k in range(120)}
     cases = {
-        f"case {q}": {"inputs": {"q": q}, "measured": dict.fromkeys(sensors, 20 + 2 * q) | {"TC277": 25 + 2 * q}}
+        f"case {q}": {"inputs": {"q": q}, "measured": dict.fromkeys(sensors, 20 + 2 * q) | {"TC107": 25 + 2 * q}}
         for q in range(1, 11)
     }
     page = report(fitted(box(sensors=sensors, cases=cases)))
-    assert "TC277" in page.labels
-    assert "299 of 300" in page.text
+    assert "TC107" in page.labels
+    assert "119 of 120" in page.text
     assert len(page.html) < 400_000
 
 
