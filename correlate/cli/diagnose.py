@@ -53,8 +53,7 @@ def diagnose(
     terminal.warn(subject.warnings)
     found = diagnosed(subject, level=level, faults=faults, confirm=confirm, seed=seed, jobs=jobs, cluster=cluster)
     show(found)
-    if found.findings:
-        terminal.say("\n" + "\n".join(f"- {finding}" for finding in found.findings))
+    list_findings(found.findings)
     terminal.wrote(found.save(folder))
 
 
@@ -74,6 +73,11 @@ def show(found: Diagnosis) -> None:
     ]
     if rows:
         terminal.table(["group", "kind", "suspect", "95% interval", "fitness, K", "probability"], rows)
+
+
+def list_findings(findings: list[str]) -> None:
+    if findings:
+        terminal.say("\n" + "\n".join(f"- {finding}" for finding in findings))
 
 
 def _interval(low: float, high: float, unit: str) -> str:

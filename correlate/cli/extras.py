@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from correlate.cli import terminal
-from correlate.cli.diagnose import diagnosed, show
+from correlate.cli.diagnose import diagnosed, list_findings, show
 from correlate.errors import ComputationError, InputError, require_extra
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class Extras:
                 failures.append(f"{name}: {error}")
                 continue
             result.attach(name, analysis)
-            _list(getattr(analysis, "findings", []))
+            list_findings(getattr(analysis, "findings", []))
             terminal.wrote(result.save(folder))
             if getattr(analysis, "interrupted", False):
                 raise typer.Exit(INTERRUPTED)
@@ -74,7 +74,7 @@ class Extras:
         return {"jobs": self.jobs, "cluster": self.cluster}
 
     def _sensitivity(self, result: Result) -> Analysis:
-        from correlate.analysis.sensitivity import sensitivity
+        from correlate.analysis.sensitivity.study import sensitivity
 
         return sensitivity(result.campaign, seed=result.seed, **self._workers)
 
@@ -110,8 +110,3 @@ class Extras:
         ]
         terminal.table(["parameter", "median", "95% interval", "effective size", "R-hat"], rows, most=100)
         return found
-
-
-def _list(findings: list[str]) -> None:
-    if findings:
-        terminal.say("\n" + "\n".join(f"- {finding}" for finding in findings))

@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from correlate.cli import options, terminal
+from correlate.cli.diagnose import list_findings
+from correlate.cli.extras import INTERRUPTED, Extras
 from correlate.optimisers import MethodName
 
 if TYPE_CHECKING:
     from correlate.result import Result
 
 CHECKPOINT = "checkpoint.npz"
-INTERRUPTED, CRITERIA_MISSED = 130, 3
+CRITERIA_MISSED = 3
 
 
 def fit(
@@ -38,7 +40,6 @@ def fit(
 ) -> None:
     """Tune a campaign's parameters to its measurements, and write the calibrated model and a report."""
     from correlate import fitting
-    from correlate.cli.extras import Extras
     from correlate.output import refuse_overwriting
     from correlate.result import FILES
 
@@ -99,5 +100,4 @@ def summarise(result: Result) -> None:
     if len(missed):
         columns = ["case", "group", "criterion", "value", "limit", "unit", "sensor"]
         terminal.table(["missed in", *columns[1:]], missed[columns].itertuples(index=False))
-    if result.findings:
-        terminal.say("\n" + "\n".join(f"- {finding}" for finding in result.findings))
+    list_findings(result.findings)

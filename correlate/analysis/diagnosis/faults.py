@@ -71,11 +71,6 @@ class Fault:
         """Its size's name in an amended campaign."""
         return self.names[0] if self.form == "bound" else f"<{self.form} {self.names} {self.detail}>"
 
-    @property
-    def sound(self) -> float:
-        """The size at which nothing is wrong."""
-        return float(self.factor)
-
     def size_after(self, step: float) -> float:
         """A linear step down in a conductance is one up in its resistance, which is why it may exceed 1."""
         if not self.factor:

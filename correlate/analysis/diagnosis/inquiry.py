@@ -145,14 +145,14 @@ class Inquiry:
     def _leads(self, near: Amendment, removed: Fault | None = None) -> tuple[Amendment, list[Lead]]:
         if (key := (frozenset(near.faults), removed)) not in self._screened:
             try:
-                self._screened[key] = near, screen(self._workers, self.catalogue, near, self._seed)
+                self._screened[key] = near, screen(self._workers, self.catalogue, near, self._confirm, self._seed)
             except FAILURES:
                 self._screened[key], self.failures = (near, []), self.failures + 1
         return self._screened[key]
 
     def _pursue(self, base: Trial, screened: tuple[Amendment, list[Lead]], promising: float) -> None:
         (near, leads), tried = screened, self._tried[frozenset(base.amendment.faults)]
-        leads = [lead for lead in leads if lead.fault not in tried and lead.left < base.left][: self._confirm]
+        leads = [lead for lead in leads if lead.fault not in tried and lead.left < base.left]
         for first in range(0, len(leads), WAVE):
             self._report(first, len(leads), f"leads; {self.refits} refits so far")
             best = max([base.left - self._handicapped(trial) for trial in tried.values()], default=0.0)

@@ -46,7 +46,7 @@ class Diagnosis:
     @property
     def others(self) -> pd.DataFrame:
         """The best of what was refitted and is no suspect."""
-        return _table(self._others, COLUMNS)
+        return _table(self._others, COLUMNS).drop(columns=["low", "high"])
 
     @property
     def verdict(self) -> str:
@@ -73,7 +73,7 @@ class Diagnosis:
             "fitness": self.fitness,
             "amended_fitness": self.amended_fitness,
             "suspects": [_entry(suspect) for suspect in self._suspects],
-            "others": [_entry(other) for other in self._others],
+            "others": [_without_interval(other) for other in self._others],
             "findings": self.findings,
             "screened": self.screened,
             "refits": self.refits,
@@ -99,7 +99,9 @@ def _table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, *(key for row in rows for key in row)])))
 
 
+def _without_interval(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in row.items() if key not in ("low", "high")}
+
+
 def _entry(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in row.items() if key not in ("low", "high")} | {
-        "interval": [row["low"], row["high"]]
-    }
+    return _without_interval(row) | {"interval": [row["low"], row["high"]]}

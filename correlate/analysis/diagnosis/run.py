@@ -1,6 +1,7 @@
 """From a fit to its diagnosis."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ from correlate.search.parallel import open_workers
 from correlate.search.workers import Workers
 
 #: The most suspects in one group, and the most of the rest that are shown.
-MOST_RIVALS, MOST_OTHERS = 12, 5
+MOST_RIVALS, MOST_OTHERS = 12, 4
 
 
 def diagnose(
@@ -83,8 +84,9 @@ def _suspects(workers: Workers, inquiry: Inquiry, contests: list[Contest]) -> li
         odds = np.exp(-np.array(contest.scores)[contest.tied] / 2)
         trials = contest.trials[: min(odds.size, MOST_RIVALS)]
         rows = list(workers.map(describe, [trial.amendment for trial in trials]))
-        for row, trial, share in zip(rows, trials, odds / odds.sum(), strict=False):
-            chance = inquiry.chance(weigh(inquiry.campaign, contest.base, trial).chance, trial.amendment.faults[-1])
+        strengths = [contest.evidence, *(weigh(inquiry.campaign, contest.base, trial) for trial in trials[1:])]
+        for row, trial, strength, share in zip(rows, trials, strengths, odds / odds.sum(), strict=False):
+            chance = inquiry.chance(strength.chance, trial.amendment.faults[-1])
             row |= {"group": group, "probability": float(share), "p_value": chance}
         leaders += rows[:1]
         rivals += rows[1:]
@@ -97,7 +99,7 @@ def _others(workers: Workers, inquiry: Inquiry, contests: list[Contest]) -> list
     else:
         trials = inquiry.first.trials if inquiry.first else []
     trials = sorted(trials, key=lambda trial: trial.left) if len(contests) > 1 else trials
-    return list(workers.map(describe, [trial.amendment for trial in trials[:MOST_OTHERS]]))
+    return list(workers.map(partial(describe, interval=False), [trial.amendment for trial in trials[:MOST_OTHERS]]))
 
 
 def _residuals(campaign: Campaign, fitted: Amendment, found: Trial) -> pd.DataFrame:

@@ -3,19 +3,21 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from correlate.analysis.diagnosis.constants import fixed_values, released
 from correlate.analysis.diagnosis.families import Family, families
 from correlate.analysis.diagnosis.faults import Fault
-from correlate.analysis.diagnosis.sensors import sensor_counts, sensor_leads
+from correlate.analysis.diagnosis.sensors import sensor_counts, sensor_questions
 from correlate.analysis.diagnosis.sifting import sift
 from correlate.analysis.diagnosis.tangent import Lead, Tangent
 from correlate.analysis.diagnosis.trial import Amendment, evidence
 from correlate.campaign.campaign import Campaign
 from correlate.problem.runners import FAILURES
 from correlate.search.workers import Workers
+from solver.arrays import Floats
 
 #: Sensitivities are solved for this many faults at a time, or for fewer if they would take more numbers than this.
 TOGETHER, MOST_NUMBERS = 96, 5_000_000
@@ -41,37 +43,32 @@ def catalogue(campaign: Campaign, fitted: Amendment) -> Catalogue:
     return Catalogue(found, constants, counts)
 
 
-def screen(workers: Workers, known: Catalogue, here: Amendment, seed: int) -> list[Lead]:
-    """The faults that `here` has not got yet, most promising first. `workers` share the campaign."""
+def screen(workers: Workers, known: Catalogue, here: Amendment, count: int, seed: int) -> list[Lead]:
+    """The `count` most promising faults that `here` has not got yet. `workers` share the campaign."""
     campaign: Campaign = workers.shared
     changed = here.of(campaign)
     objective = evidence(campaign, changed)
     tangent = Tangent.at(objective, here.vector(objective))
     faults = [f for f in (*known.constants, *sift(changed, tangent, known.families, seed)) if f not in here.faults]
-    count = int(np.clip(MOST_NUMBERS // tangent.residuals.size, 8, TOGETHER))
-    tasks = [(here, faults[first : first + count]) for first in range(0, len(faults), count)]
-    leads = [*sensor_leads(tangent), *(lead for leads in workers.map(_leads, tasks) for lead in leads)]
+    size = int(np.clip(MOST_NUMBERS // tangent.residuals.size, 8, TOGETHER))
+    tasks = [(here, faults[first : first + size]) for first in range(0, len(faults), size)]
+    questions = [question for question in sensor_questions(tangent) if question.fault not in here.faults]
+    for changes in workers.map(_changes, tasks):
+        questions += [tangent.with_column(f, change) for f, change in changes.items() if np.isfinite(change).all()]
     for k, (name, parameter) in enumerate(campaign.parameters.items()):
-        if released(parameter, here.values[name]):
+        if released(parameter, here.values[name]) and name not in here.sizes:
             change = (tangent.slopes[:, k] / np.where(tangent.root > 0, tangent.root, 1))[: tangent.residuals.size]
-            leads.append(tangent.with_column(Fault("bound", (name,)), change))
-    new = [lead for lead in leads if lead.fault not in here.faults and np.isfinite(lead.left)]
-    return sorted(new, key=lambda lead: lead.left)
+            questions.append(tangent.with_column(Fault("bound", (name,)), change))
+    return tangent.leads(questions, count)
 
 
-def _leads(campaign: Campaign, task: tuple[Amendment, Sequence[Fault]]) -> list[Lead]:
-    """From the solver's own sensitivities, with all these faults in the model at the size that changes nothing."""
+def _changes(campaign: Campaign, task: tuple[Amendment, Sequence[Fault]]) -> dict[Fault, Floats]:
+    """The solver's own sensitivities, with all these faults in the model at the size that changes nothing."""
     here, faults = task
-    objective, wide = evidence(campaign, here.of(campaign)), here
-    for fault in faults:
-        wide = wide.plus(fault, fault.parameter(1.0))
+    wide = reduce(lambda amendment, fault: amendment.plus(fault, fault.parameter(1.0)), faults, here)
     try:
-        whole = evidence(campaign, wide.of(campaign))
-        changes = whole.problem.linearise(wide.vector(whole))[1][:, -len(faults) :]
+        objective = evidence(campaign, wide.of(campaign))
+        return dict(zip(faults, objective.problem.linearise(wide.vector(objective))[1].T[-len(faults) :], strict=True))
     except FAILURES:
         halves = [faults[: len(faults) // 2], faults[len(faults) // 2 :]] if len(faults) > 1 else []
-        return [lead for half in halves for lead in _leads(campaign, (here, half))]
-    tangent = Tangent.at(objective, here.vector(objective))
-    return [
-        tangent.with_column(f, change) for f, change in zip(faults, changes.T, strict=True) if np.isfinite(change).all()
-    ]
+        return {fault: change for half in halves for fault, change in _changes(campaign, (here, half)).items()}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.diagnosis.faults import Fault
-from correlate.analysis.diagnosis.tangent import Lead, Tangent
+from correlate.analysis.diagnosis.tangent import Question, Tangent
 from correlate.problem.problem import Problem
 from solver.arrays import Floats, Ints
 
@@ -39,7 +39,7 @@ def sensor_counts(problem: Problem) -> Counter[str]:
     return Counter(offset=sensors, dead=sensors, swapped=sensors * (sensors - 1) // 2, offset_in_case=series)
 
 
-def sensor_leads(tangent: Tangent) -> Iterator[Lead]:
+def sensor_questions(tangent: Tangent) -> Iterator[Question]:
     table = readings(tangent.objective.problem)
     to_kelvin = table["to_kelvin"].reindex(range(tangent.residuals.size)).to_numpy()
     series: dict[str, dict[str, Ints]] = {}
@@ -58,7 +58,7 @@ def sensor_leads(tangent: Tangent) -> Iterator[Lead]:
     yield from _swaps(tangent, table, {sensor: cases for sensor, cases in series.items() if sensor in temperatures})
 
 
-def _swaps(tangent: Tangent, table: pd.DataFrame, series: dict[str, dict[str, Ints]]) -> Iterator[Lead]:
+def _swaps(tangent: Tangent, table: pd.DataFrame, series: dict[str, dict[str, Ints]]) -> Iterator[Question]:
     cases = {case.name: case for case in tangent.objective.problem.fitted}
     modelled = {name: case.readings(tangent.values) for name, case in cases.items()}
     time, measured = table[["time", "measured"]].reindex(range(tangent.residuals.size)).to_numpy().T

@@ -31,17 +31,20 @@ def fitness_with(campaign: Campaign, amendment: Amendment) -> float:
     return descend(objective, [amendment.vector(objective)]).fitness
 
 
-def describe(campaign: Campaign, amendment: Amendment) -> dict[str, Any]:
+def describe(campaign: Campaign, amendment: Amendment, interval: bool = True) -> dict[str, Any]:
     """Of the amendment's last fault."""
     fault = amendment.faults[-1]
-    size, details = _size(campaign, amendment, fault), _details(fault)
+    size, details = Size(), _details(fault)
+    if fault.has_size:
+        ends = _interval(campaign, amendment, fault) if interval else (np.nan, np.nan)
+        size = Size(amendment.values[fault.symbol], *ends, _unit(campaign, fault))
     if (
         fault.form == "value"
         and (nominal := value_of(campaign, fault.names[0], _tuned(campaign, amendment))) is not None
     ):
-        value, *ends = (nominal * s if fault.factor else nominal + s for s in (size.value, size.low, size.high))
+        value, *limits = (nominal * s if fault.factor else nominal + s for s in (size.value, size.low, size.high))
         section = campaign.section.parameters.get(fault.names[0])
-        size, details["nominal"] = Size(value, min(ends), max(ends), section.unit if section else ""), nominal
+        size, details["nominal"] = Size(value, min(limits), max(limits), section.unit if section else ""), nominal
     text = _sentence(fault, size, details.get("nominal"))
     if fault.form.startswith("offset") and (odd := odd_column(campaign, fault.names[0], size.value, fault.detail)):
         details["column"], details["column_offset"] = odd
@@ -64,17 +67,13 @@ def _tuned(campaign: Campaign, amendment: Amendment) -> dict[str, float]:
     return {name: amendment.values[name] for name in campaign.parameters}
 
 
-def _size(campaign: Campaign, amendment: Amendment, fault: Fault) -> Size:
-    if not fault.has_size:
-        return Size()
+def _interval(campaign: Campaign, amendment: Amendment, fault: Fault) -> tuple[float, float]:
     objective = evidence(campaign, amendment.of(campaign))
-    value, k = amendment.values[fault.symbol], objective.problem.parameters.index(fault.symbol)
     try:
-        spread = assess(objective, amendment.vector(objective))
+        spread, k = assess(objective, amendment.vector(objective)), objective.problem.parameters.index(fault.symbol)
     except FAILURES:
-        return Size(value, unit=_unit(campaign, fault))
-    low, high = float(spread.low[k]), float(spread.high[k])
-    return Size(value, 0.0 if fault.factor and low <= LEAST_FACTOR else low, high, _unit(campaign, fault))
+        return np.nan, np.nan
+    return 0.0 if fault.factor and spread.low[k] <= LEAST_FACTOR else float(spread.low[k]), float(spread.high[k])
 
 
 def _unit(campaign: Campaign, fault: Fault) -> str:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from bisect import insort
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -25,6 +27,16 @@ class Lead:
     step: float
     before: Floats
     after: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """The normal equations of (the fault's step, the tuned parameters' steps, the misfit), and the first's limits."""
+
+    fault: Fault
+    gram: Floats
+    low: float = -np.inf
+    high: float = np.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +74,11 @@ class Tangent:
 
     def span(self, free: bool = False) -> Floats:
         """An orthonormal basis of what the tuned parameters can absorb; with `free`, those that are on no bound."""
-        point = self.objective.space.point(self.values)
-        moving = np.minimum(point, 1 - point) > (1e-7 if free else -1)
+        moving = np.minimum(self._point, 1 - self._point) > (1e-7 if free else -1)
         left, strengths, _ = np.linalg.svd(self.slopes[:, moving], full_matrices=False)
         return np.asarray(left[:, strengths > 1e-10 * strengths.max(initial=1e-300)])
 
-    def with_column(self, fault: Fault, change: Floats, rows: Ints | None = None) -> Lead:
+    def with_column(self, fault: Fault, change: Floats, rows: Ints | None = None) -> Question:
         """`change` is that of the residuals, or of those `rows`, for a unit of the fault's size."""
         where = slice(change.size) if rows is None else rows
         column = self.root[where] * change
@@ -75,26 +86,39 @@ class Tangent:
         gram = np.block([[np.array([[square]]), cross[None]], [cross[:, None], self.gram]])
         if fault.factor:
             gram[0, 0] += self.typical / USUAL_STEP**2
-            return self._lead(fault, gram, LEAST_STEP, min(MOST_STEP, fault.high - 1))
-        return self._lead(fault, gram, fault.low, fault.high)
+            return Question(fault, gram, LEAST_STEP, float(np.clip(fault.high - 1, 1e-9, MOST_STEP)))
+        return Question(fault, gram, fault.low, fault.high)
 
-    def with_residuals(self, fault: Fault, rows: Ints, residuals: Floats | None) -> Lead:
+    def with_residuals(self, fault: Fault, rows: Ints, residuals: Floats | None) -> Question:
         """With other residuals in these rows, or without the rows."""
         old = self.columns[rows]
         new = old[:0] if residuals is None else np.column_stack([old[:, :-1], self.root[rows] * residuals])
-        return self._lead(fault, np.pad(self.gram - old.T @ old + new.T @ new, (1, 0)), -np.inf, np.inf)
+        return Question(fault, np.pad(self.gram - old.T @ old + new.T @ new, (1, 0)))
 
-    def _lead(self, fault: Fault, gram: Floats, low: float, high: float) -> Lead:
-        """Bounded least squares on the normal equations of (size, tuned parameters, misfit)."""
-        space = self.objective.space
-        point = space.point(self.values)
+    def leads(self, questions: Sequence[Question], count: int) -> list[Lead]:
+        """The best `count`. Bounds only make a lead worse, so most need never be solved with them."""
+        best: list[Lead] = []
+        floors = np.array([self._lead(question, bounded=False).left for question in questions])
+        for k in np.argsort(floors, kind="stable")[: np.isfinite(floors).sum()]:
+            if len(best) >= count and floors[k] >= best[count - 1].left:
+                break
+            insort(best, self._lead(questions[k], bounded=True), key=lambda lead: lead.left)
+        return best[:count]
+
+    def _lead(self, question: Question, bounded: bool) -> Lead:
+        space, gram, point = self.objective.space, question.gram, self._point
         scale = np.sqrt(np.maximum(np.diag(gram)[:-1], 1e-24 * gram[-1, -1] + 1e-200))
         matrix, pull = gram[:-1, :-1] / np.outer(scale, scale) + 1e-9 * np.eye(scale.size), -gram[:-1, -1] / scale
-        least, most = np.r_[low, -point] * scale, np.r_[high, 1 - point] * scale
         step = np.linalg.solve(matrix, pull)
-        if np.any((step < least) | (step > most)):
+        if bounded:
             strengths, axes = np.linalg.eigh(matrix)
             root = np.sqrt(np.maximum(strengths, 1e-9))
-            step = lsq_linear(root[:, None] * axes.T, axes.T @ pull / root, (least, most), method="bvls").x
+            limits = np.r_[question.low, -point] * scale, np.r_[question.high, 1 - point] * scale
+            step = lsq_linear(root[:, None] * axes.T, axes.T @ pull / root, limits, method="bvls").x
         left, step = float(gram[-1, -1] - 2 * pull @ step + step @ matrix @ step), step / scale
-        return Lead(fault, left, float(step[0]), self.values, space.values(point + step[1:]))
+        after = space.values(np.clip(point + step[1:], 0, 1)) if bounded else self.values
+        return Lead(question.fault, left, float(step[0]), self.values, after)
+
+    @cached_property
+    def _point(self) -> Floats:
+        return self.objective.space.point(self.values)
