@@ -29,7 +29,7 @@ def lead(result: Result, readings: pd.DataFrame) -> list[Block]:
     ]
     return [
         _verdict(result, readings),
-        Bullets(getattr(campaign, "waivers", ()), "Waivers: this result holds only with these", "caution"),
+        Bullets(campaign.waivers, "Waivers: this result holds only with these", "caution"),
         Bullets(_first(missed, "Acceptance criteria"), "Missed", "bad"),
         Bullets(_first(result.warnings, "Warnings"), "Warnings", "caution"),
         Bullets(_first([*_statuses(result), *result.findings], "What the data determine"), "Findings", "muted"),
