@@ -27,7 +27,7 @@ INSIDE = 1e-6
 class Options(Section):
     """The keys under `fit: {lsq: ...}`. They hold for polishing too."""
 
-    tolerance: float = Field(default=1e-8, ge=1e-15, le=0.1)
+    tolerance: float = Field(default=1e-7, ge=1e-15, le=0.1)
     """Stop when a step gains less than this share of the squared cost."""
 
 

@@ -1,14 +1,22 @@
 """Model against measurements, for all cases."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from correlate.problem.points import Points
 from correlate.problem.runners import Runner
 from solver.arrays import Floats
+
+T = TypeVar("T")
+
+#: How many cases may be solved at once.
+THREADS = ContextVar("threads", default=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +78,19 @@ class Problem:
     def batch(self) -> int:
         return min(comparison.runner.batch for comparison in self.fitted)
 
+    def _each(self, work: Callable[[Comparison], T]) -> list[T]:
+        """Heavy cases are solved side by side in threads, as their time is spent outside the interpreter."""
+        threads = min(THREADS.get(), sum(case.runner.heavy for case in self.fitted))
+        if threads < 2:
+            return [work(case) for case in self.fitted]
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(work, self.fitted))
+
     def residuals(self, values: Floats) -> Floats:
-        return np.concatenate([case.points.residuals(case.predict(values)) for case in self.fitted])
+        return np.concatenate(self._each(lambda case: case.points.residuals(case.predict(values))))
 
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
-        residuals, jacobians = zip(*(case.linearise(values) for case in self.fitted), strict=True)
+        residuals, jacobians = zip(*self._each(lambda case: case.linearise(values)), strict=True)
         return np.concatenate(residuals), np.concatenate(jacobians)
 
     def population(self, candidates: Floats) -> Floats:

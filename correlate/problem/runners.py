@@ -16,6 +16,8 @@ from solver.transient.transient import Transient
 
 #: What a parameter set that has no solution raises.
 FAILURES = (ConvergenceError, ModelError)
+#: Where a model is so large that its sensitivities are iterated, a fit needs them no better than this.
+JACOBIAN_TOLERANCE = 1e-4
 
 
 class Runner(ABC):
@@ -24,6 +26,8 @@ class Runner(ABC):
     model: Model
     #: How many candidates are best solved together.
     batch = 1
+    #: Whether one solve takes long enough to be worth a thread.
+    heavy = False
 
     @abstractmethod
     def outputs(self, values: Floats) -> Floats: ...
@@ -50,7 +54,7 @@ class SteadyRunner(Runner):
 
     def __init__(self, network: Network, nominal: Floats) -> None:
         self.network, self.model, self._nominal = network, network.model, nominal
-        self.batch = 32 if network.size <= 2500 else 8
+        self.batch, self.heavy = 32, len(network.links) > 100_000
         self._last: SteadyState | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,7 +83,7 @@ class SteadyRunner(Runner):
 
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
         state = self.state(values)
-        return state.outputs, state.output_sensitivities
+        return state.outputs, state.linearised_outputs(JACOBIAN_TOLERANCE)
 
     def temperatures(self, values: Floats) -> Floats:
         return self.state(values).temperatures[None]
@@ -94,6 +98,7 @@ class SteadyRunner(Runner):
 class TransientRunner(Runner):
     def __init__(self, transient: Transient) -> None:
         self.transient, self.model = transient, transient.model
+        self.heavy = len(transient.links) * transient.stops.size > 20_000
 
     def outputs(self, values: Floats) -> Floats:
         return solve_transient(self.transient, values, every_node=False).outputs.ravel()

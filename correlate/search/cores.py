@@ -10,8 +10,10 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
+from correlate.problem.problem import THREADS
 from correlate.search.workers import Item, Outcome, Workers, install, run_installed
 
 #: Other processes are started only after this many seconds of work, so that a small job never pays for them.
@@ -43,7 +45,12 @@ class Cores(Workers):
         self._seconds: dict[Any, float] = {}
         self._job: tuple[Any, Sequence[Any], deque[int], dict[int, tuple[Future[Any], int]]] | None = None
 
+    def __enter__(self) -> Workers:
+        self._threads = THREADS.set(self._jobs)
+        return super().__enter__()
+
     def __exit__(self, *failure: object) -> None:
+        THREADS.reset(self._threads)
         with self._lock:
             self._job = None
         if self._executor:
@@ -71,16 +78,11 @@ class Cores(Workers):
             self._seconds[task] = time.monotonic() - began
 
     def _start(self, task: Any, item: Any) -> None:
-        from joblib import cpu_count
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        self._jobs = self._jobs if self._jobs > 0 else cpu_count()
-        if self._jobs > 1:
-            self._executor = ProcessPoolExecutor(
-                self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared), env=_ONE_THREAD
-            )
-            # Starting blocks until a worker has read the model, and a first item warms it up. No one waits.
-            threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()
+        self._executor = ProcessPoolExecutor(
+            self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared), env=_ONE_THREAD
+        )
+        # Starting blocks until a worker has read the model, and a first item warms it up. No one waits.
+        threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()
 
     def _warm_up(self, task: Any, item: Any) -> None:
         for _ in range(self._jobs - 1):

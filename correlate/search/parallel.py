@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from joblib import cpu_count
+
 from correlate.errors import InputError
 from correlate.search.cluster import Cluster
 from correlate.search.cores import Cores
@@ -14,4 +16,5 @@ def open_workers(shared: Any, jobs: int | None = None, cluster: str | None = Non
         return Cluster(shared, cluster)
     if jobs == 0:
         raise InputError("jobs is 1 or more, or -1 for all cores")
-    return Workers(shared) if jobs == 1 else Cores(shared, jobs or -1)
+    count = jobs if jobs and jobs > 0 else cpu_count()
+    return Workers(shared) if count == 1 else Cores(shared, count)

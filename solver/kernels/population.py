@@ -1,116 +1,95 @@
-"""The loops of the chord method. Candidates lie side by side on the last axis, so that they share SIMD lanes."""
+"""The heat balance and its approximate Jacobian for LANES candidates, which lie along each array's last axis."""
+
+from typing import NamedTuple
 
 from solver.arrays import Floats, Ints
 from solver.kernels.compile import inner, kernel
+from solver.kernels.lanes import load, spread, store
+from solver.kernels.lu import Pattern
+
+
+class Rows(NamedTuple):
+    """The runs of solver.network.runs. A run's sum stays in registers."""
+
+    #: for each run, (row, own, term, end of its entries, the place of d/d(own) among the factors)
+    runs: Ints
+    others: Ints
+    scales: Floats
+    #: for each entry, the place of d/d(other) among the factors, or -1
+    slots: Ints
+    stefan_boltzmann: float
 
 
 @kernel
-def residuals(
-    links: Ints,
-    scales: Floats,
-    terms: Floats,
-    sigma: float,
-    temperatures: Floats,
-    u: Floats,
-    residual: Floats,
-) -> None:
-    """F for each candidate. `links` has rows of (high, low, gain, loss, term), and `u` is scratch space."""
-    n, lanes = temperatures.shape
+def residuals(rows: Rows, terms: Floats, temperatures: Floats, u: Floats, residual: Floats) -> None:
+    """F, and on the way the potentials u."""
+    n, runs, first = temperatures.shape[0], rows.runs, 0
     for node in range(n):
-        for lane in range(lanes):
-            square = temperatures[node, lane] * temperatures[node, lane]
-            u[node, lane], u[n + node, lane] = temperatures[node, lane], sigma * square * square
-            residual[node, lane] = 0
-    for k in range(links.shape[0]):
-        high, low, term, scale = u[links[k, 0]], u[links[k, 1]], terms[links[k, 4]], scales[k]
-        gain, loss = residual[links[k, 2]], residual[links[k, 3]]
-        for lane in range(lanes):
-            carried = scale * term[lane] * (high[lane] - low[lane])
-            gain[lane] += carried
-            loss[lane] -= carried
-
-
-@inner
-def _dot(a: Floats, b: Floats, result: Floats) -> None:
-    for lane in range(result.size):
-        result[lane] = 0
-    for node in range(a.shape[0]):
-        for lane in range(result.size):
-            result[lane] += a[node, lane] * b[node, lane]
-
-
-@inner
-def _subtract(target: Floats, source: Floats, weights: Floats) -> None:
-    for node in range(target.shape[0]):
-        for lane in range(weights.size):
-            target[node, lane] -= weights[lane] * source[node, lane]
+        temperature = load(temperatures, node)
+        square = temperature * temperature
+        store(u, node, temperature)
+        store(u, n + node, rows.stefan_boltzmann * square * square)
+        store(residual, node, 0.0)
+    for run in range(runs.shape[0]):
+        total, own = spread(0.0, 0.0), load(u, runs[run, 1])
+        others, scales = rows.others[first : runs[run, 3]], rows.scales[first : runs[run, 3]]
+        for k in range(others.size):
+            total = total + scales[k] * (load(u, others[k]) - own)
+        store(residual, runs[run, 0], load(residual, runs[run, 0]) + total * load(terms, runs[run, 2]))
+        first = runs[run, 3]
 
 
 @kernel
-def mix(
-    temperatures: Floats,
-    step: Floats,
-    history: Floats,
-    norms: Floats,
-    iteration: int,
-    physical: Floats,
-    size: Floats,
+def factorise(
+    rows: Rows, pattern: Pattern, terms: Floats, temperatures: Floats, slopes: Floats, factors: Floats
 ) -> None:
-    """One Anderson update from the chord step, with truncated Gram-Schmidt (Tang et al. 2024).
-
-    `history[0]` holds orthogonal differences of steps and `history[1]` the matching differences of the points
-    that they led to, in a ring. `size` gets the larger of each candidate's step and its actual move.
-    """
-    memory, n, lanes = history.shape[1:]
-    slot, weights = iteration % memory, norms[memory]
-    new, new_points = history[0, slot], history[1, slot]
+    """The LU factors of -dF/dT on `pattern`, with the terms held fixed. `slopes` is scratch space."""
+    n, runs, first = temperatures.shape[0], rows.runs, 0
     for node in range(n):
-        for lane in range(lanes):
-            new[node, lane] += step[node, lane]
-            new_points[node, lane] += temperatures[node, lane] + step[node, lane]
-    for back in range(min(iteration, memory) - 1, 0, -1):
-        older = (iteration - back) % memory
-        _project(new, history[0, older], norms[older], weights)
-        _subtract(new, history[0, older], weights)
-        _subtract(new_points, history[1, older], weights)
-    _dot(new, new, norms[slot])
-    _move(temperatures, step, history, norms, iteration, physical, size)
+        temperature = load(temperatures, node)
+        store(slopes, node, 1.0)
+        store(slopes, n + node, 4 * rows.stefan_boltzmann * temperature * temperature * temperature)
+    for entry in range(factors.shape[0]):
+        store(factors, entry, 0.0)
+    for run in range(runs.shape[0]):
+        term, total = load(terms, runs[run, 2]), 0.0
+        for k in range(first, runs[run, 3]):
+            total += rows.scales[k]
+            if rows.slots[k] >= 0:
+                store(factors, rows.slots[k], load(factors, rows.slots[k]) - rows.scales[k] * term)
+        store(factors, runs[run, 4], load(factors, runs[run, 4]) + total * term * load(slopes, runs[run, 1]))
+        first = runs[run, 3]
+    _decompose(pattern, factors, slopes)
 
 
 @inner
-def _project(vector: Floats, onto: Floats, norm: Floats, weights: Floats) -> None:
-    _dot(vector, onto, weights)
-    for lane in range(weights.size):
-        weights[lane] /= norm[lane] + 1e-26
+def _decompose(pattern: Pattern, factors: Floats, row: Floats) -> None:
+    """As solver.kernels.lu.decompose."""
+    n, columns = pattern.order.size, pattern.columns
+    for k in range(n):
+        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
+            store(row, columns[entry], load(factors, entry))
+        for entry in range(pattern.starts[k], pattern.diagonal[k]):
+            above = pattern.rank[columns[entry]]
+            factor = load(row, columns[entry]) * load(factors, pattern.diagonal[above])
+            store(row, columns[entry], factor)
+            for other in range(pattern.diagonal[above] + 1, pattern.starts[above + 1]):
+                store(row, columns[other], load(row, columns[other]) - factor * load(factors, other))
+        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
+            store(factors, entry, load(row, columns[entry]))
+        store(factors, pattern.diagonal[k], 1.0 / load(factors, pattern.diagonal[k]))
 
 
-@inner
-def _move(
-    temperatures: Floats,
-    step: Floats,
-    history: Floats,
-    norms: Floats,
-    iteration: int,
-    physical: Floats,
-    size: Floats,
-) -> None:
-    memory, n, lanes = history.shape[1:]
-    weights, move = norms[memory], history[2, 0]
-    for node in range(n):
-        for lane in range(lanes):
-            move[node, lane] = step[node, lane]
-    for back in range(min(iteration, memory)):
-        older = (iteration - back) % memory
-        _project(step, history[0, older], norms[older], weights)
-        _subtract(move, history[1, older], weights)
-    following = (iteration + 1) % memory
-    for lane in range(lanes):
-        size[lane] = 0
-    for node in range(n):
-        for lane in range(lanes):
-            temperature, change = temperatures[node, lane], move[node, lane]
-            history[0, following, node, lane] = -step[node, lane]
-            history[1, following, node, lane] = -(temperature + step[node, lane])
-            size[lane] = max(size[lane], abs(change), abs(step[node, lane]))
-            limit = 0.3 * temperature if physical[node] else 1e300
-            temperatures[node, lane] = temperature + min(max(change, -limit), limit)
+@kernel
+def substitute(pattern: Pattern, factors: Floats, x: Floats) -> None:
+    """Overwrite each candidate's right-hand side with its solution."""
+    for k in range(pattern.order.size):
+        total = load(x, pattern.order[k])
+        for entry in range(pattern.starts[k], pattern.diagonal[k]):
+            total = total - load(factors, entry) * load(x, pattern.columns[entry])
+        store(x, pattern.order[k], total)
+    for k in range(pattern.order.size - 1, -1, -1):
+        total = load(x, pattern.order[k])
+        for entry in range(pattern.diagonal[k] + 1, pattern.starts[k + 1]):
+            total = total - load(factors, entry) * load(x, pattern.columns[entry])
+        store(x, pattern.order[k], total * load(factors, pattern.diagonal[k]))

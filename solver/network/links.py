@@ -9,7 +9,6 @@ capacity 0 and dT/dt. A boundary node's row is `boundary - T`. What no row feels
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -33,22 +32,13 @@ class Links:
     def __len__(self) -> int:
         return len(self.value)
 
-    @cached_property
-    def stencil(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """(row, column, link, potential) of each off-diagonal entry of dF/dT."""
-        n = self.nodes
-        gains, losses = np.flatnonzero((self.gain < n) & (self.high < 2 * n)), np.flatnonzero(self.loss < n)
-        potential = np.concatenate([self.high[gains], self.low[losses]])
-        row = np.concatenate([self.gain[gains], self.loss[losses]])
-        return row, np.where(potential < n, potential, potential - n), np.r_[gains, losses], potential
 
-    def feedback(self, tape: Tape) -> tuple[Ints, Ints]:
-        """Each pair of a link and one of its term's derivatives by a temperature."""
-        roots = tape.by_temperature.root
-        shape = (tape.roots.size, roots.size)
-        by_term = sparse.csr_array((np.ones(roots.size), (roots, np.arange(roots.size))), shape)
-        pairs = by_term[self.value.term].tocoo()
-        return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
+def feedback(term: Ints, tape: Tape) -> tuple[Ints, Ints]:
+    """Each pair of an entry of `term` and one of that term's derivatives by a temperature."""
+    roots = tape.by_temperature.root
+    by_term = sparse.csr_array((np.ones(roots.size), (roots, np.arange(roots.size))), (tape.roots.size, roots.size))
+    pairs = by_term[term].tocoo()
+    return pairs.row.astype(np.intp), pairs.col.astype(np.intp)
 
 
 def potentials(temperatures: Floats, stefan_boltzmann: float) -> Floats:

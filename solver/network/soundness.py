@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from solver.arrays import Bools, Floats
+from solver.arrays import Bools, Floats, Ints
 from solver.errors import ModelError
 from solver.expressions.tape import Tape
 from solver.model.model import Model
-from solver.network.links import Links
 from solver.network.network import Network
+from solver.network.runs import Runs, Stencil
 
 
 def listed(names: Sequence[str], most: int = 20) -> str:
@@ -27,7 +27,7 @@ def refuse_unsound(network: Network, terms: Floats) -> None:
         return
     values = network.links.value.scale * terms[network.links.value.term]
     refuse_undefined(network.model, values)
-    refuse_floating(network.model, network.links, network.tape, values, network.held, network.anchor)
+    refuse_floating(network.model, network.runs, network.tape, terms, network.held, network.anchor)
     network.connected.add(zeros)
 
 
@@ -49,21 +49,24 @@ def refuse_undefined(model: Model, values: Floats) -> None:
         raise ModelError(f"{listed(list(names[frozen]))} would be held below absolute zero", list(names[frozen]))
 
 
-def refuse_floating(model: Model, links: Links, tape: Tape, values: Floats, anchors: Bools, anchor: str) -> None:
+def refuse_floating(model: Model, runs: Runs, tape: Tape, terms: Floats, anchors: Bools, anchor: str) -> None:
     """Every node must feel an anchor through couplings that are not zero, or have a load that feels a node."""
-    n = len(model.nodes)
-    row, column, entry, _ = links.stencil
-    live = values[entry] != 0
     responsive = np.zeros(tape.roots.size, bool)
     responsive[tape.by_temperature.root] = True
-    regulated = links.gain[responsive[links.value.term] & (links.high == 3 * n)]
-    roots = np.concatenate([np.flatnonzero(anchors | model.nodes.auxiliary), regulated])
-    origin, reached = (
-        np.concatenate([column[live], np.full(roots.size, n)]),
-        np.concatenate([row[live], roots]),
-    )
-    graph = sparse.csr_array((np.ones(origin.size), (origin, reached)), (n + 1, n + 1))
-    floating = np.ones(n + 1, bool)
-    floating[breadth_first_order(graph, n, return_predecessors=False)] = False
-    if nodes := list(model.nodes.name[floating[:n]]):
+    n = len(model.nodes)
+    reached = np.append(anchors | model.nodes.auxiliary, True)
+    reached[runs.row[responsive[runs.term] & (runs.own == 3 * n + 1)]] = True
+    # Conduction alone mostly settles it, and is a small part of a large model.
+    for stencils in ([runs.linear], [runs.linear, runs.radiative]):
+        if not reached.all():
+            reached[_downstream(stencils, terms, np.flatnonzero(reached), n)] = True
+    if nodes := list(model.nodes.name[~reached[:n]]):
         raise ModelError(f"{listed(nodes)} {'has' if len(nodes) == 1 else 'have'} no path to {anchor}", nodes)
+
+
+def _downstream(stencils: list[Stencil], terms: Floats, roots: Ints, n: int) -> Ints:
+    """The nodes that feel one of the roots. The spare node n feeds all roots."""
+    edges = [np.array([s.columns, s.rows])[:, s.values(terms) != 0] for s in stencils]
+    origin, end = np.concatenate([*edges, [np.full(roots.size, n), roots]], axis=1)
+    graph = sparse.csr_array((np.ones(origin.size), (origin, end)), (n + 1, n + 1))
+    return np.asarray(breadth_first_order(graph, n, return_predecessors=False))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.arrays import Bools, Floats, Ints
-from solver.network.links import potentials
+from solver.network.links import feedback, potentials
 from solver.network.network import Network
 from solver.steady.newton import TOLERANCE, advance
 
@@ -19,7 +19,7 @@ class BatchNewton:
         links, n = network.links, network.size
         every = np.arange(len(links))
         self._to_rows = _scatter(links.gain, links.loss, n)
-        self._link, self._partial = links.feedback(network.tape)
+        self._link, self._partial = feedback(links.value.term, network.tape)
         # dF/dT gets d(flow)/d(high), d(flow)/d(low) and what passes through the terms.
         entry = np.concatenate([every, every, self._link])
         ends = np.concatenate([links.high, links.low])

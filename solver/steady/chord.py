@@ -1,50 +1,102 @@
-"""A whole population iterated against the one Jacobian of the nominal solution, as matrix products."""
+"""A whole population iterated at once, with no dense factorisation for any candidate.
+
+The step is J0^-1 M0 M^-1 F, accelerated by Anderson mixing. M is a candidate's own Jacobian without the
+radiation between nodes, so it is sparse and right however far the conductances have moved. J0 and M0 are the
+nominal solution's: their product, one matrix for all candidates, puts the missing radiation back.
+"""
 
 import numpy as np
 
 from solver.arrays import Bools, Floats
-from solver.kernels.population import mix, residuals
+from solver.kernels.anderson import mix
+from solver.kernels.lanes import LANES
+from solver.kernels.lu import Pattern, analyse, slots
+from solver.kernels.population import Rows, factorise, residuals, substitute
 from solver.network.links import potentials
+from solver.network.runs import Runs
+from solver.steady.linear import FULL_NODES
 from solver.steady.state import SteadyState
 
-#: On the error of a temperature, K.
-TOLERANCE = 4e-7
+#: On a last step, K. The error left is a fraction of it.
+TOLERANCE = 3e-7
 ITERATIONS = 60
 MEMORY = 4
+#: M is made again, and the mixing restarted, once a temperature has moved by this share since.
+STALE = 0.15
 
 
 class Chord:
-    """T <- T - J0^-1 F(T), accelerated by Anderson mixing. Candidates run along the last axis."""
+    """Candidates run along the last axis."""
 
     def __init__(self, anchor: SteadyState) -> None:
-        self.network, self._anchor = anchor.network, anchor
-        links = self.network.links
-        self._links = np.column_stack([links.high, links.low, links.gain, links.loss, links.value.term])
-        self._physical = (~(self.network.held | self.network.model.nodes.auxiliary)).astype(float)
-        self._conducting = np.unique(links.value.term[: len(self.network.model.couplings)])
-        self._inverse = anchor.factors.approximate_inverse()
+        self.network, runs, n = anchor.network, anchor.network.runs, anchor.network.size
+        self._pattern = analyse(n, runs.linear.rows, runs.linear.columns)
+        self._rows = _rows(runs, self._pattern, self.network.model.stefan_boltzmann)
+        self._physical = ~(self.network.held | self.network.model.nodes.auxiliary)
+        self._reach = np.where(self._physical, 0.3, 1e100)
+        self._u, self._slopes = _aligned(potentials(np.zeros((n, LANES)), 0)), _zeros(3 * n + 2)
+        self._factors, self._step, self._size = _zeros(self._pattern.columns.size), _zeros(n), _zeros()
+        self._history, self._norms = _zeros(3, MEMORY, n), _zeros(MEMORY)
+        self._correction = self._nominal_correction(anchor) if n <= FULL_NODES else None
+
+    def _nominal_correction(self, anchor: SteadyState) -> Floats:
+        n = self.network.size
+        terms, temperatures = (
+            _aligned(np.tile(a[:, None], LANES)) for a in (anchor.balance.terms, anchor.temperatures)
+        )
+        factorise(self._rows, self._pattern, terms, temperatures, self._slopes, self._factors)
+        blocks = [_aligned(np.eye(n, LANES, -first)) for first in range(0, n, LANES)]
+        for block in blocks:
+            substitute(self._pattern, self._factors, block)
+        product = -np.hstack(blocks)[:, :n] @ anchor.balance.jacobian().dense()
+        return np.linalg.inv(product) if np.isfinite(product).all() else np.eye(n)
 
     def __call__(self, registers: Floats, temperatures: Floats) -> Bools:
         """Overwrite the temperatures, and say which candidates have converged."""
-        network, tape, (n, lanes) = self.network, self.network.tape, temperatures.shape
-        sigma, scales = network.model.stefan_boltzmann, network.links.value.scale
-        u, residual, size = potentials(temperatures, sigma), np.zeros((n + 1, lanes)), np.empty(lanes)
-        history, norms = np.zeros((3, MEMORY, n, lanes)), np.zeros((MEMORY + 1, lanes))
-        terms = tape.read(registers, temperatures[tape.nodes])
-        tolerance = TOLERANCE * self._softness(terms, temperatures)
-        for iteration in range(ITERATIONS):
-            residuals(self._links, scales, terms, sigma, temperatures, u, residual)
-            mix(temperatures, self._inverse(residual[:n]), history, norms, iteration, self._physical, size)
-            if not (size > tolerance).any():
-                break
-            if network.depends_on_temperature:
-                terms = tape.read(registers, temperatures[tape.nodes])
-        return (size <= tolerance) & np.isfinite(temperatures).all(axis=0)
+        converged = np.zeros(temperatures.shape[1], bool)
+        for first in range(0, converged.size, LANES):
+            # Spare lanes repeat the last candidate.
+            lanes = np.minimum(first + np.arange(LANES), converged.size - 1)
+            block = _aligned(temperatures[:, lanes])
+            converged[lanes] = self._iterate(registers.take(lanes, axis=1), block)
+            temperatures[:, lanes] = block
+        return converged
 
-    def _softness(self, terms: Floats, temperatures: Floats) -> Floats:
-        """The least ratio of a conductance to its nominal value: a step understates the error by up to that."""
-        nominal = self._anchor.balance.terms[self._conducting, None]
-        weakest = np.min(np.abs(terms[self._conducting] / nominal), axis=0, initial=1, where=nominal != 0)
-        ratio = temperatures / self._anchor.temperatures[:, None]
-        coldest = np.min(ratio, axis=0, initial=1, where=self._physical[:, None] > 0)
-        return np.asarray(np.maximum(weakest * coldest**3, 1e-4))
+    def _iterate(self, registers: Floats, temperatures: Floats) -> Bools:
+        tape, step, size = self.network.tape, self._step, self._size
+        terms = _aligned(tape.read(registers, temperatures[tape.nodes]))
+        age, travelled = 0, 0.0
+        for _ in range(ITERATIONS):
+            if age == 0:
+                factorise(self._rows, self._pattern, terms, temperatures, self._slopes, self._factors)
+                allowed = STALE * np.nanmean(temperatures)
+            residuals(self._rows, terms, temperatures, self._u, step)
+            substitute(self._pattern, self._factors, step)
+            corrected = step if self._correction is None else self._correction @ step
+            mix(temperatures, corrected, self._history, self._norms, age, self._reach, size)
+            if (largest := np.fmax.reduce(size)) <= TOLERANCE:
+                break
+            age, travelled = (0, 0.0) if travelled + largest > allowed else (age + 1, travelled + largest)
+            if self.network.depends_on_temperature:
+                terms[:] = tape.read(registers, temperatures[tape.nodes])
+        return (size <= TOLERANCE) & np.isfinite(temperatures).all(axis=0)
+
+
+def _rows(runs: Runs, pattern: Pattern, stefan_boltzmann: float) -> Rows:
+    linear, places = runs.linear, np.full(runs.others.size, -1, np.int32)
+    places[: linear.rows.size] = np.where(linear.scales != 0, slots(pattern, linear.rows, linear.columns), -1)
+    table = [runs.row, runs.own, runs.term, runs.starts[1:], pattern.diagonal[pattern.rank[runs.row]]]
+    return Rows(np.column_stack(table), runs.others, runs.scales, places, float(stefan_boltzmann))
+
+
+def _zeros(*shape: int) -> Floats:
+    return _aligned(np.zeros((*shape, LANES)))
+
+
+def _aligned(array: Floats) -> Floats:
+    """A copy in C order that starts on a cache line, so that no vector straddles two."""
+    buffer = np.empty(array.size + 8)
+    first = -buffer.ctypes.data % 64 // 8
+    copy = buffer[first : first + array.size].reshape(array.shape)
+    copy[:] = array
+    return copy

@@ -1,6 +1,7 @@
-"""Solving with the Jacobian: dense or sparse, by its size."""
+"""Solving with the Jacobian: dense, sparse or iteratively, by its size and how crowded it is."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -8,35 +9,35 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats
 from solver.errors import ConvergenceError
-from solver.network.network import Balance
+from solver.network.jacobian import Jacobian
+from solver.steady.iterative import TOLERANCE, block_gcr, product
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
 DENSE_NODES = 200
-#: With this many entries in a row, sparse factors fill in and dense ones are quicker up to FULL_NODES.
-CROWDED_ROW = 12
-FULL_NODES = 2500
+#: With more radiative entries than this in a row, sparse factors fill in. Dense ones then serve up to FULL_NODES.
+CROWDED_ROW = 4
+FULL_NODES = 600
+#: Where iteration fails, dense factors are the last resort up to this size, and sparse ones beyond.
+LAST_DENSE_NODES = 8000
+#: Beyond this many multiplications, a compiled loop substitutes many columns quicker than SuperLU does.
+MANY_PRODUCTS = 20_000_000
 
 
 class Factors(Protocol):
-    def solve(self, b: Floats) -> Floats:
-        """x from J x = b, for a vector or the columns of a matrix."""
-
-    def approximate_inverse(self) -> Solve:
-        """The quickest way to about -J^-1 B for very many B, in C order."""
+    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
+        """x from J x = b, for a vector or the columns of a matrix. Only an iterative solver needs the tolerance."""
 
 
-def factorise_balance(balance: Balance) -> Factors:
-    return factorise(balance.network.size, *balance.jacobian())
-
-
-def factorise(size: int, rows: Ints, columns: Ints, values: Floats) -> Factors:
-    if size <= DENSE_NODES or (size <= FULL_NODES and values.size > CROWDED_ROW * size):
-        matrix = np.asarray(np.bincount(columns * size + rows, values, size * size), float)
-        return Dense(matrix.reshape(size, size).T)
-    return Sparse(sparse.csc_array((values, (rows, columns)), (size, size)))
+def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
+    """`nearby` are factors at much the same temperatures, whose preconditioner can serve again."""
+    size = jacobian.size
+    crowded = jacobian.radiation.size > CROWDED_ROW * size
+    if size <= (FULL_NODES if crowded else DENSE_NODES):
+        return Dense(jacobian.dense())
+    return Iterative(jacobian, nearby) if crowded else Sparse(jacobian.whole())
 
 
 class Dense:
@@ -45,26 +46,71 @@ class Dense:
         if zero_pivot:
             raise ConvergenceError("the Jacobian is singular")
 
-    def solve(self, b: Floats) -> Floats:
-        x: Floats = lapack.dgetrs(self._factors, self._pivots, b)[0] if b.size else b
+    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
+        x: Floats = lapack.dgetrs(self._factors, self._pivots, b, int(transposed))[0] if b.size else b
         return x
-
-    def approximate_inverse(self) -> Solve:
-        inverse = np.ascontiguousarray(self.solve(-np.eye(self._pivots.size)))
-        return lambda b: inverse @ b
 
 
 class Sparse:
-    def __init__(self, matrix: sparse.csc_array) -> None:
+    def __init__(self, matrix: sparse.sparray) -> None:
+        # The pattern is symmetric and the diagonal dominant, so the order of A + A' rarely needs pivoting.
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
         try:
-            # The pattern is symmetric and the diagonal dominant, so the order of A + A' rarely needs pivoting.
-            self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            self._factors = splu(sparse.csc_array(matrix), **options)
         except RuntimeError:
             raise ConvergenceError("the Jacobian is singular") from None
 
-    def solve(self, b: Floats) -> Floats:
-        x: Floats = self._factors.solve(b) if b.size else b
+    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
+        if not transposed and b.ndim == 2 and b.shape[1] >= 8 and self._factors.nnz * b.shape[1] > MANY_PRODUCTS:
+            return self._solve_columns(b)
+        x: Floats = self._factors.solve(b, "T" if transposed else "N") if b.size else b
         return x
 
-    def approximate_inverse(self) -> Solve:
-        return lambda b: np.ascontiguousarray(-self.solve(b))
+    @cached_property
+    def _triangles(self) -> tuple[sparse.csc_array, sparse.csc_array, Floats]:
+        """L and U without their unit diagonals, and the pivots."""
+        upper = self._factors.U
+        pivots = upper.diagonal()
+        upper.data /= np.repeat(pivots, np.diff(upper.indptr))
+        return sparse.tril(self._factors.L, -1, "csc"), sparse.triu(upper, 1, "csc"), pivots
+
+    def _solve_columns(self, b: Floats) -> Floats:
+        """SuperLU goes through the factors once for each column, and this once for all."""
+        from solver.kernels.large import solve_triangular  # imports numba
+
+        lower, upper, pivots = self._triangles
+        x = np.empty(b.shape)
+        x[self._factors.perm_r] = b
+        solve_triangular(lower.indptr, lower.indices, lower.data, False, x)
+        solve_triangular(upper.indptr, upper.indices, upper.data, True, x)
+        x /= pivots[:, None]
+        return np.asarray(x[self._factors.perm_c])
+
+
+class Iterative:
+    def __init__(self, jacobian: Jacobian, nearby: Factors | None) -> None:
+        self._jacobian, self._conduction = jacobian, jacobian.conductive_part()
+        self._preconditioner: Sparse = (
+            nearby._preconditioner if isinstance(nearby, Iterative) else Sparse(self._conduction)
+        )
+
+    @cached_property
+    def _direct(self) -> Factors:
+        return (
+            Dense(self._jacobian.dense()) if self._jacobian.size <= LAST_DENSE_NODES else Sparse(self._jacobian.whole())
+        )
+
+    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
+        exchange, slopes = self._jacobian.exchange(), self._jacobian.slopes[:, None]
+        exchange = exchange.T.tocsr() if transposed else exchange
+
+        def apply(x: Floats) -> Floats:
+            if transposed:
+                return np.asarray(self._conduction.T @ x + slopes * product(exchange, x, tolerance))
+            return np.asarray(self._conduction @ x + product(exchange, slopes * x, tolerance))
+
+        if not np.isfinite(b).all():
+            return np.full(b.shape, np.nan)
+        precondition = partial(self._preconditioner.solve, transposed=transposed)
+        x = block_gcr(apply, precondition, b.reshape(len(b), -1), tolerance)
+        return self._direct.solve(b, transposed=transposed) if x is None else x.reshape(b.shape)

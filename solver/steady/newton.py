@@ -1,21 +1,30 @@
 """Newton's method on the heat balance, with pseudo-transient continuation where that fails."""
 
+from functools import partial
+
 import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import ConvergenceError
-from solver.network.network import Balance, Network
+from solver.network.balance import Balance
+from solver.network.network import Network
 from solver.network.soundness import listed
-from solver.steady.linear import Solve, factorise, factorise_balance
+from solver.steady.linear import Factors, Solve, factorise
 
 #: The size of a last correction, K. It is still applied, so the error is far smaller.
-TOLERANCE = 1e-8
+TOLERANCE = 2e-9
+#: Old factors are kept while each correction is less than this share of the last.
+CONTRACTION = 0.02
+#: How far an iterative solver reduces the residual of a step.
+FORCING = 5e-3
+#: A preconditioner is kept until a temperature has changed by this share.
+NEARBY = 0.1
 NEWTON_STEPS = 150
 RELAXATION_STEPS = 600
 
 
-def converge(balance: Balance, registers: Floats) -> Balance:
-    """The balance at the solution nearest to a first guess."""
+def converge(balance: Balance, registers: Floats) -> tuple[Balance, Factors]:
+    """The balance at the solution nearest to a first guess, and the last factors used."""
     with np.errstate(all="ignore"):
         try:
             return _newton(balance, registers)
@@ -38,10 +47,13 @@ def advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
     return np.where(network.held | network.model.nodes.auxiliary, moved.T, limited.T).T
 
 
-def _newton(balance: Balance, registers: Floats) -> Balance:
-    network = balance.network
+def _newton(balance: Balance, registers: Floats) -> tuple[Balance, Factors]:
+    network, factors, renewed_at = balance.network, None, balance.temperatures
     for _ in range(NEWTON_STEPS):
-        solve = factorise_balance(balance).solve
+        if np.any(np.abs(balance.temperatures - renewed_at) > NEARBY * np.abs(renewed_at)):
+            factors, renewed_at = None, balance.temperatures
+        factors = factorise(balance.jacobian(), factors)
+        solve = partial(factors.solve, tolerance=FORCING)
         step = -solve(balance.residual)
         _refuse_frozen(balance, step)
         while True:
@@ -49,10 +61,9 @@ def _newton(balance: Balance, registers: Floats) -> Balance:
             if not np.isfinite(size):
                 raise ConvergenceError("the heat balance is not finite")
             if size < TOLERANCE:
-                return Balance(network, registers, balance.temperatures + step)
+                return Balance(network, registers, balance.temperatures + step), factors
             balance, step = _damped_step(balance, registers, step, solve)
-            # While old factors gain three digits a step, new ones are not worth their cost.
-            if not _size(step, balance.temperatures) < 1e-3 * size:
+            if not _size(step, balance.temperatures) < CONTRACTION * size:
                 break
     worst = network.model.nodes.name[np.argmax(np.abs(step) * ~network.model.nodes.auxiliary)]
     raise ConvergenceError(f"no steady state was found; node {worst} is furthest from balance")
@@ -77,12 +88,11 @@ def _damped_step(balance: Balance, registers: Floats, step: Floats, solve: Solve
 def _relax(balance: Balance, registers: Floats) -> Balance:
     """Follow a fictitious transient, D dT/ds = F with D the size of each row of dF/dT, in growing steps."""
     network, n = balance.network, balance.network.size
-    each, pace, previous = np.arange(n), 1.0, np.zeros(n)
+    pace, previous = 1.0, np.zeros(n)
     for _ in range(RELAXATION_STEPS):
-        rows, columns, values = balance.jacobian()
-        inertia = (np.bincount(rows, np.abs(values), n) + 1e-12) / pace
-        solve = factorise(n, np.r_[rows, each], np.r_[columns, each], np.r_[values, -inertia]).solve
-        step = -solve(balance.residual)
+        jacobian = balance.jacobian()
+        inertia = (abs(jacobian.whole()).sum(axis=1) + 1e-12) / pace
+        step = -factorise(jacobian.shifted(-inertia)).solve(balance.residual, FORCING)
         trial = Balance(network, registers, advance(network, balance.temperatures, step))
         if not np.isfinite(trial.residual).all():
             pace /= 4

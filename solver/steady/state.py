@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.model.parts import ADVECTIVE
-from solver.network.network import Balance, Network
+from solver.network.balance import Balance
+from solver.network.network import Network
 from solver.network.soundness import refuse_unsound
-from solver.steady.linear import Factors, factorise_balance
+from solver.steady.iterative import TOLERANCE
+from solver.steady.linear import Factors, factorise
 from solver.steady.newton import converge
 
 ROOM_TEMPERATURE = 293.15
@@ -33,8 +35,8 @@ class EnergyBalance:
 class SteadyState:
     """Arrays run over the model's nodes and couplings in their order. Auxiliary nodes come last."""
 
-    def __init__(self, balance: Balance, parameters: Floats) -> None:
-        self.balance, self.parameters = balance, parameters
+    def __init__(self, balance: Balance, nearby: Factors, parameters: Floats) -> None:
+        self.balance, self._nearby, self.parameters = balance, nearby, parameters
         self.network = balance.network
         self.temperatures = balance.temperatures
 
@@ -44,7 +46,7 @@ class SteadyState:
 
     @cached_property
     def factors(self) -> Factors:
-        return factorise_balance(self.balance)
+        return factorise(self.balance.jacobian(), self._nearby)
 
     @cached_property
     def sensitivities(self) -> Floats:
@@ -58,8 +60,17 @@ class SteadyState:
 
     @property
     def output_sensitivities(self) -> Floats:
-        nodes = self.network.readout.nodes
-        slopes = self.sensitivities[nodes]
+        return self.linearised_outputs()
+
+    def linearised_outputs(self, tolerance: float = TOLERANCE) -> Floats:
+        """dy/dp, by an adjoint solve for each node that is read if those are fewer than the parameters."""
+        nodes, by_parameters = self.network.readout.nodes, self.balance.by_parameters()
+        if nodes.size < by_parameters.shape[1]:
+            read = np.zeros((self.network.size, nodes.size))
+            read[nodes, np.arange(nodes.size)] = 1
+            slopes = -self.factors.solve(read, tolerance, transposed=True).T @ by_parameters
+        else:
+            slopes = -self.factors.solve(by_parameters, tolerance)[nodes]
         return self.network.readout.sensitivities(self.parameters, self.temperatures[nodes], slopes)
 
     @property
@@ -110,4 +121,4 @@ def solve_steady(network: Network, parameters: ArrayLike = (), guess: ArrayLike 
     with np.errstate(all="ignore"):
         balance = first_balance(network, registers, guess)
     refuse_unsound(network, balance.terms)
-    return SteadyState(converge(balance, registers), values)
+    return SteadyState(*converge(balance, registers), values)

@@ -81,11 +81,13 @@ def solve_transient(
 
 def _refuse_unsound(transient: Transient, registers: Floats, temperatures: Floats) -> None:
     links, tape, nodes = transient.links, transient.tape, transient.model.nodes
-    values = links.value.scale * tape.read(registers.copy(), temperatures[tape.nodes])[links.value.term]
+    terms = tape.read(registers.copy(), temperatures[tape.nodes])
+    values = links.value.scale * terms[links.value.term]
     refuse_undefined(transient.model, values)
     stores = links.low // len(nodes) == 2
     capacities = np.bincount(links.gain[stores], values[stores], len(nodes))
     if unfit := list(nodes.name[~((capacities >= 0) & np.isfinite(capacities))]):
         raise ModelError(f"the capacity or lag of {listed(unfit)} is negative or undefined", unfit)
     anchors = nodes.boundary.given | (capacities > 0)
-    refuse_floating(transient.model, links, tape, values, anchors, "a boundary or a node with capacity")
+    if not anchors.all():
+        refuse_floating(transient.model, transient.runs, tape, terms, anchors, "a boundary or a node with capacity")

@@ -11,6 +11,7 @@ from solver.kernels.lu import Pattern, analyse, slots
 from solver.kernels.machine import Program, assemble
 from solver.kernels.step import Method
 from solver.kernels.system import System, Work
+from solver.network.links import feedback
 from solver.transient.tableaux import CRANK_NICOLSON, ESDIRK, ESDIRK_EMBEDDED
 from solver.transient.transient import Integration, Transient
 
@@ -50,7 +51,7 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
     n = len(nodes)
     high, low = (np.where(potential < 3 * n, potential % n, n) for potential in (links.high, links.low))
     radiative = (links.high >= n) & (links.high < 2 * n)
-    link, entry = links.feedback(tape)
+    link, entry = feedback(links.value.term, tape)
     felt = tape.by_temperature.variable[entry]
 
     massless = np.append(nodes.capacity.scale == 0, False)
@@ -61,8 +62,8 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
     pattern = analyse(n, rows[inside], columns[inside])
 
     places = [slots(pattern, row, column) for row in (links.gain, links.loss) for column in (high, low)]
-    feedback = [link, tape.by_temperature.register[entry]]
-    feedback += [slots(pattern, row[link], felt) for row in (links.gain, links.loss)]
+    places_felt = [link, tape.by_temperature.register[entry]]
+    places_felt += [slots(pattern, row[link], felt) for row in (links.gain, links.loss)]
     # An integral feeds nothing back, and grows without bound.
     integrals = nodes.auxiliary & ~nodes.boundary.given & ~np.isin(np.arange(n), tape.nodes)
     radiating = np.isin(np.arange(n), np.r_[high[radiative], low[radiative]]) & ~nodes.boundary.given
@@ -73,7 +74,7 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
         terms=tape.roots,
         by_parameter=_rows(tape.by_parameter),
         by_temperature=_rows(tape.by_temperature),
-        feedback=np.column_stack(feedback),
+        feedback=np.column_stack(places_felt),
         read=tape.nodes,
         time=tape.time,
         switches=transient.switches.size,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from solver.network.auxiliary import add_auxiliary_nodes
 from solver.network.links import Links, link
 from solver.network.network import Network, resolve
 from solver.network.readout import Readout
+from solver.network.runs import Runs
 from solver.steady.state import ROOM_TEMPERATURE
 from solver.transient.events import Events
 
@@ -53,6 +55,10 @@ class Transient:
     rows: Ints
     integration: Integration
     periodic: bool
+
+    @cached_property
+    def runs(self) -> Runs:
+        return Runs.of(self.links)
 
 
 def compile_transient(

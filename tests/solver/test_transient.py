@@ -121,7 +121,7 @@ def stiff_capacity(rng):
     return f"{10 ** rng.uniform(-2, 3)} * h"
 
 
-@pytest.mark.parametrize("size", [8, 30, 70])
+@pytest.mark.parametrize("size", [8, 30, 62])
 def test_random_stiff_network_against_radau(size):
     nodes, couplings = random_parts(size, size, capacity=stiff_capacity)
     couplings = [c for c in couplings if c.kind != "convective"]
@@ -145,14 +145,14 @@ def test_random_stiff_network_against_radau(size):
     np.testing.assert_allclose(history.sensitivities, expected, rtol=1e-5, atol=1e-3)
 
 
-def assert_sensitivities(model, times, values, rtol=1e-4, **options):
-    transient = compile_transient(model, times, list(values), integration=TIGHT, **options)
+def assert_sensitivities(model, times, values, **options):
+    transient = compile_transient(model, times, list(values), integration=Integration(tolerance=1e-10), **options)
     point = list(values.values())
     slopes = solve_transient(transient, point, sensitivities=True).output_sensitivities
-    expected = central_differences(lambda p: solve_transient(transient, p).outputs, point, 3e-4)
+    expected = central_differences(lambda p: solve_transient(transient, p).outputs, point)
     scale = np.abs(expected).max(axis=0)
     assert scale.max(axis=0).all()
-    assert np.all(np.abs(slopes - expected) <= rtol * scale + 1e-6)
+    assert np.all(np.abs(slopes - expected) <= 1e-4 * scale + 1e-6)
 
 
 def test_sensitivities_from_a_steady_start_with_nonlinear_values():
@@ -182,7 +182,7 @@ def test_thermostat_cycle_has_its_closed_form():
 def test_sensitivities_through_a_thermostat():
     model = thermostat("p", "low", capacity="c", conductance="g")
     values = {"p": 45, "low": 308.5, "c": 100, "g": 2}
-    assert_sensitivities(model, [0, 33, 150], values, outputs=["T(a)", integral(duty("h"))], rtol=1e-3)
+    assert_sensitivities(model, [0, 33, 150], values, outputs=["T(a)", integral(duty("h"))])
 
 
 @pytest.mark.parametrize(
@@ -195,7 +195,7 @@ def test_sensitivities_through_a_thermostat():
     ],
 )
 def test_sensitivity_to_the_moment_of_a_step(power):
-    assert_sensitivities(lump(power), [0, 70, 150], {"x": 23.0}, outputs=["T(a)"], rtol=1e-3)
+    assert_sensitivities(lump(power), [0, 70, 150], {"x": 23.0}, outputs=["T(a)"])
 
 
 def test_switch_without_a_dead_band_is_reported():
@@ -222,7 +222,7 @@ def test_periodic_sensitivities_of_a_radiating_satellite():
         ]
     )
     values = {"q": 25, "c": 5000, "g": 0.3}
-    assert_sensitivities(model, [0, 2000, 5500], values, outputs=["T(core)", "T(skin)"], periodic=True, rtol=1e-3)
+    assert_sensitivities(model, [0, 2000, 5500], values, outputs=["T(core)", "T(skin)"], periodic=True)
 
 
 def test_unsound_transients_are_refused():

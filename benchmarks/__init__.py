@@ -1,0 +1,1 @@
+"""Speed and coverage figures. Each speed is a ratio to a baseline that is measured in the same run."""
