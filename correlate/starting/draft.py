@@ -1,7 +1,7 @@
 """The text of a new campaign, built line by line so that it can carry comments."""
 
 import os
-import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -58,7 +58,8 @@ def tuned(value: float, factor: float) -> dict[str, object]:
 
 def identifier(text: str, taken: Collection[str]) -> str:
     """A new name that an expression can use."""
-    stem = re.sub(r"[^A-Za-z0-9]+", "_", text).strip("_")
+    letters = (c if c.isalnum() and f"a{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", text))
+    stem = "_".join("".join(letters).split())
     stem = stem if stem[:1].isalpha() else f"n{stem}"
     names = (stem if k == 1 else f"{stem}_{k}" for k in range(1, len(taken) + 3))
     return next(name for name in names if name not in taken and name not in PREDEFINED)
