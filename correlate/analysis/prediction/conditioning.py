@@ -19,8 +19,8 @@ from solver.arrays import Floats
 RELATIVE = np.geomspace(0.005, 0.8, 9)
 STRAY = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 OFFSET = (0.0, 0.0, 0.5, 2.0)
-#: The nodes' bands are formed from this many of the combinations, drawn in proportion to their weights.
-KEPT = 64
+#: A combination of sizes with less weight than this is left out of the nodes' bands.
+NEGLIGIBLE = 2e-4
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,7 @@ def condition(parameters: Spread, faults: Sequence[Spread], residuals: Floats, s
     without = special.softmax(likelihood[:, None] + (np.log(own) + pulls**2 * own) / 2, axis=0)
     left_out = _mixture(without, residuals - pulls * own, own)
 
-    drawn = np.searchsorted(np.cumsum(special.softmax(likelihood)), (np.arange(KEPT) + 0.5) / KEPT)
-    kept, counts = np.unique(drawn, return_counts=True)
+    kept = np.flatnonzero(special.softmax(likelihood) > NEGLIGIBLE)
     means, variances = np.empty((2, kept.size, parameters.variance.size))
     for row, k in enumerate(kept):
         scaled = list(zip(sizes[k], spreads, strict=False))
@@ -64,7 +63,7 @@ def condition(parameters: Spread, faults: Sequence[Spread], residuals: Floats, s
         means[row] = cross @ pulls[k]
         variances[row] = sum(size * spread.variance for size, spread in scaled)
         variances[row] -= np.sum((cross @ precision(sizes[k])) * cross, axis=1)
-    return _mixture(counts[:, None] / KEPT, means, variances), left_out
+    return _mixture(special.softmax(likelihood[kept])[:, None], means, variances), left_out
 
 
 def _mixture(weights: Floats, means: Floats, variances: Floats) -> Band:

@@ -69,7 +69,9 @@ class ModelFaults:
         gain = with_sensors @ np.linalg.pinv(among, 1e-10, hermitian=True)
         generator, unseen = np.random.default_rng(0), np.zeros(self._size)
         for _ in range(DRAWS // AT_ONCE):
-            moved = self._solve(faults @ (2.0 * generator.integers(2, size=(faults.shape[1], AT_ONCE), dtype=np.int8) - 1))
+            moved = self._solve(
+                faults @ (2.0 * generator.integers(2, size=(faults.shape[1], AT_ONCE), dtype=np.int8) - 1)
+            )
             unseen += np.sum((moved - gain @ (sensors @ moved)) ** 2, axis=1) / DRAWS
         return Spread(np.sum(gain * with_sensors, axis=1) + unseen, with_sensors, among)
 

@@ -17,6 +17,7 @@ from solver.arrays import Floats
 
 #: A value that is equally likely anywhere in the unit interval has the variance 1/12.
 FROM_BOUNDS = 12.0
+CHOICES = ["kind", "name", "bits", "informs"]
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def design(study: Study, sensors: int | None, phases: int | None, candidates: Se
     if phases:
         choices += _choices(study, "phase", case_names, *options.by_phase(chosen_sensors), chosen_phases)
     intervals = expected_intervals(study, options.information(chosen_sensors, chosen_phases) - options.known)
-    return Design(pd.DataFrame(choices, columns=["kind", "name", "bits", "informs"]), intervals)
+    return Design(pd.DataFrame(choices, columns=CHOICES), intervals)
 
 
 def _candidates(study: Study, patterns: list[str]) -> Callable[[Case], list[Sensor]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from correlate.analysis.sensitivity.design import Design
+from correlate.analysis.sensitivity.design import CHOICES, Design
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.schema.campaign import FORMAT
 from correlate.output import as_csv, as_json, write_files
@@ -87,7 +87,11 @@ class Sensitivity:
         """Write sensitivity.json, sensitivity.html and the tables. No input is ever overwritten."""
         from correlate.report.sensitivity import sensitivity_report
 
-        tables = self.parameters.reset_index(), self.effects, self.indices, self.design and self.design.choices
-        contents = [as_json(self.to_dict()), sensitivity_report(self), *(t if t is None else as_csv(t) for t in tables)]
-        files = {name: content for name, content in zip(FILES, contents, strict=True) if content is not None}
-        return write_files(Path(folder), files, self.campaign.hashes)
+        # Empty tables too, or an earlier run's would pass for this one's.
+        indices = (
+            pd.DataFrame(columns=["case", "sensor", "unit", "parameter"]) if self.indices is None else self.indices
+        )
+        choices = self.design.choices if self.design else pd.DataFrame(columns=CHOICES)
+        tables = map(as_csv, (self.parameters.reset_index(), self.effects, indices, choices))
+        contents = as_json(self.to_dict()), sensitivity_report(self), *tables
+        return write_files(Path(folder), dict(zip(FILES, contents, strict=True)), self.campaign.hashes)

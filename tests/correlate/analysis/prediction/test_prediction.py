@@ -1,0 +1,166 @@
+import json
+
+import numpy as np
+import pytest
+
+import correlate
+from benchmarks import bands
+from benchmarks.bands import coupling, load
+from correlate.analysis.prediction.predicting import predict
+from correlate.cli import main
+
+SINK = {"name": "sink", "boundary": "t_sink"}
+FLIGHT = {"use": "predict", "inputs": {"q": 20, "t_sink": 0}}
+TEST = {"inputs": {"q": 10, "t_sink": 0}, "measured": {"box": 5}}
+
+
+def box(folder, parameters, cases, couplings=None, **more):
+    """T(box) = t_sink + q / g, unless it is coupled otherwise."""
+    couplings = couplings or [coupling("box", "sink", "g")]
+    others = {end for c in couplings for end in (c["from"], c["to"])} - {"box", "sink"}
+    nodes = [{"name": "box", "power": "q", "capacity": 100}, SINK, *({"name": name} for name in others)]
+    written = {"parameters": parameters, "model": {"nodes": nodes, "couplings": couplings}, "cases": cases}
+    return load(written | {"sensors": {"box": {"sigma": 0.1}}} | more, folder)
+
+
+def band(prediction, node="box", case="flight"):
+    table = prediction.temperatures.query("node == @node and case == @case")
+    return list(table[["low", "temperature", "high"]].iloc[-1])
+
+
+def tuned(value, low=0.2, high=10, **more):
+    return {"value": value, "min": low, "max": high, **more}
+
+
+def test_a_result_serves_another_file_as_a_fit_serves_its_own(tmp_path):
+    first = predict(box(tmp_path, {"g": tuned(1)}, {"test": TEST, "flight": FLIGHT}))
+    assert band(first) == pytest.approx([10 - 0.392, 10, 10 + 0.392], abs=1e-3)  # twice the reading's own band
+    assert "fitting this campaign first" in first.basis
+    (tmp_path / "result.json").write_text(json.dumps(first.result.to_dict(), default=float), encoding="utf-8")
+    other = box(tmp_path, {"g": 7}, {"flight": FLIGHT})
+    for result in (first.result, tmp_path / "result.json", tmp_path):
+        assert band(predict(other, result)) == pytest.approx(band(first))
+    assert band(predict(correlate.load(other.path, {"g": 4}), first.result)) == pytest.approx([5, 5, 5])
+    with pytest.raises(correlate.InputError, match="none of the result's parameters: g"):
+        predict(box(tmp_path, {}, {"flight": FLIGHT}, [coupling("box", "sink", 1)]), first.result)
+    (tmp_path / "result.json").write_text('{"format": 1, "parameters": {}}', encoding="utf-8")
+    with pytest.raises(correlate.InputError, match="run the fit again"):
+        predict(other, tmp_path)
+
+
+@pytest.mark.parametrize("samples", [None, 2000])
+def test_uncertain_inputs_add_in_quadrature(tmp_path, samples):
+    campaign = box(tmp_path, {"g": 2}, {"flight": FLIGHT | {"uncertain": {"q": "3 %", "t_sink": 0.4}}})
+    prediction = predict(campaign, samples=samples)
+    assert band(prediction) == pytest.approx([10 - 0.98, 10, 10 + 0.98], abs=0.05 if samples else 1e-4)
+    assert prediction.extremes["mostly"][0] == "t_sink (input)"
+
+
+def test_a_transients_band_grows_as_the_closed_form_does(tmp_path):
+    case = FLIGHT | {"kind": "transient", "duration": 50, "initial": 0, "uncertain": {"q": 2}}
+    rise = 1 - np.exp(-1)
+    assert band(predict(box(tmp_path, {"g": 2}, {"flight": case}))) == pytest.approx(
+        [8.04 * rise, 10 * rise, 11.96 * rise], abs=2e-3
+    )
+
+
+def test_without_measurements_priors_and_bounds_are_used(tmp_path):
+    by_prior = predict(box(tmp_path, {"g": tuned(2, prior_sigma=0.02)}, {"flight": FLIGHT}))
+    assert band(by_prior) == pytest.approx([9.804, 10, 10.196], abs=1e-3)
+    assert "priors and bounds alone" in by_prior.basis
+    campaign = box(tmp_path, {"g": tuned(2, 1, 10, scale="log")}, {"flight": FLIGHT})
+    assert band(predict(campaign, samples=1000)) == pytest.approx([20 / 10**0.975, 10, 20 / 10**0.025], rel=0.01)
+    assert "Use samples" in predict(campaign).notes[0]
+
+
+@pytest.mark.parametrize("scale", ["linear", "log"])
+@pytest.mark.parametrize("value", ["a * b", "a / b", "a + b", "1 / (1 / a + 1 / b)"])
+def test_a_band_is_narrow_where_only_the_determined_combination_counts(tmp_path, value, scale):
+    parameters = {"a": tuned(1.5, scale=scale), "b": tuned(2.5, scale=scale)}
+    campaign = box(tmp_path, parameters, {"test": TEST, "flight": FLIGHT}, [coupling("box", "sink", value)])
+    result = correlate.fit(campaign, "lsq", jobs=1)
+    for samples in (None, 200):
+        prediction = predict(campaign, result, samples=samples, estimate=False, jobs=1)
+        low, _, high = band(prediction)
+        assert 0.25 < (high - low) / 2 < 0.7
+        assert prediction.extremes["determined"].all()
+
+
+def test_a_band_is_wide_and_pointed_out_where_the_split_counts(tmp_path):
+    couplings = [coupling("box", "joint", "a"), coupling("joint", "sink", "b")]
+    campaign = box(tmp_path, {"a": tuned(4), "b": tuned(4)}, {"test": TEST, "flight": FLIGHT}, couplings)
+    prediction = predict(campaign, samples=200, jobs=1)
+    assert band(prediction, "joint") == pytest.approx([2, 5, 8], abs=0.4)  # 20 W over b = 10, and over b = 2.5
+    assert prediction.findings[1].endswith("not data: joint")
+
+
+# g is known to 1.96 * 0.1 K * g^2 / 10 W. Sampling keeps the curvature of 20 / g.
+@pytest.mark.parametrize(("samples", "top"), [(None, 20 / 1.99 + 0.392), (2000, 20 / (1.99 - 0.0196 * 1.99**2))])
+def test_a_band_ends_where_the_bound_does(tmp_path, samples, top):
+    prediction = predict(box(tmp_path, {"g": tuned(1, high=1.99)}, {"test": TEST, "flight": FLIGHT}), samples=samples)
+    assert band(prediction) == pytest.approx([20 / 1.99, 20 / 1.99, top], abs=0.005)
+    assert any("on a bound" in note for note in prediction.notes)
+
+
+def test_margins_are_in_kelvin_and_the_nearest_limit_wins(tmp_path):
+    case = FLIGHT | {"uncertain": {"q": 2}}
+    cases = {"flight": case, "own": case | {"limits": {"b*": {"max": 17}}}}
+    limits = {"box": {"max": 19.8}, "bo?": [-18, 100]}
+    prediction = predict(box(tmp_path, {"g": 2}, cases, limits=limits, temperature_unit="degF"))
+    margins = prediction.margins.set_index(["case", "side"])  # 10 K over 0 degF is 18 degF
+    assert list(margins.loc["flight", "max"][["margin", "band_margin"]]) == pytest.approx([1, -0.96], abs=1e-3)
+    assert list(margins["status"]) == ["exceeded", "at risk", "within", "within"]
+    assert not prediction.passed
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"uncertain": {"qq": 1}}, "line 1: 'qq' is no input or parameter; did you mean 'q'"),
+        ({"uncertain": {"q": -1}}, "should be a standard deviation"),
+        ({"uncertain": {"spare": 1}}, "'spare' is used by nothing"),
+        ({"limits": {"bx": {"max": 1}}}, "no node or temperature sensor 'bx'"),
+        ({"limits": {"box": {"min": 2, "max": 1}}}, "not below"),
+    ],
+)
+def test_keys_that_would_do_nothing_are_refused(tmp_path, keys, words):
+    with pytest.raises(correlate.InputError, match=words):
+        predict(box(tmp_path, {"g": 2, "spare": 1}, {"flight": FLIGHT | keys}))
+
+
+def test_failed_solves_end_nothing(tmp_path):
+    cases = {"flight": FLIGHT | {"uncertain": {"q": 15}}, "frozen": FLIGHT | {"inputs": {"q": -9000, "t_sink": 0}}}
+    cases["flight"]["inputs"] = {"q": 20, "t_sink": "sqrt(q)"}
+    prediction = predict(box(tmp_path, {"g": 2}, cases), samples=100, jobs=1)
+    assert np.isfinite(band(prediction)).all()
+    assert "samples have no solution" in prediction.notes[0]
+    assert list(prediction.unsolved) == ["frozen"]
+    assert not prediction.passed
+
+
+def test_other_processes_give_the_same_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("correlate.search.cores.PATIENCE", 0)
+    campaign = box(tmp_path, {"g": tuned(2)}, {"flight": FLIGHT | {"uncertain": {"q": 1}}})
+    alone, shared, other = (predict(campaign, samples=500, seed=s, jobs=j) for s, j in ((1, 1), (1, 2), (2, 1)))
+    assert band(alone) == band(shared) != band(other)
+
+
+def test_the_command_judges_limits_and_shows_validation(tmp_path, capsys):
+    cases = {"test": TEST, "flight": FLIGHT, "again": TEST | {"use": "validate", "measured": {"box": 6}}}
+    campaign = box(tmp_path, {"g": tuned(1)}, cases, limits={"box": {"max": 10.2}})
+    with pytest.raises(SystemExit, match="3"):
+        main(["predict", str(campaign.path), "--strict", "--out", str(tmp_path)])
+    assert "case 'again': only 0% of the readings are within" in capsys.readouterr().out
+    content = json.loads((tmp_path / "prediction.json").read_text(encoding="utf-8"))
+    assert [margin["status"] for margin in content["margins"]] == ["at risk", "within"]
+    assert "At risk" in (tmp_path / "prediction.html").read_text(encoding="utf-8")
+
+
+def test_bands_hold_the_truth_in_steady_trials():
+    assert 0.92 <= bands.coverage(bands.steady, 40)[0, 0] <= 0.98
+
+
+def test_bands_hold_the_truth_in_logs_with_correlated_noise():
+    held, half_width = bands.coverage(bands.logged, 10)[0]
+    assert held >= 0.88
+    assert half_width < 1
