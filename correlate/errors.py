@@ -26,7 +26,7 @@ class ComputationError(RuntimeError):
 
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the first few."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     folded = {candidate.casefold(): candidate for candidate in names}
     if close := difflib.get_close_matches(name.casefold(), folded, n=1):
         return f"; did you mean '{folded[close[0]]}'?"

@@ -41,7 +41,7 @@ def fit(
     `progress`, gives the best result so far, marked as interrupted.
     """
     settings = settings_for(campaign, method=method, seed=seed, budget=budget, polish=polish, loss=loss)
-    objective = objective_of(campaign)
+    objective = objective_of(campaign, settings)
     journal = _journal(campaign, settings, checkpoint, resume)
     with open_workers(objective, jobs, cluster) as workers:
         before, failures = predictions(campaign, objective.problem, objective.problem.nominal)

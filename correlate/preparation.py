@@ -25,7 +25,7 @@ def settings_for(campaign: Campaign, **given: Any) -> FitSection:
         raise InputError(f"{error['loc'][0]} {error['msg'].removeprefix('Input ')}, not '{error['input']}'") from None
 
 
-def objective_of(campaign: Campaign) -> Objective:
+def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Objective:
     """Refuses a campaign that has nothing to tune or nothing to tune it to."""
     if not campaign.parameters:
         raise (campaign.place / "parameters").error("no parameter is tuned; give at least one a min and a max")
@@ -47,7 +47,7 @@ def objective_of(campaign: Campaign) -> Objective:
             raise case.place.error(f"every sensor of the case '{case.name}' has weight 0")
     if not any(case.fitted for case in campaign.cases.values()):
         raise (campaign.place / "cases").error("no case has `use: fit`, so there is nothing to fit")
-    return Objective.of(campaign, compile_problem(campaign))
+    return Objective.of(campaign, compile_problem(campaign), settings)
 
 
 def predictions(campaign: Campaign, problem: Problem, values: Floats) -> tuple[Predictions, list[str]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from correlate.measurements.finding import Finding
 from correlate.measurements.health import findings
 from correlate.measurements.trend import drift_warning
 from correlate.problem.problem import Comparison, Problem
-from correlate.problem.runners import SteadyRunner
+from correlate.problem.runners import FAILURES, SteadyRunner
 from correlate.residuals import Predictions
+from solver import solve_steady
 from solver.arrays import Floats
-from solver.expressions.tree import TIMED
+from solver.expressions.operators import Op
+from solver.expressions.tree import TIME, TIMED, walk
 from solver.model.parts import RADIATIVE
 
 _OPTICAL_NAME = re.compile(r"(eps(ilon)?|emiss\w*|alpha|absorp\w*)(_\w+|\d*)", re.IGNORECASE)
@@ -28,6 +31,7 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
     for comparison in problem.comparisons:
         case = campaign.cases[comparison.name]
         found = [*_units(campaign, comparison, nominal[case.name]), *_model(case, comparison)]
+        found += [*_other_states(comparison, problem.nominal), *_short_tables(case, comparison)]
         if window := case.window:
             if id(window.log) not in faults:
                 faults[id(window.log)] = findings(window.log)
@@ -69,6 +73,29 @@ def _model(case: Case, comparison: Comparison) -> Iterator[str]:
         if couplings.value.entry(entry).value is not None:
             ends = names[[couplings.source[entry], couplings.target[entry]]]
             yield f"the radiative coupling of {' and '.join(ends)} is negative"
+
+
+def _other_states(comparison: Comparison, values: Floats) -> Iterator[str]:
+    runner = comparison.runner
+    if not isinstance(runner, SteadyRunner) or not runner.network.depends_on_temperature or runner.heavy:
+        return
+    with suppress(*FAILURES):
+        here, physical = runner.state(values).temperatures, ~runner.model.nodes.auxiliary
+        for factor in (0.6, 1.4):
+            other = solve_steady(runner.network, values, np.where(physical, factor * here, here)).temperatures
+            if (apart := np.abs(other - here) * physical).max() > 0.01:
+                node = runner.model.nodes.name[apart.argmax()]
+                yield f"there is a second steady state, {apart.max():.3g} K away at {node}; a transient tells which holds"
+                return
+
+
+def _short_tables(case: Case, comparison: Comparison) -> Iterator[str]:
+    if case.times is None or case.window:
+        return
+    for part in walk(comparison.runner.model.terms, TIMED):
+        ramps = part.op is Op.LOOKUP and part.args[0] is TIME and not part.payload.hold and part.payload.x.size > 1
+        if ramps and part.payload.x[-1] < 0.99 * case.times[-1]:
+            yield f"a table of time ends at {part.payload.x[-1]:g} s, and its last value is held; see its `period`"
 
 
 def _columns(case: Case, window: Window) -> dict[str, str]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack
 
-from solver.arrays import Floats
+from correlate.measurements.finding import duration_text
+from solver.arrays import Floats, Ints
 
 BLOCKS = 64
 #: The wander's variance over that of a block's white noise.
@@ -37,6 +39,12 @@ class _Blocks:
     within: Floats
     present: Floats
 
+    @cached_property
+    def patterns(self) -> list[tuple[Ints, Ints]]:
+        """Sensors that have the same blocks, and those blocks."""
+        distinct = np.unique(self.present, axis=0)
+        return [(np.flatnonzero((self.present == one).all(axis=1)), np.flatnonzero(one)) for one in distinct]
+
 
 def log_noise(
     series: Sequence[tuple[Floats, Floats, float]],
@@ -63,7 +71,9 @@ def log_noise(
     notes = []
     if weights[0] < 0.05:
         tau = np.exp(weights[1:] @ np.log([tau for _, tau in grid[1:]]) / weights[1:].sum())
-        notes.append(f"the residuals are correlated over about {tau:.2g} s, and the intervals allow for that")
+        notes.append(
+            f"the residuals are correlated over about {duration_text(float(f'{tau:.2g}'))}, and the intervals allow for that"
+        )
     if excessive := bool(np.any(rms > FAR_ABOVE * sigma)):
         notes.append(f"the residuals are up to {np.nanmax(rms / sigma):.1f} times the stated sigma")
     return LogNoise(np.tensordot(weights, np.array(covariances), 1), excessive, notes)
@@ -100,12 +110,9 @@ def _hypothesis(blocks: _Blocks, ratio: float, tau: float) -> tuple[float, Float
     kernel = np.eye(count) + ratio * np.exp(-np.abs(blocks.time[:, None] - blocks.time) / tau)
     columns = np.concatenate([blocks.residuals[..., None], blocks.absorbed], axis=-1)
     white, log_determinant = np.zeros_like(columns), 0.0
-    for pattern in np.unique(blocks.present, axis=0):
-        same, kept = np.flatnonzero((blocks.present == pattern).all(axis=1)), np.flatnonzero(pattern)
+    for same, kept in blocks.patterns:
         factor = np.linalg.cholesky(kernel[np.ix_(kept, kept)])
-        white[np.ix_(same, kept)] = (
-            solve_triangular(factor, np.eye(kept.size), lower=True) @ columns[np.ix_(same, kept)]
-        )
+        white[np.ix_(same, kept)] = lapack.dtrtri(factor, lower=True)[0] @ columns[np.ix_(same, kept)]
         log_determinant += same.size * np.log(np.diag(factor)).sum()
 
     design, target = white[..., 1:].reshape(sensors * count, -1), white[..., 0].ravel()

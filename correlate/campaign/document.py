@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -79,6 +81,10 @@ def read_document(path: Path) -> tuple[str, Place]:
 
 
 def parse_document(text: str, path: Path) -> Place:
+    # The parser takes time quadratic in the depth of brackets.
+    depths = accumulate(1 if mark in "[{" else -1 for mark in re.findall(r"[][{}]", text))
+    if max(depths, default=0) > 5 * MAX_DEPTH:
+        raise InputError(f"it is nested more than {MAX_DEPTH} deep", path)
     try:
         content = yaml_codec().load(text)
         _count(content, 0, {}, path)

@@ -1,5 +1,6 @@
 """The campaign's `tables`, as functions for its expressions."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,9 +12,9 @@ from correlate.formats.tables import Table
 from correlate.units import KELVIN, SECONDS, conversion
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
-from solver.expressions.functions import lookup_2d
+from solver.expressions.functions import BUILT_IN, lookup_2d
 from solver.expressions.parse import FUNCTION_NAMES
-from solver.expressions.tree import lookup
+from solver.expressions.tree import Expr, lookup, number
 
 
 def read_function(name: str, section: TableSection, scope: Scope, place: Place) -> Function:
@@ -23,12 +24,32 @@ def read_function(name: str, section: TableSection, scope: Scope, place: Place) 
     given = ~np.isnan([*axes, values]).any(axis=0)
     axes, values = [axis[given] for axis in axes], values[given]
     with place.blame(f"table '{name}': "):
-        if len(axes) == 1:
-            return Function(1, partial(lookup, _curve(axes[0], values, section.hold)))
-        rows = np.unique(axes[0])
-        curves = [_curve(axes[1][axes[0] == row], values[axes[0] == row], section.hold) for row in rows]
-        _curve(rows, rows, section.hold)  # refuses an empty table
-        return Function(2, partial(lookup_2d, list(rows), curves, hold=section.hold))
+        if section.period:
+            axes, values = _around(axes, values, section.period, place)
+        build = _interpolation(axes, values, section.hold)
+    if period := section.period:
+        return Function(len(axes), lambda x, *y: build(BUILT_IN["mod"][1](x, number(period)), *y))
+    return Function(len(axes), build)
+
+
+def _around(axes: list[Floats], values: Floats, period: float, place: Place) -> tuple[list[Floats], Floats]:
+    """With the first points again one period later, and the last one period earlier, where they are missing."""
+    x = axes[0]
+    if not x.size or x.min() < 0 or x.max() > period * (1 + 1e-9):
+        raise (place / "period").error(f"with a period, x lies between 0 and {period:g}")
+    if np.ptp(x) >= period * (1 - 1e-9):
+        return axes, values
+    first, last = np.flatnonzero(x == x.min()), np.flatnonzero(x == x.max())
+    rows = np.concatenate([np.arange(x.size), first, last])
+    return [np.concatenate([x, x[first] + period, x[last] - period]), *(y[rows] for y in axes[1:])], values[rows]
+
+
+def _interpolation(axes: list[Floats], values: Floats, hold: bool) -> Callable[..., Expr]:
+    if len(axes) == 1 or not values.size:
+        return partial(lookup, _curve(axes[0], values, hold))
+    rows = np.unique(axes[0])
+    curves = [_curve(axes[1][axes[0] == row], values[axes[0] == row], hold) for row in rows]
+    return partial(lookup_2d, list(rows), curves, hold=hold)
 
 
 def _curve(x: Floats, values: Floats, hold: bool) -> Curve:

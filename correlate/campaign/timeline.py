@@ -66,7 +66,8 @@ def in_blocks(measurement: Measurement, times: Floats, typical_count: float, pla
     gap = np.r_[True, steps > 10 * usual, True]
     half = np.where(gap, usual, np.r_[0, steps, 0]) / 2
     since, until = np.maximum(time - half[:-1], times[0]), np.minimum(time + half[1:], times[-1])
-    period = np.zeros(time.size) if average == "all" else np.floor((time - times[0]) / average)
+    # A sample at the very end belongs to the last whole block, not to one of its own.
+    period = np.zeros(time.size) if average == "all" else ((since + until) / 2 - times[0]) // average
     first = np.flatnonzero(gap[:-1] | (np.diff(period, prepend=-1) != 0))
     last = np.r_[first[1:], time.size] - 1
     values = np.add.reduceat(measurement.values * (until - since), first) / np.add.reduceat(until - since, first)

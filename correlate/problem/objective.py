@@ -16,6 +16,7 @@ from solver.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from correlate.campaign.campaign import Campaign
+    from correlate.campaign.schema.fit import FitSection
 
 #: Where no sigma is given, the scatter is estimated from the residuals and one imagined reading this far off (K).
 #: Without that reading, a model that can match the data exactly would ignore its priors.
@@ -53,7 +54,7 @@ class Objective:
     """With misfit m^2 = sum(weights * rho(residuals)) and the priors' chi^2:
 
         cost^2 = m^2 + chi^2 / sum(1 / sigma^2)                 where every sensor has a sigma
-        cost^2 = (m^2 + c) exp(chi^2 / (N + 1)) - c             otherwise, with c = ASSUMED_SIGMA^2 / N
+        cost^2 = c log(1 + m^2 / c) + c chi^2 / (N + 1)         otherwise, with c = ASSUMED_SIGMA^2 / N
 
     Each is the posterior's peak, the second with the unknown scatter eliminated. Points are in the unit cube.
     """
@@ -65,8 +66,8 @@ class Objective:
     loss_scale: float = 1.0
 
     @classmethod
-    def of(cls, campaign: Campaign, problem: Problem) -> Objective:
-        known, settings = campaign.prior, campaign.section.fit
+    def of(cls, campaign: Campaign, problem: Problem, settings: FitSection | None = None) -> Objective:
+        known, settings = campaign.prior, settings or campaign.section.fit
         index = np.array([problem.parameters.index(name) for name in known.names], np.intp)
         prior = Prior(index, known.mean, np.array(known.log, bool), known.whitening)
         return cls(problem, Space.of(campaign.parameters.values()), prior, settings.loss, settings.loss_scale)
@@ -104,11 +105,14 @@ class Objective:
 
     def _with_prior(self, misfit: Floats, chi_square: Floats) -> tuple[Floats, Floats, Floats]:
         """cost^2, and its derivatives by m^2 and by chi^2."""
+        if not self.prior.index.size:
+            return misfit, np.ones(()), np.zeros(())
         if np.isfinite(self._precision):
             return misfit + chi_square / self._precision, np.ones(()), np.array(1 / self._precision)
         count = np.count_nonzero(self.problem.weights)
-        floor, excess = ASSUMED_SIGMA**2 / count, np.expm1(np.minimum(chi_square / (count + 1), 200))
-        return misfit + (misfit + floor) * excess, 1 + excess, (misfit + floor) * (1 + excess) / (count + 1)
+        floor = ASSUMED_SIGMA**2 / count
+        cost = floor * (np.log1p(misfit / floor) + chi_square / (count + 1))
+        return cost, floor / (floor + misfit), np.array(floor / (count + 1))
 
     def row_weights(self, values: Floats, residuals: Floats) -> tuple[float, Floats]:
         """The cost, and weights on the residuals and then the priors' with which least squares has its gradient."""

@@ -40,6 +40,10 @@ class Jacobian:
     def whole(self) -> sparse.csr_array:
         return self.conductive_part() + self.exchange() @ sparse.diags_array(self.slopes)
 
+    def row_sizes(self) -> Floats:
+        """The sum of the sizes of each row's entries, but for radiation to other nodes."""
+        return np.asarray(np.bincount(self.rows, np.abs(self.values), self.size), float)
+
     def shifted(self, diagonal: Floats) -> Jacobian:
         each = np.arange(self.size)
         rows, columns = np.append(self.rows, each), np.append(self.columns, each)

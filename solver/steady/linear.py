@@ -7,6 +7,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats
@@ -27,6 +28,10 @@ MANY_PRODUCTS = 20_000_000
 
 
 class Factors(Protocol):
+    @property
+    def unstable(self) -> bool:
+        """Whether det(-J) < 0, so that a disturbance would grow. Two such modes at once go unnoticed."""
+
     def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
         """x from J x = b, for a vector or the columns of a matrix. Only an iterative solver needs the tolerance."""
 
@@ -46,6 +51,11 @@ class Dense:
         if zero_pivot:
             raise ConvergenceError("the Jacobian is singular")
 
+    @property
+    def unstable(self) -> bool:
+        swaps = np.count_nonzero(self._pivots != np.arange(self._pivots.size))
+        return bool((swaps + np.count_nonzero(self._factors.diagonal() > 0)) % 2)
+
     def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
         x: Floats = lapack.dgetrs(self._factors, self._pivots, b, int(transposed))[0] if b.size else b
         return x
@@ -59,6 +69,13 @@ class Sparse:
             self._factors = splu(sparse.csc_array(matrix), **options)
         except RuntimeError:
             raise ConvergenceError("the Jacobian is singular") from None
+
+    @property
+    def unstable(self) -> bool:
+        factors, size = self._factors, self._factors.shape[0]
+        shuffle = sparse.csr_array((np.ones(size), (factors.perm_r, factors.perm_c)), (size, size))
+        swaps = size - connected_components(shuffle, directed=False)[0]
+        return bool((swaps + np.count_nonzero(factors.U.diagonal() > 0)) % 2)
 
     def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
         if not transposed and b.ndim == 2 and b.shape[1] >= 8 and self._factors.nnz * b.shape[1] > MANY_PRODUCTS:
@@ -93,6 +110,11 @@ class Iterative:
         self._preconditioner: Sparse = (
             nearby._preconditioner if isinstance(nearby, Iterative) else Sparse(self._conduction)
         )
+
+    @property
+    def unstable(self) -> bool:
+        """Without the heat that radiation brings back, a model is more stable, never less."""
+        return self._preconditioner.unstable
 
     @cached_property
     def _direct(self) -> Factors:

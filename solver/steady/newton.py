@@ -24,15 +24,25 @@ RELAXATION_STEPS = 600
 
 
 def converge(balance: Balance, registers: Floats) -> tuple[Balance, Factors]:
-    """The balance at the solution nearest to a first guess, and the last factors used."""
+    """The balance at a solution near a first guess, and the last factors used.
+
+    Values that depend on temperature can give several solutions. Newton's method may land on an unstable one,
+    which no hardware would stay at, or miss them all. Then a transient is followed from the guess.
+    """
+    found, failure = None, None
     with np.errstate(all="ignore"):
         try:
-            return _newton(balance, registers)
-        except ConvergenceError as first_failure:
-            try:
-                return _newton(_relax(balance, registers), registers)
-            except ConvergenceError:
-                raise first_failure from None
+            found = _newton(balance, registers)
+            if not balance.network.depends_on_temperature or not found[1].unstable:
+                return found
+        except ConvergenceError as error:
+            failure = error
+        try:
+            return _newton(_relax(balance, registers), registers)
+        except ConvergenceError as error:
+            if found is None:
+                raise failure or error from None
+            return found
 
 
 def _size(step: Floats, temperatures: Floats) -> float:
@@ -91,8 +101,12 @@ def _relax(balance: Balance, registers: Floats) -> Balance:
     pace, previous = 1.0, np.zeros(n)
     for _ in range(RELAXATION_STEPS):
         jacobian = balance.jacobian()
-        inertia = (abs(jacobian.whole()).sum(axis=1) + 1e-12) / pace
-        step = -factorise(jacobian.shifted(-inertia)).solve(balance.residual, FORCING)
+        factors = factorise(jacobian.shifted(-(jacobian.row_sizes() + 1e-12) / pace))
+        if factors.unstable and pace > 1:  # so long a step would run against the heat, to the unstable solution
+            pace /= 4
+            continue
+        step = -factors.solve(balance.residual, FORCING)
+        _refuse_frozen(balance, step)
         trial = Balance(network, registers, advance(network, balance.temperatures, step))
         if not np.isfinite(trial.residual).all():
             pace /= 4
@@ -107,7 +121,8 @@ def _relax(balance: Balance, registers: Floats) -> Balance:
 
 def _refuse_frozen(balance: Balance, step: Floats) -> None:
     nodes = balance.network.model.nodes
-    frozen = (balance.temperatures < 1e-12) & (step < -1e-3) & ~nodes.auxiliary & ~balance.network.held
-    if frozen.any():
+    frozen = (balance.temperatures < 1e-6) & (step < -1e-3) & ~nodes.auxiliary & ~balance.network.held
+    # A long step alone proves nothing. Losing heat at 0 K does.
+    if balance.residual[frozen].sum() < -1e-6:
         names = listed(list(nodes.name[frozen]), 5)
         raise ConvergenceError(f"no steady state: {names} would fall below absolute zero")

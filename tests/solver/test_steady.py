@@ -189,3 +189,10 @@ def test_no_solution_above_absolute_zero():
 def test_meaningless_values_are_refused(value, sink, message):
     with pytest.raises(ModelError, match=message):
         pair("conductive", value, sink=sink)
+
+
+@pytest.mark.parametrize("guess", [290, 309, 311, 400])
+def test_unstable_balance_is_not_the_answer(guess):
+    """A load that jumps with temperature balances at 300, 310 and 320 K, and runs away from the middle one."""
+    power = lookup(Curve([305.0, 315.0], [0.0, 20.0]), OWN_TEMPERATURE)
+    assert pair("conductive", 1, power, guess=guess) == pytest.approx(300 if guess < 310 else 320)

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from correlate.campaign.schema.values import Quantity
+from correlate.campaign.schema.values import Duration, Quantity
 from correlate.formats.tables import TableOptions
 from correlate.section import Section
 
@@ -58,6 +58,8 @@ class TableSection(TableOptions):
     """With `y`, a row for each x. A row may have gaps, written `null`."""
     hold: bool = False
     """Keep each value up to the next point, instead of interpolating."""
+    period: Duration | None = None
+    """Repeat along x with this period, as loads do around an orbit."""
 
     @model_validator(mode="after")
     def _all_of_a_kind(self) -> Self:

@@ -1,0 +1,89 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+from tests.campaigns import CHAIN, changed, command, write
+
+
+@pytest.fixture(autouse=True)
+def in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_help_imports_no_numerical_library():
+    script = "import sys; from correlate.cli import main\ntry: main(['--help'])\nfinally: print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in loaded
+    assert not {"numpy", "scipy", "pandas", "matplotlib", "numba", "joblib"} & set(loaded)
+
+
+def test_fit_prints_the_verdict_first_and_leaves_only_its_results(tmp_path, capsys):
+    assert command("fit", write(tmp_path, CHAIN), "--method", "apso", "--seed", 1, "--budget", 400, "--strict") == 0
+    assert capsys.readouterr().out.startswith("PASSED: fitness 3.808 K -> ")
+    files = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    assert files == {"campaign.yaml", "result.json", "residuals.csv", "calibrated.yaml", "report.html"}
+    saved = json.loads((tmp_path / "out/campaign/result.json").read_text(encoding="utf-8"))
+    assert {"inertia", "c1", "c2", "state"} <= set(saved["coefficients"])
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "status", "message"),
+    [
+        (CHAIN, ["fit", "--budget", 1, "--strict"], 3, ""),
+        (CHAIN, ["fit", "--budget", 0], 2, "budget should be greater than or equal to 1"),
+        (CHAIN, ["fit", "--set", "g1=99"], 2, "outside its bounds"),
+        (CHAIN, ["fit", "--out", "campaign.yaml"], 2, "a file is in the way"),
+        (CHAIN, ["solve", "--set", "g1=much"], 2, "'much' is not a number"),
+        (CHAIN, ["solve", "--set", "heater=-1e5"], 1, "absolute zero"),
+        (CHAIN, ["compare", "--methods", "pso"], 2, "'apso'"),
+        (changed(CHAIN, "power:", "pwer:"), ["check"], 2, "campaign.yaml, line 7: model.nodes: unknown key 'pwer'"),
+    ],
+    ids=range(8),
+)
+def test_exit_status(tmp_path, capsys, text, arguments, status, message):
+    assert command(arguments[0], write(tmp_path, text), *arguments[1:]) == status
+    assert message in capsys.readouterr().err
+
+
+def test_solve_writes_temperatures_and_sensors(tmp_path):
+    assert (
+        command("solve", write(tmp_path, CHAIN), "--set", "g1=0.5", "--set", "g2=2", "--out", "x", "--heat-flows") == 0
+    )
+    nodes, sensors = (
+        (tmp_path / "x" / name).read_text(encoding="utf-8") for name in ("temperatures.csv", "sensors.csv")
+    )
+    assert nodes.splitlines()[:3] == ["case,time,node,temperature", "hot,,box,65", "hot,,bracket,45"]
+    assert sensors.splitlines()[:2] == ["case,time,sensor,temperature", "hot,,box,65"]
+    assert pd.read_csv(tmp_path / "x/heat_flows.csv")["heat_flow"].to_list() == [10, 10, 4, 4]
+
+
+def test_names_stay_text_in_terminal_and_spreadsheet(tmp_path, capsys):
+    assert command("solve", write(tmp_path, CHAIN.replace("  hot:", '  "=SUM([bold]A1)":')), "--out", "x") == 0
+    assert "=SUM([bold]A1)" in capsys.readouterr().out
+    assert pd.read_csv(tmp_path / "x/temperatures.csv")["case"][0] == "'=SUM([bold]A1)"
+
+
+def test_compare_prints_the_papers_table(tmp_path, capsys):
+    assert command("compare", write(tmp_path, CHAIN), "--seeds", 2, "--budget", 60, "--out", "x") == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert [line[0] for line in lines if len(line) == 6 and line[4].isdigit()] == [
+        "auto",
+        "lsq",
+        "mc",
+        "ga",
+        "apso",
+        "de",
+    ]
+    assert len(pd.read_csv(tmp_path / "x/compare.csv")) == 12
+
+
+def test_check_of_a_log(tmp_path, capsys):
+    (tmp_path / "log.csv").write_text("Elapsed (min);TC1\n0;20,5\n1;20,6\n2,5;20,7\n", encoding="utf-16")
+    assert command("check", "log.csv", "--json") == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["rows"], found["time_column"], found["duration"]) == (3, "Elapsed (min)", 150)
+    assert command("check", "log.csv", "--read", "delimiter=;") == 0
+    assert "3 rows over 150 s" in capsys.readouterr().out

@@ -1,0 +1,160 @@
+"""One seed gives one answer, whoever does the work and however often the run is broken off."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from correlate import fit, load
+from correlate.preparation import objective_of, settings_for
+from correlate.problem.objective import Objective
+from correlate.search import cores, journal
+from correlate.search.parallel import open_workers
+from correlate.search.run import run_search
+from tests.campaigns import CHAIN, campaign, changed, refusal, write
+
+NOISY = changed(CHAIN, "box: 0,", "box: 0.4,")
+
+
+def outcome(result):
+    return result.values, result.fitness, result.evaluations, result.history.to_dict()
+
+
+def process_of(shared, item):
+    time.sleep(0.01)
+    return shared, item, os.getpid()
+
+
+def wait_for_help(workers):
+    for _ in range(600):
+        if len({pid for _, _, pid in workers.map(process_of, range(10))}) > 1:
+            return
+    raise AssertionError("no other process took any work")
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    monkeypatch.setattr(cores, "PATIENCE", 0)
+    monkeypatch.setattr(cores, "SHORTEST_SHARE", 0)
+
+
+def test_outcomes_keep_their_order_and_a_dead_worker_loses_none(eager):
+    with open_workers("model", jobs=2) as workers:
+        wait_for_help(workers)
+        found = []
+        for shared, item, pid in workers.map(process_of, range(40)):
+            found.append((shared, item))
+            if item == 2:
+                for process in list(workers._executor._processes.values()):
+                    process.terminate()
+            assert pid
+    assert found == [("model", item) for item in range(40)]
+
+
+def test_small_job_starts_no_process(tmp_path, monkeypatch):
+    monkeypatch.setattr(cores, "PATIENCE", 1e9)
+    monkeypatch.setattr(cores, "ProcessPoolExecutor", None)
+    assert fit(campaign(tmp_path, CHAIN), jobs=4).fitness < 1e-7
+
+
+def test_same_answer_on_two_cores(tmp_path, eager, monkeypatch):
+    loaded = campaign(tmp_path, NOISY)
+    objective, methods = objective_of(loaded), ("auto", "mc", "ga", "de")
+
+    def answers(workers):
+        runs = [run_search(objective, settings_for(loaded, method=m, budget=600, seed=4), workers) for m in methods]
+        return [(run.search.answer.point.tolist(), run.search.history, run.search.evaluations) for run in runs]
+
+    with open_workers(objective, jobs=1) as workers:
+        alone = answers(workers)
+    handed, submit = [], cores.Cores._submit
+    monkeypatch.setattr(
+        cores.Cores, "_submit", lambda self, task, items: handed.append(task) or submit(self, task, items)
+    )
+    with open_workers(objective, jobs=2) as workers:
+        wait_for_help(workers)
+        assert answers(workers) == alone
+    assert {task.__name__ for task in handed} >= {"scores", "_descend_alone"}
+
+
+def stop_after(evaluations):
+    def progress(now):
+        if now.evaluations >= evaluations:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+@pytest.mark.parametrize(
+    ("method", "stop"), [("auto", 80), ("lsq", 4), ("mc", 200), ("ga", 300), ("apso", 200), ("de", 200)]
+)
+def test_interrupted_run_resumes_to_the_same_answer(tmp_path, monkeypatch, method, stop):
+    loaded, checkpoint = campaign(tmp_path, NOISY), tmp_path / "checkpoint.npz"
+    options = {"seed": 2, "budget": 600, "jobs": 1}
+    solved = []
+    for name in ("score", "scores"):
+        original = getattr(Objective, name)
+        monkeypatch.setattr(Objective, name, lambda self, x, f=original: solved.append(x.size // 2) or f(self, x))
+    whole = fit(loaded, method, **options)
+    unbroken = sum(solved)
+
+    part = fit(loaded, method, checkpoint=checkpoint, progress=stop_after(stop), **options)
+    assert part.interrupted
+    assert part.to_dict()["interrupted"]
+    assert part.fitness < part.initial_fitness
+    solved.clear()
+    assert outcome(fit(loaded, method, checkpoint=checkpoint, resume=True, **options)) == outcome(whole)
+    assert sum(solved) == unbroken - part.evaluations
+
+
+def test_resume_refuses_another_run(tmp_path):
+    checkpoint = tmp_path / "checkpoint.npz"
+    fit(campaign(tmp_path, NOISY), checkpoint=checkpoint, progress=stop_after(5))
+
+    def resumed(text, **options):
+        return refusal(lambda: fit(campaign(tmp_path, text), checkpoint=checkpoint, resume=True, **options)).cause
+
+    assert "inputs changed since this checkpoint: campaign.yaml" in resumed(CHAIN)
+    assert "options changed since this checkpoint: seed" in resumed(NOISY, seed=1)
+    checkpoint.write_bytes(checkpoint.read_bytes()[:300])
+    assert "damaged" in resumed(NOISY)
+
+
+KILLED = """
+import os, sys
+from correlate import fit, load
+from correlate.search import journal
+journal.INTERVAL = 0
+fit(load(sys.argv[1]), "apso", budget=900, checkpoint=sys.argv[2], progress=lambda now: now.evaluations > 400 and os._exit(9))
+"""
+
+
+def test_killed_run_resumes(tmp_path):
+    path, checkpoint = write(tmp_path, NOISY), tmp_path / "out" / "checkpoint.npz"
+    assert subprocess.run([sys.executable, "-c", KILLED, path, checkpoint], check=False).returncode == 9
+    assert journal.read_checkpoint(checkpoint)[1]
+    resumed = fit(load(path), "apso", budget=900, checkpoint=checkpoint, resume=True)
+    assert outcome(resumed) == outcome(fit(load(path), "apso", budget=900))
+
+
+def test_cluster_gives_the_local_answer_though_a_worker_is_killed(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    loaded = campaign(tmp_path, NOISY)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1, "silence_logs": 60}
+    with distributed.LocalCluster(n_workers=2, local_directory=tmp_path, **options) as cluster:
+        victim, killed = next(iter(cluster.workers.values())).pid, []
+
+        def kill_one(now):
+            if now.evaluations > 300 and not killed:
+                killed.append(os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM)))
+
+        address = cluster.scheduler_address
+        assert outcome(fit(loaded, "auto", cluster=address)) == outcome(fit(loaded, "auto", jobs=1))
+        remote = fit(loaded, "ga", budget=1500, cluster=address, progress=kill_one)
+        tasks = sum(prefix.state_counts["memory"] for prefix in cluster.scheduler.task_prefixes.values())
+    assert killed
+    assert tasks > 10
+    assert outcome(remote) == outcome(fit(loaded, "ga", budget=1500, jobs=1))
