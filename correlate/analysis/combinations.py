@@ -9,11 +9,11 @@ from scipy.sparse.csgraph import connected_components
 
 from correlate.problem.objective import Objective
 from correlate.problem.runners import FAILURES
-from solver.arrays import Floats, Ints
+from solver.arrays import Bools, Floats, Ints
 
 #: A direction is open if its standard deviation is more than this share of the values that it moves.
 OPEN = 0.5
-#: A parameter belongs to an open direction if it makes up this much of it.
+#: A parameter belongs to an open direction if it makes up this much of it, or is undetermined.
 MEMBER = 0.1
 #: Telling a product from a sum takes solves, so it is done for this many pairs at most.
 MOST_PAIRS = 4
@@ -36,13 +36,15 @@ class Combination:
     text: str
 
 
-def inseparable(objective: Objective, values: Floats, information: Floats, unit: Floats) -> tuple[Combination, ...]:
+def inseparable(
+    objective: Objective, values: Floats, information: Floats, unit: Floats, undetermined: Bools
+) -> tuple[Combination, ...]:
     """`information` is the data's, for steps of `unit` in the cube."""
     size = values.size
     _, strengths, directions = np.linalg.svd(np.vstack([information, np.zeros((size, size))]), full_matrices=False)
     open_directions = directions[strengths < 1 / OPEN]
     projector = open_directions.T @ open_directions
-    members = np.flatnonzero(np.diag(projector) > MEMBER**2)
+    members = np.flatnonzero(np.diag(projector) > np.where(undetermined, 1e-12, MEMBER**2))
     share = np.sqrt(np.diag(projector)[members])
     tied = np.abs(projector[np.ix_(members, members)]) > MEMBER * np.outer(share, share)
     count, group_of = connected_components(tied, directed=False)

@@ -64,9 +64,7 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
     # In these units, 1 is a change by the whole value or across the whole range, whichever is less.
     unit = np.minimum(np.where(space.low >= 0, np.abs(values) / space.slope(values), 1), 1)
     unit = np.where(unit > 1e-9, unit, 1)
-    # What widens when the bounds are widened is limited by them, and not by the data.
-    boxed = np.diag(_bounded(information, 10.0)) > 4 * np.diag(covariance)
-    undetermined = (half > 0.75) | (boxed & (half > 0.01 * unit))
+    undetermined = _undetermined(information, coverage, unit)
     held = _held(covariance, known, from_data)
     on_bound = np.minimum(point, 1 - point) < 1e-7
     status = np.select(
@@ -81,7 +79,7 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
         tuple(status.tolist()),
         covariance * np.outer(space.span, space.span),
         coverage,
-        inseparable(objective, values, from_data * unit, unit),
+        inseparable(objective, values, from_data * unit, unit, _undetermined(from_data, coverage, unit)),
         tuple(name for name, is_held in zip(problem.parameters, held, strict=True) if is_held),
         noise,
         jacobian,
@@ -112,6 +110,12 @@ def _bounded(information: Floats, width: float) -> Floats:
     size = information.shape[1]
     _, strengths, directions = np.linalg.svd(np.vstack([information, np.eye(size) / width]), full_matrices=False)
     return np.asarray((directions.T / strengths**2) @ directions)
+
+
+def _undetermined(information: Floats, coverage: float, unit: Floats) -> Bools:
+    """What widens when the bounds are widened is limited by them, and not by the data."""
+    half, wider = (coverage * np.sqrt(np.diag(_bounded(information, width))) for width in (1.0, 10.0))
+    return np.asarray((half > 0.75) | ((wider > 2 * half) & (half > 0.01 * unit)))
 
 
 def _held(covariance: Floats, known: Floats, from_data: Floats) -> Bools:

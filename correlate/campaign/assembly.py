@@ -4,8 +4,11 @@ from dataclasses import replace
 
 from correlate.campaign.adjust import adjusted
 from correlate.campaign.document import Place
+from correlate.campaign.geometry import with_geometry
+from correlate.campaign.hardware import with_hardware
 from correlate.campaign.imports import Imports
 from correlate.campaign.matrices import with_load_vector, with_matrix
+from correlate.campaign.meshes import with_meshes
 from correlate.campaign.parts import selected, with_couplings, with_heater, with_nodes
 from correlate.campaign.rows import Rows
 from correlate.campaign.schema.cases import CaseSection
@@ -41,6 +44,9 @@ def _assemble(model: Model, layers: Layers, case: str, scope: Scope) -> Model:
     for section, place in layers:
         model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
     model = _with_matrices(model, layers, case, scope)
+    for add in (with_meshes, with_hardware, with_geometry):
+        for section, place in layers:
+            model = add(model, section, scope, place)
     if not len(model.nodes):
         raise layers[0][1].error("the model has no nodes")
     for section, place in layers:

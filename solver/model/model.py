@@ -34,6 +34,8 @@ class Model:
     heaters: tuple[Heater, ...] = ()
     constants: Mapping[str, Expr] = field(default_factory=dict)
     stefan_boltzmann: float = STEFAN_BOLTZMANN
+    #: The geometry of parts that have one, by the part's name. It names its nodes, and no solver reads it.
+    shapes: Mapping[str, object] = field(default_factory=dict)
 
     @classmethod
     def of(cls, parts: Iterable[Part] = ()) -> Model:

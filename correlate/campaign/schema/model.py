@@ -4,6 +4,9 @@ from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from correlate.campaign.schema.geometry import GeometryKeys
+from correlate.campaign.schema.hardware import HardwareKeys
+from correlate.campaign.schema.meshes import MeshKeys
 from correlate.campaign.schema.values import Names, Quantity
 from correlate.formats.decks.units import UnitsSection
 from correlate.formats.tables import TableFile
@@ -123,7 +126,7 @@ NodeRows: TypeAlias = Annotated[Annotated[list[NodeSection], Tag("<list>")] | _F
 CouplingRows: TypeAlias = Annotated[Annotated[list[CouplingSection], Tag("<list>")] | _File, Discriminator(_form)]
 
 
-class ModelSection(Section):
+class ModelSection(MeshKeys, HardwareKeys, GeometryKeys):
     """In a case: its file and its matrices replace the campaign's, and the rest is added."""
 
     file: Names = Field(default_factory=list)

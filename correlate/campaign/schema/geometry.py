@@ -1,0 +1,7 @@
+"""The model's keys for radiating surfaces and their environment."""
+
+from correlate.section import Section
+
+
+class GeometryKeys(Section):
+    pass
