@@ -57,7 +57,7 @@ def condition(parameters: Spread, faults: Sequence[Spread], residuals: Floats, s
 
     kept = np.flatnonzero(special.softmax(likelihood) > NEGLIGIBLE)
     means, variances = np.empty((2, kept.size, parameters.variance.size))
-    for row, k in enumerate(kept):
+    for row, k in enumerate(kept.tolist()):
         scaled = list(zip(sizes[k], spreads, strict=False))
         cross = sum(size * spread.with_sensors for size, spread in scaled)
         means[row] = cross @ pulls[k]

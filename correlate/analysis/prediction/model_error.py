@@ -59,12 +59,13 @@ class ModelFaults:
         return [self._spread(faults, sensors, reach) for faults in self._families]
 
     def _spread(self, faults: sparse.csr_array, sensors: sparse.csr_array, reach: Floats) -> Spread:
-        heat = faults @ faults.T
-        with_sensors = self._solve(heat @ reach)
+        # Never faults @ faults.T in a large model: the faults that act together make it dense.
+        heat = [faults @ (faults.T @ reach[:, k : k + AT_ONCE]) for k in range(0, reach.shape[1], AT_ONCE)]
+        with_sensors = self._solve(np.hstack(heat))
         among = sensors @ with_sensors
         if self._size <= EXACT_NODES:
             inverse = self._solve(np.eye(self._size))
-            return Spread(np.sum((heat @ inverse.T).T * inverse, axis=1), with_sensors, among)
+            return Spread(np.sum((faults @ faults.T @ inverse.T).T * inverse, axis=1), with_sensors, among)
         # What the sensors explain is exact, so that the variance left after conditioning is never negative.
         gain = with_sensors @ np.linalg.pinv(among, 1e-10, hermitian=True)
         generator, unseen = np.random.default_rng(0), np.zeros(self._size)
