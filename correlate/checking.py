@@ -11,6 +11,9 @@ from correlate.campaign.campaign import Campaign, is_campaign, load
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place, validate
 from correlate.campaign.imports import Origin
+from correlate.errors import InputError
+from correlate.formats.decks.sources import head_of
+from correlate.formats.sinda.listing import is_listing
 from correlate.measurements.log import LogFile, read_log
 from correlate.measurements.summary import describe_log
 from correlate.preparation import predictions
@@ -32,6 +35,8 @@ def check(
     """
     if is_campaign(Path(path)):
         return {"kind": "campaign", **describe_campaign(load(path))}
+    if is_listing(head_of(Path(path))):
+        raise InputError("this is SINDA's output, for a case's `measured`; the .inp is the model", Path(path))
     file = validate(LogFile, Place(Path(path), None, {"file": str(path), **log_options}))
     return {"kind": "log", **describe_log(read_log([file], Path()), drift, over)}
 

@@ -23,6 +23,8 @@ _SINDA = re.compile(r"^[ \t]*HEADER +(OPTIONS|OPERATIONS?|\w+ +DATA)\b", re.MULT
 
 def format_of(path: Path) -> Literal["esatan", "sinda", "tmd", "dump"] | None:
     """By its content or, failing that, by its name. None for any other file, such as a log."""
+    if not path.is_file():
+        return None
     head, suffix = head_of(path), path.suffix.lower()
     if re.fullmatch(r"\.tmd\d*", suffix) or head[1:4] == "HDF":
         return "tmd"
@@ -39,7 +41,7 @@ def read_model(paths: Path | Sequence[Path], request: Request | None = None) -> 
     """A deck, a TMD file, or one or more PRNCSV dumps."""
     files, request = [paths] if isinstance(paths, Path) else list(paths), request or Request()
     formats = [format_of(path) for path in files]
-    for path in (path for path, found in zip(files, formats, strict=True) if found is None or not path.is_file()):
+    for path in (path for path, found in zip(files, formats, strict=True) if found is None):
         read_bytes(path)  # says why, if it cannot be read at all
         raise InputError(
             "this is no ESATAN or SINDA deck, TMD file or PRNCSV dump; tables go under `nodes` and `couplings`", path

@@ -1,24 +1,16 @@
 """A deck's conductors, kept in columns so that millions fit."""
 
-import re
 from array import array
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Ints
-from solver.expressions.parse import to_float
-from solver.expressions.tree import ONE, Expr, split_scale
+from solver.expressions.tree import ONE, Expr
 from solver.model.values import Values
 
 #: The kind of a conductor that is a view factor, which joins nothing until it is converted.
 VIEW_FACTOR = -1
-
-PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
-_REAL = r"[-+]?(?:\d+\.\d*|\.\d+|\d+(?=[eEdD]))(?:[eEdD][-+]?\d+)?"
-_PRODUCT = r"[A-Za-z]\w*(?:\s*\*\s*[A-Za-z]\w*)*"
-_SCALED = re.compile(rf"({PLAIN})|({_REAL})\s*\*\s*({_PRODUCT})|({_PRODUCT})\s*\*\s*({_REAL})", re.ASCII)
 
 
 class Conductors:
@@ -57,15 +49,3 @@ class Conductors:
     def between(self, source: int, target: int, kind: int) -> Ints:
         sources, targets, kinds = self.columns
         return np.flatnonzero((sources == source) & (targets == target) & (kinds == kind))
-
-
-def scaled(text: str, evaluate: Callable[[str], Expr], known: dict[str, tuple[float, Expr]]) -> tuple[float, Expr]:
-    """A value as a number and a term. Most are a number, or one times constants, and those need no parsing."""
-    factor = 1.0
-    if found := _SCALED.fullmatch(text):
-        if found[1]:
-            return to_float(text), ONE
-        factor, text = to_float(found[2] or found[5]), found[3] or found[4]
-    if text not in known:
-        known[text] = split_scale(evaluate(text))
-    return factor * known[text][0], known[text][1]

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from correlate.formats.decks.conductors import PLAIN
 from correlate.formats.decks.layout import Layout, Span
+from correlate.formats.decks.shapes import PLAIN
 from correlate.formats.decks.sources import codec_of
 from solver.arrays import Ints
 from solver.expressions.parse import to_float

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -51,6 +52,11 @@ def head_of(path: Path, size: int = 2**18) -> str:
         return ""
     text = data.removeprefix(codecs.BOM_UTF8).decode(codec_of(data), "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def blanked(found: re.Match[str]) -> str:
+    """Blanks for a comment. A text in quotes, which may hold a comment's mark, stays."""
+    return found[0] if found[0][0] in "'\"" else " " * len(found[0])
 
 
 @dataclass(eq=False)
@@ -120,7 +126,7 @@ class Sources:
         if key not in self.files:
             data = self.contents[path] if path in self.contents else read_bytes(path)
             try:
-                text = decode_bytes(data, path, codec_of(data))[0]
+                text = decode_bytes(data, path, codec_of(data))[0].replace("\xa0", " ")
             except InputError:
                 cause = f"'{path.name}' is not a text file, or it is damaged"
                 raise named_at.error(cause) if named_at else InputError(cause, path) from None

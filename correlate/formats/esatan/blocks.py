@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from correlate.formats.decks.deck import Deck
-from correlate.formats.decks.sources import Piece
+from correlate.formats.decks.sources import Piece, blanked
 
 DATA = ("LOCALS", "CONSTANTS", "PARAMETERS", "ARRAYS", "NODES", "CONDUCTORS")
 LOGIC = (
@@ -32,10 +32,6 @@ class Block:
     pieces: list[Piece] = field(default_factory=list)
 
 
-def _blank(found: re.Match[str]) -> str:
-    return found[0] if found[0][0] in "'\"" else " " * len(found[0])
-
-
 @dataclass
 class Blocks:
     deck: Deck
@@ -45,7 +41,7 @@ class Blocks:
 
     def read(self, path: Path, named_at: Piece | None = None) -> None:
         with self.deck.sources.reading(path, named_at) as source:
-            whole = Piece(source, 0, _COMMENT.sub(_blank, source.text))
+            whole = Piece(source, 0, _COMMENT.sub(blanked, source.text))
             position = 0
             for keyword in _KEYWORD.finditer(whole.text):
                 if keyword[0].startswith("     $") and self._in(LOGIC) and not self._is_known(keyword[1].upper()):
@@ -65,7 +61,7 @@ class Blocks:
 
     def _add(self, piece: Piece) -> None:
         if not self._in(LOGIC):
-            piece = piece._replace(text=_C_LINE.sub(_blank, piece.text))
+            piece = piece._replace(text=_C_LINE.sub(blanked, piece.text))
         if piece.text.strip():
             if not self.found or self._in(("MODEL", "ENDMODEL")):
                 self.deck.waivers.refuse(piece.part(), "this stands outside any block")

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from correlate.formats.decks.conductors import scaled
 from correlate.formats.decks.deck import MAX_CONDUCTORS, VARYING
+from correlate.formats.decks.shapes import Shapes
 from correlate.formats.decks.sources import Piece
 from correlate.formats.esatan.blocks import Block
 from correlate.formats.esatan.library import CONDUCTORS, ENTITY, Esatan
@@ -26,7 +26,7 @@ _TRAILING = re.compile(r"[ \t]*#[ \t#]*(?:from (?:conductor |primitive |conducti
 class Data:
     def __init__(self, blocks: list[Block], logic: Esatan) -> None:
         self.blocks, self.logic, self.deck = blocks, logic, logic.deck
-        self._known: dict[str, dict[str, tuple[float, Expr]]] = {}
+        self._shapes: dict[str, Shapes] = {}
         self._positions: dict[str, dict[str, int]] = {}
 
     def read(self) -> None:
@@ -147,12 +147,13 @@ class Data:
         if len(self.deck.conductors.labels) >= MAX_CONDUCTORS:
             raise piece.error(f"a deck may have {MAX_CONDUCTORS:,} conductors")
         if (positions := self._positions.get(block.scope)) is None:
-            positions, self._known[block.scope] = self._positions.setdefault(block.scope, {}), {}
+            positions = self._positions[block.scope] = {}
+            self._shapes[block.scope] = Shapes(self.logic.expression)
         for end in (found[2], found[3]):
             if end not in positions:
                 positions[end] = self.deck.nodes[self.logic.node(end.upper())].position
         written, at = text[found.end() :].rstrip(), start + found.end()
-        value = scaled(written, self.logic.expression, self._known[block.scope])
+        value = self._shapes[block.scope].scaled(written)
         comment = _TRAILING.match(source.text, start + len(text) + 1)
         ends, span = (positions[found[2]], positions[found[3]]), (source.index, at, at + len(written))
         self.deck.conductors.add(ends, kind, value, comment[1].strip() if comment else "", span)

@@ -13,7 +13,7 @@ from solver.arrays import Floats
 from solver.expressions.parse import to_float
 
 _BANNER = re.compile(r"\W*ESATAN\b.*\bMODEL\b")
-_HEADER = re.compile(r'\s*"?TIME"?\s*([,;\t])')
+_HEADER = re.compile(r'\s*"?TIME"?\s*([,;\t])', re.IGNORECASE)
 _NODE = re.compile(r"([A-Z_]+?):?((?:(?<=:)\w+:)*\d+)")
 _CONDUCTOR = re.compile(r"(G[A-Z]|M):?((?:\w+:)*)\(([\w:]+);([\w:]+)(?:;\d+)?\)")
 
@@ -45,7 +45,7 @@ class Dump:
             try:
                 rows.append([to_float(column[k]) for column in columns])
             except ValueError as error:
-                raise InputError(f"{str(error).split(': ')[-1]} is not a number", self.path, line) from None
+                raise InputError(f"{str(error).split(': ')[-1].upper()} is not a number", self.path, line) from None
             if not np.isfinite(rows[-1]).all():
                 raise InputError("a value here is not finite", self.path, line)
         return np.array(rows, float)
@@ -75,7 +75,7 @@ def read_dump(path: Path) -> Dump:
     columns = [list(column) for column in zip(*rows.values(), strict=True)]
     banner = " ".join(re.findall(r"\w+", next((line for line in lines[:at] if _BANNER.match(line)), "")))
     dump = Dump(path, banner, list(rows), columns[0], {}, {})
-    for name, column in zip(header[1:], columns[1:], strict=True):
+    for name, column in zip(map(str.upper, header[1:]), columns[1:], strict=True):
         if found := _CONDUCTOR.fullmatch(name.replace(" ", "")):
             dump.conductors.setdefault(found[1], []).append((found[2] + found[3], found[2] + found[4], column))
         elif found := _NODE.fullmatch(name):

@@ -7,6 +7,7 @@ import numpy as np
 from correlate.errors import InputError
 from correlate.formats.decks.sources import head_of
 from correlate.formats.decks.units import Units
+from correlate.formats.esatan.balance import unbalanced
 from correlate.formats.esatan.dumps import Dump, is_dump, read_dump
 from correlate.formats.esatan.results import CONDUCTOR_KINDS, LOAD_KINDS, History, Results, imported_results
 from correlate.formats.imported import Imported, Request
@@ -39,6 +40,7 @@ def read_dumps(paths: list[Path], request: Request) -> Imported:
         f"a dump gives no units, sigma or node types: assumed {units}, sigma {results.sigma:g}, 99999 a boundary "
         "and 99998 inactive. Hold other boundaries under `model: nodes`",
     ]
+    warnings += unbalanced(results)
     return imported_results("ESATAN dump", [dump.path for dump in dumps], [results], notes, warnings)
 
 
@@ -95,10 +97,11 @@ def _positions(names: list[str], index: dict[str, int], dump: Dump) -> Ints:
 def _conductors(dump: Dump, kind: str, index: dict[str, int]) -> tuple[Ints, Ints, History]:
     """Each is printed in both directions, and counts once."""
     entries = dump.conductors[kind]
-    pairs = {entry[:2] for entry in entries}
+    pairs = {(a, b) for a, b, _ in entries}
     if kind not in CONDUCTOR_KINDS or (kind == "GF" and any(pair[::-1] in pairs for pair in pairs)):
         raise InputError(f"a dump's {kind} conductors are not supported; use the deck or the TMD file", dump.path)
-    source, target = (_positions([entry[k] for entry in entries], index, dump) for k in (0, 1))
-    once = (source < target) | np.array([entry[1::-1] not in pairs for entry in entries])
+    source = _positions([a for a, _, _ in entries], index, dump)
+    target = _positions([b for _, b, _ in entries], index, dump)
+    once = (source < target) | np.array([(b, a) not in pairs for a, b, _ in entries])
     values = dump.numbers([entry[2] for entry in entries])
     return source[once], target[once], History.of(dump.times, values[:, once])

@@ -14,11 +14,8 @@ from solver.expressions.tree import TIME, lookup
 from solver.model.columns import Couplings, Loads, Nodes, Texts
 from solver.model.parts import ADVECTIVE, CONDUCTIVE, RADIATIVE
 from solver.model.values import Values
-from solver.network.soundness import listed
 
 DEFAULT_SIGMA = 5.6686e-8
-#: A node is out of balance if it would have to move by more than this, in K.
-IMBALANCE = 0.2
 LOAD_KINDS = {"QI": "internal", "QR": "internal", "QS": "solar", "QA": "albedo", "QE": "planet"}
 CONDUCTOR_KINDS = {"GL": CONDUCTIVE, "GR": RADIATIVE, "GF": ADVECTIVE}
 
@@ -44,6 +41,11 @@ class History:
         varying = np.flatnonzero(np.ptp(self.values, axis=0) > 0)
         curves = (lookup(Curve(self.times - start, self.values[:, k]), TIME) for k in varying)
         return values.replaced(varying, Values.of(curves)) if varying.size else values
+
+    def at(self, time: float) -> Floats:
+        """The last row up to then."""
+        row: Floats = self.values[max(int(self.times.searchsorted(time, "right")) - 1, 0)]
+        return row
 
     @property
     def varies(self) -> bool:
@@ -74,7 +76,7 @@ def imported_results(
     for kind in KINDS:
         by_kind[kind] = next((run for run in runs if run.keys["kind"] == kind), None) or _run(solutions[0], kind)
     for results in solutions:
-        notes, warnings = notes + _notes(results), warnings + _doubts(results) + _unbalanced(results)
+        notes, warnings = notes + _notes(results), warnings + _doubts(results)
     return Imported(format_name, tuple(paths), by_kind, named_runs(runs), tuple(notes), tuple(warnings))
 
 
@@ -96,27 +98,6 @@ def _doubts(results: Results) -> list[str]:
         f"{name} changes during the run, and is replayed in time: if it followed a temperature, it no longer does"
         for name, history in histories.items()
         if history.varies
-    ]
-
-
-def _unbalanced(results: Results) -> list[str]:
-    """A node that stores no heat, or never changes, must be in balance at the file's own last temperatures."""
-    history, count = results.entities["T"].values, results.names.size
-    kelvin, active, slope = history[-1], results.types != "X", np.zeros(count)
-    net = sum((found.values[-1] for name, found in results.entities.items() if name in LOAD_KINDS), np.zeros(count))
-    for name, (source, target, found) in results.conductors.items():
-        a, b, value = kelvin[source], kelvin[target], found.values[-1] * (active[source] & active[target])
-        value = value * results.sigma * (a + b) * (a * a + b * b) if name == "GR" else value
-        for end, sign in ((target, 1), (source, -1))[: 1 if name == "GF" else 2]:
-            net += np.bincount(end, sign * value * (a - b), count)
-            slope += np.bincount(end, np.abs(value), count)
-    stores = results.entities["C"].values[-1] > 0 if "C" in results.entities else np.zeros(count, bool)
-    at_rest = (results.types == "D") & (~stores | (np.ptp(history, axis=0) == 0))
-    if not (nodes := list(results.names[at_rest & (np.abs(net) > IMBALANCE * slope + 1e-9)])):
-        return []
-    return [
-        f"at its own temperatures, the nodes {listed(nodes, 8)} are not in balance. They may be boundaries, "
-        "or have loads or conductors that the file lacks, so this model will not give those temperatures"
     ]
 
 

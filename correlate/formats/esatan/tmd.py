@@ -9,6 +9,7 @@ import numpy as np
 
 from correlate.errors import InputError, require_extra
 from correlate.formats.decks.units import SCALES, scale_with_zero
+from correlate.formats.esatan.balance import unbalanced
 from correlate.formats.esatan.results import CONDUCTOR_KINDS, History, Results, imported_results
 from correlate.formats.imported import Imported, Request
 from solver.arrays import Floats, Ints
@@ -49,7 +50,8 @@ def read_tmd(path: Path, request: Request) -> Imported:
 
     solutions = _each_solution(path, network)
     notes = [f"sigma is {solutions[0].sigma:.8g}, as the file says"]
-    return imported_results("ESATAN results", [path], solutions, notes, [])
+    warnings = [text for results in solutions for text in unbalanced(results)]
+    return imported_results("ESATAN results", [path], solutions, notes, warnings)
 
 
 def tmd_temperatures(path: Path) -> list[Results]:

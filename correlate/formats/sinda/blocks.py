@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from correlate.formats.decks.deck import Deck
-from correlate.formats.decks.sources import Piece
+from correlate.formats.decks.sources import Piece, blanked
 
 LOGIC = ("OPERATION", "VARIABLES0", "VARIABLES1", "VARIABLES2", "OUTPUT", "SUBROUTINE")
 DATA = ("CONTROL", "REGISTER", "USER", "ARRAY", "NODE", "CONDUCTOR", "SOURCE")
@@ -31,10 +31,6 @@ class Block:
     pieces: list[Piece] = field(default_factory=list)
 
 
-def _blank(found: re.Match[str]) -> str:
-    return found[0] if found[0][0] in "'\"" else " " * len(found[0])
-
-
 @dataclass
 class Blocks:
     deck: Deck
@@ -43,7 +39,7 @@ class Blocks:
 
     def read(self, path: Path, named_at: Piece | None = None, binary: Path | None = None) -> None:
         with self.deck.sources.reading(path, named_at, binary) as source:
-            whole, position = Piece(source, 0, _COMMENT.sub(_blank, source.text)), 0
+            whole, position = Piece(source, 0, _COMMENT.sub(blanked, source.text)), 0
             for directive in _DIRECTIVE.finditer(whole.text):
                 self._add(Piece(source, position, whole.text[position : directive.start()]))
                 line, word, position = whole.part(*directive.span()), directive[1] or directive[2], directive.end()

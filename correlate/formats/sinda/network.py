@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable
 
-from correlate.formats.decks.conductors import PLAIN, scaled
 from correlate.formats.decks.deck import MAX_CONDUCTORS, MAX_NODES
+from correlate.formats.decks.shapes import PLAIN, Shapes
 from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.statements import Line
 from correlate.formats.logic.syntax import UntranslatableError, parse
@@ -29,7 +29,7 @@ class Network:
     def __init__(self, blocks: list[Block], logic: Sinda) -> None:
         self.blocks, self.logic, self.deck = blocks, logic, logic.deck
         self._positions: dict[tuple[str, str], int] = {}
-        self._known: dict[str, dict[str, tuple[float, Expr]]] = {}
+        self._shapes = {block.scope: Shapes(logic.expression) for block in blocks}
 
     def declare_nodes(self) -> None:
         self._each("NODE", self._declare)
@@ -128,10 +128,10 @@ class Network:
             ends = self._position(scope, plain[3]), self._position(scope, plain[4])
             span = record.source.index, record.start + plain.start(5), record.start + plain.end(5)
             kind = RADIATIVE if plain[1] else CONDUCTIVE
-            self._add(scope, int(plain[2]), ends, kind, scaled(plain[5], self.logic.expression, {}), label, span)
+            self._add(scope, int(plain[2]), ends, kind, self._shapes[scope].scaled(plain[5]), label, span)
             return
         option, numbers, rest = self._split(record)
-        (many, tabled), known = _OPTIONS[option], self._known.setdefault(scope, {})
+        many, tabled = _OPTIONS[option]
         places, written = rest[: -1 - tabled], rest[-1 - tabled :]
         if len(places) != (4 if many else 2):
             raise UntranslatableError("a conductor is written as number, node, node, value")
@@ -150,7 +150,7 @@ class Network:
                 value = split_scale(self._value(option, written, mean))
                 self.deck.factors.add(("G", len(self.deck.conductors)))
             else:
-                value = scaled(written[0].text, self.logic.expression, known)
+                value = self._shapes[scope].scaled(written[0].text)
             kind = RADIATIVE if number < 0 else ADVECTIVE if any(unaware) else CONDUCTIVE
             ends = self.deck.nodes[names[0]].position, self.deck.nodes[names[1]].position
             self._add(scope, abs(number), ends, kind, value, label, written[-1].span)

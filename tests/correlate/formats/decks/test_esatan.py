@@ -187,3 +187,32 @@ def test_a_dump_counts_each_conductor_once_and_points_out_a_hidden_boundary(writ
         path = write("nodes.csv", nodes.format(temperature))
         assert solved(path)["1"] == pytest.approx(3)
         assert any("not in balance" in warning for warning in correlate.load(path).warnings) == doubted
+
+
+def test_conductors_of_one_shape_share_a_term_and_keep_their_values(write):
+    written = {
+        "1.0 / ((0.5 / (2.D0 * k)) + (1.5 / (2.0 * k)))": 4,
+        "1.0 / ((0.5 / (1.D0 * k)) + (1.5 / (1.0 * k)))": 2,
+        "-3.0 * k / 2 - .5E1 * k": -26,
+        "1.0 / (1.0 / k + 0.25)": 2,
+        "2.0 * k ** 2": 32,
+        "n / 2 * 1.0": 3,
+        "6.0 / k / k": 0.375,
+    }
+    lines = "".join(f"GL(1, 2) = {text};\n" for text in written)
+    deck = f"$MODEL M\n$LOCALS\nk = 4.0;\n$INTEGER\nn = 7;\n$NODES\nD1; B2;\n$CONDUCTORS\n{lines}$ENDMODEL\n"
+    solution = correlate.solve(correlate.load(write("m.d", deck)))
+    assert solution.heat_flows["value"].tolist() == pytest.approx(list(written.values()))
+    assert len(set(solution.campaign.cases["steady"].model.couplings.value.term[:3])) == 1
+
+
+def test_a_sinda_transient_listing_serves_as_reference(box, write):
+    box()
+    page = "   {}\n  SUBMODEL NAME = A\n  PROBLEM TIME   TIMEN   =  {}  VS. TIMEND= 1.0\n   T       1=  {}  \n"
+    pages = [("STEADY", 0.0, 0.0), ("TRANSIENT", 0.0, 32.0), ("TRANSIENT", 0.5, 212.0)]
+    head = "S I N D A / F L U I N T\n ABSZRO = -459.67  SIGMA  = 1.0\n"
+    write("made-up.out", head + "".join(page.format(*entry) for entry in pages))
+    campaign = "model: box.d\nsensors: {s: {nodes: 1, columns: A.1}}\n"
+    campaign += "cases: {a: {kind: transient, measured: made-up.out}}"
+    (measurement,) = correlate.load(write("c.yaml", campaign)).cases["a"].measurements
+    assert [*measurement.time, *measurement.values] == pytest.approx([0, 1800, 273.15, 373.15])

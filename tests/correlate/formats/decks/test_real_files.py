@@ -40,9 +40,11 @@ def test_sinda_decks_meet_their_output(shared_data, solved, folder, nodes):
 )
 def test_other_peoples_models_load_and_solve(shared_data, file, nodes):
     pytest.importorskip("h5py")
-    (case,) = correlate.check(shared_data / "esatan" / file)["cases"].values()
+    found = correlate.check(shared_data / "esatan" / file)
+    (case,) = found["cases"].values()
     assert case["nodes"] == nodes
-    assert not any("converge" in warning for warning in correlate.check(shared_data / "esatan" / file)["warnings"])
+    assert not any("converge" in warning for warning in found["warnings"])
+    assert any("not in balance" in warning for warning in found["warnings"]) == ("polar" in file)
 
 
 def test_the_remote_units_loads_follow_its_constants(shared_data):
