@@ -1,0 +1,71 @@
+"""Values that vary over a mesh, with position or with the temperature there."""
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.errors import ModelError
+from solver.expressions.operators import Op
+from solver.expressions.tape import Tape
+from solver.expressions.tree import (
+    ONE,
+    OWN_TEMPERATURE,
+    STATEFUL,
+    TIMED,
+    Expr,
+    apply,
+    mask,
+    names,
+    number,
+    substitute,
+    symbol,
+    temperature,
+)
+from solver.model.columns import Texts
+from solver.model.values import Values
+
+_COORDINATES = ("<x>", "<y>", "<z>")
+#: Stand for the coordinates, in m, in any value that is given to a mesh.
+POSITION = tuple(map(symbol, _COORDINATES))
+
+
+def is_local(value: Expr) -> bool:
+    """Whether it differs from node to node."""
+    return bool(value.uses & mask(Op.OWN_TEMPERATURE)) or not set(_COORDINATES).isdisjoint(names([value]))
+
+
+def separate(value: Expr) -> tuple[Expr, Expr]:
+    """The factors that depend on position alone, which go under the integral, and the others."""
+    used = set(names([value]))
+    if used.isdisjoint(_COORDINATES):
+        return ONE, value
+    if used.issubset(_COORDINATES) and not value.uses & (STATEFUL | TIMED):
+        return value, ONE
+    if value.op not in (Op.MULTIPLY, Op.DIVIDE):
+        return ONE, value
+    (a, x), (b, y) = map(separate, value.args)
+    return apply(value.op, a, b), apply(value.op, x, y)
+
+
+def sample(profile: Expr, positions: Floats) -> Floats:
+    if profile is ONE:
+        return np.ones(positions.shape[:-1])
+    tape = Tape([profile], _COORDINATES, {})
+    values: Floats = tape.load(positions.reshape(-1, 3).T)[tape.roots[0]]
+    if not np.isfinite(values).all():
+        raise ModelError("the value is not finite everywhere on the mesh")
+    return values.reshape(positions.shape[:-1])
+
+
+def at_points(value: Expr, scale: Floats, chosen: Ints, points: Floats, nodes: Texts) -> Values:
+    """`scale` times the value at each chosen point. A point has one term, however often it is chosen."""
+    if not is_local(value):
+        return Values.scaled(scale, value)
+    distinct, position = np.unique(chosen, return_inverse=True)
+    axes = [axis for axis, name in enumerate(_COORDINATES) if name in names([value])]
+
+    def at(point: int) -> Expr:
+        here = {POSITION[axis]: number(points[point, axis]) for axis in axes}
+        return substitute([value], {**here, OWN_TEMPERATURE: temperature(nodes[point])})[0]
+
+    each = Values.of(map(at, distinct.tolist()))
+    return Values(scale * each.scale[position], each.term[position], each.terms)
