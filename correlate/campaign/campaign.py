@@ -102,7 +102,7 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
     cases = _read_cases(section, values, overrides, imports, top)
     parameters = tuned(section.parameters, scope, top / "parameters")
-    _check_names(section, cases, parameters, values, overrides, scope)
+    _check_names(section, cases, parameters, values, overrides, scope, top)
     prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
     scope.files.release()
     return Campaign(
@@ -180,6 +180,7 @@ def _check_names(
     values: dict[str, Expr],
     overrides: Mapping[str, float],
     scope: Scope,
+    top: Place,
 ) -> None:
     known, used = set(values), set(names(values.values()))
     groups = {name for case in cases.values() for s in case.sensors.values() for name in (s.name, s.section.group)}
@@ -194,7 +195,8 @@ def _check_names(
             raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
         for name in {*section.criteria.groups, *case.section.criteria.groups} - groups:
             hint = suggestion(name, sorted(filter(None, groups)))
-            raise (case.place / "criteria").error(f"the criteria name '{name}', which is no group or sensor{hint}")
+            place = (case.place if name in case.section.criteria.groups else top) / "criteria"
+            raise place.error(f"the criteria name '{name}', which is no group or sensor{hint}")
     for name in overrides.keys() - known:
         raise InputError(f"there is no parameter or input '{name}' to set{suggestion(name, sorted(known))}")
     for name in parameters:
