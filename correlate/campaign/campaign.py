@@ -25,6 +25,7 @@ from correlate.errors import InputError, suggestion
 from correlate.formats.models import format_of
 from correlate.units import TemperatureUnit
 from solver import Model
+from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, names
 
 _YAML = (".yaml", ".yml")
@@ -99,6 +100,8 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
     for name, table in section.tables.items():
         scope.functions[name] = read_function(name, table, scope, top / "tables" / name)
     values = read_values(section.parameters, overrides, scope, top / "parameters")
+    bound = bind(list(values.values()), values, _varied(section))
+    scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
     cases = _read_cases(section, values, overrides, imports, top)
     parameters = tuned(section.parameters, scope, top / "parameters")

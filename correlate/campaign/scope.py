@@ -38,6 +38,8 @@ class Scope:
     files: Files
     #: The number that each parameter starts from, for what is settled at reading, such as a mesh's size.
     nominal: dict[str, float] = field(default_factory=dict)
+    #: The names that are tuned or set by a case, and the parameters that follow from them. None can be settled.
+    varied: set[str] = field(default_factory=set)
     functions: dict[str, Function] = field(default_factory=dict)
     #: Where each name is first used, and where each node is defined.
     used_at: dict[str, Place] = field(default_factory=dict)
