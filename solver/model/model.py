@@ -15,7 +15,7 @@ from solver.expressions.parse import parse
 from solver.expressions.scope import STEFAN_BOLTZMANN
 from solver.expressions.tree import Expr
 from solver.model.columns import Couplings, Loads, Nodes, texts
-from solver.model.parts import COUPLING_KINDS, Coupling, Heater, Load, Node
+from solver.model.parts import COUPLING_KINDS, RADIATIVE, Coupling, Heater, Load, Node
 from solver.model.values import Values
 
 Part = Node | Coupling | Load | Heater
@@ -66,6 +66,20 @@ class Model:
             repeated = Counter(self.nodes.name).most_common(1)[0][0]
             raise ModelError(f"there are two nodes called '{repeated}'", [repeated])
         return index
+
+    @cached_property
+    def radiosities(self) -> Bools:
+        """The auxiliary nodes that radiate. They are temperatures, though of no hardware."""
+        found = np.zeros(len(self.nodes), bool)
+        if self.nodes.auxiliary.any():
+            radiative = self.couplings.kind == RADIATIVE
+            found[self.couplings.source[radiative]] = found[self.couplings.target[radiative]] = True
+        return found & self.nodes.auxiliary
+
+    @cached_property
+    def signals(self) -> Bools:
+        """The other auxiliary nodes, which carry no heat and may take any value."""
+        return self.nodes.auxiliary & ~self.radiosities
 
     def positions(self, names: Iterable[str]) -> Ints:
         try:

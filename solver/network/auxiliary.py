@@ -13,6 +13,7 @@ from solver.expressions.tree import Expr, mask, mean, substitute, temperature, t
 from solver.model.model import Model
 from solver.model.parts import ADVECTIVE, RADIATIVE, Heater, Load, Node
 from solver.model.selection import joining, select_nodes
+from solver.network.radiosity import reflected_flow
 
 _HIDDEN_STATES = mask(Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL)
 
@@ -38,7 +39,14 @@ def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> 
     if not states:
         return model, list(outputs)
     name = {state: f"<{state.op.name.lower()} {k}>" for k, state in enumerate(states)}
-    model = model.extended([_node(s, name[s], model, heaters, steady) for s in states], auxiliary=True)
+    nodes = []
+    for state in states:
+        if state.op is Op.FLOW:
+            model, heat = _heat_flow(model, *state.payload)
+            nodes.append(Node(name[state], boundary=heat))
+        else:
+            nodes.append(_node(state, name[state], heaters, steady))
+    model = model.extended(nodes, auxiliary=True)
     read = {state: temperature(name[state]) for state in states}
     # A state inside another is replaced first, so the outer one is met in that form.
     for state in (state for state in states if state.args):
@@ -46,10 +54,8 @@ def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> 
     return model.mapped(lambda terms: substitute(terms, read)), substitute(outputs, read)
 
 
-def _node(state: Expr, name: str, model: Model, heaters: dict[str, Heater], steady: bool) -> Node:
+def _node(state: Expr, name: str, heaters: dict[str, Heater], steady: bool) -> Node:
     own = temperature(name)
-    if state.op is Op.FLOW:
-        return Node(name, boundary=_heat_flow(model, *state.payload))
     if state.op is Op.LAG:
         return Node(name, capacity=state.args[1], power=state.args[0] - own)
     if state.op is Op.INTEGRAL:
@@ -83,16 +89,18 @@ def _steady_duty(heater: Heater, own: Expr) -> Expr:
     return clip(own + error / _ERROR_SCALE, 0, 1)
 
 
-def _heat_flow(model: Model, sources: Sequence[str], targets: Sequence[str]) -> Expr:
-    forward, backward = joining(model, select_nodes(model, sources), select_nodes(model, targets))
+def _heat_flow(model: Model, sources: Sequence[str], targets: Sequence[str]) -> tuple[Model, Expr]:
+    ends = select_nodes(model, sources), select_nodes(model, targets)
+    forward, backward = joining(model, *ends)
+    grown, reflected = reflected_flow(model, *ends)
     couplings, names = model.couplings, model.nodes.name
-    if not (forward | backward).any():
+    if reflected is None and not (forward | backward).any():
         raise ModelError(f"no coupling joins {', '.join(sources)} to {', '.join(targets)}")
     # An advective coupling brings heat to its target alone.
     direction = forward.astype(float) - (backward & (couplings.kind != ADVECTIVE))
-    flows = []
+    flows = [] if reflected is None else [reflected]
     for entry in np.flatnonzero(direction).tolist():
         a, b = temperature(names[couplings.source[entry]]), temperature(names[couplings.target[entry]])
         drive = model.stefan_boltzmann * (a**4 - b**4) if couplings.kind[entry] == RADIATIVE else a - b
         flows.append(couplings.value.entry(entry) * drive * float(direction[entry]))
-    return total(flows)
+    return grown, total(flows)

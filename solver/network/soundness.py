@@ -54,13 +54,13 @@ def refuse_floating(model: Model, runs: Runs, tape: Tape, terms: Floats, anchors
     responsive = np.zeros(tape.roots.size, bool)
     responsive[tape.by_temperature.root] = True
     n = len(model.nodes)
-    reached = np.append(anchors | model.nodes.auxiliary, True)
+    reached = np.append(anchors | model.signals, True)
     reached[runs.row[responsive[runs.term] & (runs.own == 3 * n + 1)]] = True
     # Conduction alone mostly settles it, and is a small part of a large model.
     for stencils in ([runs.linear], [runs.linear, runs.radiative]):
         if not reached.all():
             reached[_downstream(stencils, terms, np.flatnonzero(reached), n)] = True
-    if nodes := list(model.nodes.name[~reached[:n]]):
+    if nodes := list(model.nodes.name[~reached[:n] & ~model.nodes.auxiliary]):
         raise ModelError(f"{listed(nodes)} {'has' if len(nodes) == 1 else 'have'} no path to {anchor}", nodes)
 
 

@@ -32,7 +32,7 @@ class Chord:
         self.network, runs, n = anchor.network, anchor.network.runs, anchor.network.size
         self._pattern = analyse(n, runs.linear.rows, runs.linear.columns)
         self._rows = _rows(runs, self._pattern, self.network.model.stefan_boltzmann)
-        self._physical = ~(self.network.held | self.network.model.nodes.auxiliary)
+        self._physical = ~(self.network.held | self.network.model.signals)
         self._reach = np.where(self._physical, 0.3, 1e100)
         self._u, self._slopes = _aligned(potentials(np.zeros((n, LANES)), 0)), _zeros(3 * n + 2)
         self._factors, self._step, self._size = _zeros(self._pattern.columns.size), _zeros(n), _zeros()

@@ -54,7 +54,7 @@ def advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
     """Each node may double, or fall to a quarter: T^4 is not linear further, and has a root below 0 K."""
     moved = temperatures + step
     limited = np.clip(moved, temperatures / 4, 2 * temperatures + 50)
-    return np.where(network.held | network.model.nodes.auxiliary, moved.T, limited.T).T
+    return np.where(network.held | network.model.signals, moved.T, limited.T).T
 
 
 def _newton(balance: Balance, registers: Floats) -> tuple[Balance, Factors]:

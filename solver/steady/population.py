@@ -41,7 +41,7 @@ class Population:
             chosen = np.ascontiguousarray(temperatures[:, sound])
             converged[sound] = self._iterate(np.ascontiguousarray(registers[:, sound]), chosen)
         temperatures[:, sound] = chosen
-        converged &= np.all(temperatures[~network.model.nodes.auxiliary] > -1e-9, axis=0)
+        converged &= np.all(temperatures[~network.model.signals] > -1e-9, axis=0)
         for lagging in np.flatnonzero(~converged):
             temperatures[:, lagging] = np.nan
             with suppress(ConvergenceError, ModelError):
@@ -56,7 +56,7 @@ class Population:
         ratio = parameters / nominal
         change = (parameters - nominal) / np.sqrt(np.where((ratio > 0) & (nominal != 0), np.maximum(ratio, 0.1), 1))
         predicted = np.clip(start + self.anchor.sensitivities @ change, 0.6 * start, 1.5 * start)
-        return np.where(self.network.model.nodes.auxiliary[:, None], start, predicted)
+        return np.where(self.network.model.signals[:, None], start, predicted)
 
     def _sound(self, terms: Floats) -> Bools:
         """Which candidates have finite values, and none at 0 that leaves a node floating."""

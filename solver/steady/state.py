@@ -81,7 +81,7 @@ class SteadyState:
     @property
     def energy_balance(self) -> EnergyBalance:
         model, held = self.network.model, self.network.held
-        free = ~held & ~model.nodes.auxiliary
+        free = ~held & ~model.signals
         source, target = model.couplings.source, model.couplings.target
         flows, fluid = self.heat_flows, model.couplings.kind == ADVECTIVE
         given = np.bincount(source, flows * (~fluid & free[target]), held.size)
@@ -104,13 +104,13 @@ def parameter_vector(names: tuple[str, ...], values: ArrayLike) -> Floats:
 
 def first_balance(network: Network, registers: Floats, guess: ArrayLike | None) -> Balance:
     """The balance at the guess, with the boundaries at their own temperatures."""
-    auxiliary = network.model.nodes.auxiliary
+    signals = network.model.signals
     temperatures = np.full(network.size, ROOM_TEMPERATURE if guess is None else guess, dtype=float)
-    temperatures[~auxiliary] = np.maximum(temperatures[~auxiliary], 1e-3)
+    temperatures[~signals] = np.maximum(temperatures[~signals], 1e-3)
     if guess is None or np.ndim(guess) == 0:
-        temperatures[auxiliary] = 0.5
+        temperatures[signals] = 0.5
     fixed = network.boundaries(network.tape.read(registers.copy(), temperatures[network.tape.nodes]))
-    temperatures[network.held & ~auxiliary] = fixed[~auxiliary[network.held]]
+    temperatures[network.held & ~signals] = fixed[~signals[network.held]]
     return Balance(network, registers, temperatures)
 
 
