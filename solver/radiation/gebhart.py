@@ -1,0 +1,57 @@
+"""Diffuse reflections, as plain arrays.
+
+With S = A F and r = (1 - eps) / A, what leaves patch j and arrives at patch i after any number of reflections is
+
+    T = S + S r S + ... = (1 - S r)^-1 S
+
+and Gebhart's couplings are GR_ij = eps_i eps_j T_ij. Nothing is divided by eps or by 1 - eps.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.arrays import Floats
+from solver.radiation.views import ViewFactors
+
+#: No surface reflects more than 1 minus this, so that a closed cavity of mirrors is not singular.
+LEAST_ABSORBED = 1e-12
+
+
+def after_reflections(factors: ViewFactors, absorbed: Floats, arriving: Floats) -> Floats:
+    """All that falls on each patch, for each column of what arrives directly."""
+    reflected = (1 - np.maximum(absorbed, LEAST_ABSORBED)) / factors.areas
+    if not reflected.any():
+        return arriving
+    return np.asarray(np.linalg.solve(np.eye(reflected.size) - factors.exchange * reflected, arriving), float)
+
+
+def transfer(factors: ViewFactors, absorbed: Floats) -> Floats:
+    """T in m2. Its last row and column are the black surroundings."""
+    rows = after_reflections(factors, absorbed, np.column_stack([factors.exchange, factors.escape]))
+    whole = np.vstack([rows, np.append(rows[:, -1], 0)])
+    return np.asarray((whole + whole.T) / 2)
+
+
+def gebhart(factors: ViewFactors, emissivity: ArrayLike) -> Floats:
+    """GR in m2, with heat flows sigma GR_ij (T_i^4 - T_j^4). The last row and column are the surroundings."""
+    each = _each(factors, emissivity)
+    return transfer(factors, each) * np.outer(np.append(each, 1), np.append(each, 1))
+
+
+def gebhart_slopes(factors: ViewFactors, emissivity: ArrayLike, changes: ArrayLike) -> tuple[Floats, Floats]:
+    """GR, and dGR/dp for each row d(eps)/dp of `changes`. It follows from dT = T dr T."""
+    each = _each(factors, emissivity)
+    through, ends = transfer(factors, each), np.append(each, 1)
+    slopes = []
+    for change in np.atleast_2d(np.asarray(changes, float)):
+        moved = np.flatnonzero(change)
+        reflections = (through[:, moved] * (change / factors.areas)[moved]) @ through[moved]
+        direct = np.outer(np.append(change, 0), ends)
+        slopes.append((direct + direct.T) * through - np.outer(ends, ends) * reflections)
+    couplings, result = through * np.outer(ends, ends), np.array(slopes)
+    result[:, -1, -1] = 0
+    return couplings, result
+
+
+def _each(factors: ViewFactors, emissivity: ArrayLike) -> Floats:
+    return np.broadcast_to(np.asarray(emissivity, float), factors.areas.shape)

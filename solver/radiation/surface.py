@@ -1,0 +1,66 @@
+"""One active side of a part: its shape, its nodes and its finish."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.errors import ModelError
+from solver.model.parts import Quantity
+from solver.radiation.facets import Facets
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """`nodes` has one name for each patch. `T` in the emissivity is that node's temperature.
+
+    `absorptivity` is for sunlight. `efficiency` is the share of the sunlight falling on the surface that solar
+    cells take out as electrical power, which is dissipated in the node `power_to`, if there is one.
+    """
+
+    name: str
+    facets: Facets
+    nodes: tuple[str, ...]
+    emissivity: Quantity = 1.0
+    absorptivity: Quantity = 1.0
+    efficiency: Quantity = 0.0
+    power_to: str | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.nodes) != self.facets.patches:
+            raise ModelError(f"the surface '{self.name}' has {self.facets.patches} patches for {len(self.nodes)} nodes")
+
+    @classmethod
+    def on(
+        cls,
+        name: str,
+        facets: Facets,
+        nodes: str | Sequence[str],
+        emissivity: Quantity = 1.0,
+        absorptivity: Quantity = 1.0,
+    ) -> Surface:
+        """Tied to one node, or to one for each patch."""
+        each = (nodes,) * facets.patches if isinstance(nodes, str) else tuple(nodes)
+        return cls(name, facets.flat(), each, emissivity, absorptivity)
+
+    @classmethod
+    def at_corners(
+        cls,
+        name: str,
+        points: ArrayLike,
+        cells: ArrayLike,
+        nodes: Sequence[str],
+        emissivity: Quantity = 1.0,
+        absorptivity: Quantity = 1.0,
+    ) -> Surface:
+        """Faces of a mesh with a node at each point. A node's patch reaches to the middles of its edges and faces."""
+        indices = np.asarray(cells, np.intp)
+        corner = np.asarray(points, float)[indices]
+        middle = np.broadcast_to(corner.mean(axis=1, keepdims=True), corner.shape)
+        ahead, behind = ((corner + np.roll(corner, shift, axis=1)) / 2 for shift in (-1, 1))
+        used, patch = np.unique(indices.ravel(), return_inverse=True)
+        facets = Facets.at(np.stack([corner, ahead, middle, behind], axis=2).reshape(-1, 4, 3), patch)
+        return cls.on(name, facets, [nodes[k] for k in used], emissivity, absorptivity)
