@@ -6,9 +6,9 @@ import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
+from correlate.external.fitting import workers_for
 from correlate.optimisers import METHODS, MethodName
 from correlate.preparation import objective_of, predictions, settings_for
-from correlate.search.parallel import open_workers
 from correlate.search.run import run_search
 
 
@@ -29,13 +29,15 @@ def compare(
     """
     chosen = list(range(seeds) if isinstance(seeds, int) else seeds)
     runs = [settings_for(campaign, method=m, seed=s, budget=budget, polish=polish) for m in methods for s in chosen]
+    # On an external solver, several names mean one method.
+    runs = list({(settings.method, settings.seed): settings for settings in runs}.values())
     if not runs:
         raise InputError("a comparison needs at least one method and one seed")
     objective, rows = objective_of(campaign), []
-    with open_workers(objective, jobs, cluster) as workers:
+    with workers_for(campaign, objective, jobs, cluster) as workers:
         predictions(campaign, objective.problem, objective.problem.nominal)
         # Loading libraries and compiled code must not count against the method that happens to come first.
-        for method in methods:
+        for method in () if campaign.is_external else methods:
             run_search(objective, settings_for(campaign, method=method, budget=3), workers)
         for done, settings in enumerate(runs, 1):
             run = run_search(objective, settings, workers)

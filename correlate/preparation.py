@@ -19,10 +19,25 @@ def settings_for(campaign: Campaign, **given: Any) -> FitSection:
     """The campaign's `fit` section, with these options in the place of its own."""
     written = campaign.section.fit.model_dump(exclude_unset=True)
     try:
-        return FitSection.model_validate(written | {key: value for key, value in given.items() if value is not None})
+        settings = FitSection.model_validate(
+            written | {key: value for key, value in given.items() if value is not None}
+        )
     except ValidationError as failure:
         error = failure.errors()[0]
         raise InputError(f"{error['loc'][0]} {error['msg'].removeprefix('Input ')}, not '{error['input']}'") from None
+    if not campaign.is_external:
+        return settings
+    if settings.method in ("auto", "lsq", "broyden"):
+        return settings.model_copy(update={"method": "broyden", "polish": False})
+    if settings.budget is None:
+        raise InputError(f"by default {settings.method} would run the external solver thousands of times; set a budget")
+    return settings
+
+
+def require_network(campaign: Campaign, purpose: str) -> None:
+    if campaign.is_external:
+        cause = f"{purpose} needs the network's couplings and loads, and an external solver gives only temperatures"
+        raise (campaign.place / "external").error(f"{cause}; give the campaign a `model`")
 
 
 def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Objective:

@@ -24,6 +24,9 @@ Budget = Annotated[int | None, typer.Option(help="The most parameter sets to sol
 Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+AllowCommand = Annotated[
+    bool, typer.Option("--allow-command", help="Run the external solver that the campaign names. `check` shows it.")
+]
 
 
 def results_folder(out: Path | None, file: Path) -> Path:
@@ -38,10 +41,11 @@ def pairs(written: list[str] | None) -> dict[str, str]:
     return {name.strip(): value for name, _, value in split}
 
 
-def load_with(file: Path, settings: list[str] | None) -> Campaign:
+def load_with(file: Path, settings: list[str] | None, allow_command: bool = False) -> Campaign:
     from correlate.campaign.campaign import load
 
-    return load(file, {name: _number(name, value) for name, value in pairs(settings).items()})
+    values = {name: _number(name, value) for name, value in pairs(settings).items()}
+    return load(file, values, allow_command=allow_command)
 
 
 def _number(name: str, written: str) -> float:

@@ -4,8 +4,9 @@ from importlib import import_module
 from types import ModuleType
 from typing import Literal, TypeAlias, get_args
 
-MethodName: TypeAlias = Literal["auto", "lsq", "mc", "ga", "apso", "de"]
-METHODS: tuple[MethodName, ...] = get_args(MethodName)
+MethodName: TypeAlias = Literal["auto", "lsq", "mc", "ga", "apso", "de", "broyden"]
+#: Those that are compared by default. Broyden's is for a solver that gives no slopes.
+METHODS: tuple[MethodName, ...] = tuple(name for name in get_args(MethodName) if name != "broyden")
 
 
 def optimiser(method: MethodName) -> ModuleType:

@@ -10,6 +10,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.measurements import Measurement
 from correlate.errors import ComputationError
+from correlate.external.runner import ExternalRunner
 from correlate.problem.points import Points, shares
 from correlate.problem.problem import Comparison, Problem
 from correlate.problem.runners import Runner, SteadyRunner, TransientRunner
@@ -45,10 +46,17 @@ def compile_problem(campaign: Campaign, free: Sequence[str] | None = None) -> Pr
     for case in campaign.cases.values():
         with solving(campaign, case):
             comparisons.append(compile_case(case, dict(zip(names, nominal, strict=True)), campaign.values))
-    return Problem(names, nominal, comparisons)
+    problem = Problem(names, nominal, comparisons)
+    together = [case.runner for case in problem.fitted if isinstance(case.runner, ExternalRunner)]
+    for runner in together:
+        runner.together = together
+    return problem
 
 
-def compile_case(case: Case, free: Mapping[str, float], values: Mapping[str, Expr]) -> Comparison:
+def compile_case(
+    case: Case, free: Mapping[str, float], values: Mapping[str, Expr], *, external: bool = False
+) -> Comparison:
+    """With `external`, for the campaign's command even though it has a model."""
     averaged = [measurement.sensor for measurement in case.measurements if measurement.since is not None]
     outputs = [
         *(sensor.reading for sensor in case.sensors.values()),
@@ -56,7 +64,10 @@ def compile_case(case: Case, free: Mapping[str, float], values: Mapping[str, Exp
     ]
     definitions = {**values, **case.inputs}
     runner: Runner
-    if case.times is None:
+    if case.external and (external or case.external.is_model):
+        runner = ExternalRunner(case, free, definitions, outputs)
+        times = np.full(1, np.nan) if case.times is None else case.times
+    elif case.times is None:
         network = compile_network(case.model, list(free), definitions, outputs)
         runner, times = SteadyRunner(network, np.array(list(free.values()))), np.full(1, np.nan)
     else:

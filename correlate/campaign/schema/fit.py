@@ -7,6 +7,7 @@ from pydantic import Field
 from correlate.optimisers import MethodName
 from correlate.optimisers.apso import Options as ApsoOptions
 from correlate.optimisers.auto import Options as AutoOptions
+from correlate.optimisers.broyden import Options as BroydenOptions
 from correlate.optimisers.de import Options as DeOptions
 from correlate.optimisers.ga import Options as GaOptions
 from correlate.optimisers.lsq import Options as LsqOptions
@@ -18,6 +19,7 @@ Loss = Literal["squares", "huber", "soft_l1", "cauchy"]
 
 class FitSection(Section):
     method: MethodName = "auto"
+    """On an external solver, `auto` and `lsq` mean `broyden`."""
     seed: int = Field(default=0, ge=0)
     budget: int | None = Field(default=None, ge=1)
     """The most parameter sets to solve. Each method has its own default."""
@@ -36,3 +38,4 @@ class FitSection(Section):
     ga: GaOptions = GaOptions()
     apso: ApsoOptions = ApsoOptions()
     de: DeOptions = DeOptions()
+    broyden: BroydenOptions = BroydenOptions()

@@ -1,0 +1,83 @@
+"""The temperatures that a run has written: a table, long or wide, or ESATAN's or SINDA's own results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from correlate.campaign.document import Place
+from correlate.campaign.files import Files
+from correlate.campaign.readings import Reading, read_measured
+from correlate.campaign.scope import Scope
+from correlate.errors import InputError, suggestion
+from correlate.external.program import Program
+from correlate.units import KELVIN
+from solver.arrays import Floats
+
+#: The output may fall short of either end of a transient by this share of its length.
+SHORTFALL = 1e-3
+
+
+@dataclass(frozen=True)
+class Output:
+    """Nodes by times, in K. `resolution` is the last digit printed."""
+
+    times: Floats
+    temperatures: Floats
+    resolution: float
+
+
+def read_output(program: Program, nodes: Sequence[str], times: Floats | None, folder: Path) -> Output:
+    """At the output's own times and at the case's `times`, if it has any. A steady case takes the last row."""
+    if not (folder / program.output.file).is_file():
+        raise InputError("it was not written")
+    scope = Scope(program.unit, Files(folder))
+    found = read_measured(program.output, program.case, nodes, scope, Place(folder), times is None)
+    folded = {name.casefold(): reading for name, reading in found.items()}
+    readings = []
+    for node in nodes:
+        reading = found.get(node) or folded.get(node.casefold())
+        if reading is None or not reading.values.size:
+            raise InputError(f"it has no temperature of '{node}'{'' if reading else suggestion(node, found)}")
+        readings.append(reading)
+    if times is None:
+        _refuse_lost_rows(nodes, readings)
+        grid, values = np.zeros(1), np.array([reading.values[-1:] for reading in readings])
+    else:
+        grid, values = _histories(nodes, readings, times)
+    slope, offset = KELVIN[program.unit]
+    kelvin = slope * values.reshape(len(nodes), grid.size) + offset
+    for k in np.flatnonzero(~(np.isfinite(kelvin) & (kelvin > -0.5)).all(axis=1))[:1]:
+        raise InputError(f"'{nodes[k]}' is infinite or below absolute zero")
+    return Output(grid, kelvin, slope * _resolution(np.array([reading.values[-1] for reading in readings])))
+
+
+def _refuse_lost_rows(nodes: Sequence[str], readings: list[Reading]) -> None:
+    """Or a solution that has diverged to NaN would be read from an earlier row."""
+    last = np.array([reading.time[-1] for reading in readings])
+    for k in np.flatnonzero(last < np.nan_to_num(last).max(initial=-np.inf))[:1]:
+        raise InputError(f"it has no temperature of '{nodes[k]}' at its last time")
+
+
+def _histories(nodes: Sequence[str], readings: list[Reading], times: Floats) -> tuple[Floats, Floats]:
+    span = times[-1] - times[0]
+    for node, reading in zip(nodes, readings, strict=True):
+        if np.isnan(reading.time).any():
+            raise InputError("the case is a transient, so it needs a column `time`")
+        if np.any(np.diff(reading.time) < 0):
+            raise InputError(f"the times of '{node}' go back")
+        if reading.time[0] > SHORTFALL * span or reading.time[-1] < (1 - SHORTFALL) * span:
+            first, last = reading.time[[0, -1]]
+            raise InputError(f"'{node}' runs from {first:g} to {last:g} s, and the case from 0 to {span:g} s")
+    own = np.concatenate([np.empty(0), *(reading.time for reading in readings)]) + times[0]
+    grid = np.union1d(times, own[(own > times[0]) & (own < times[-1])])
+    return grid, np.array([np.interp(grid - times[0], reading.time, reading.values) for reading in readings])
+
+
+def _resolution(values: Floats) -> float:
+    """Of the largest values, as an exponent gives small ones finer digits. Round numbers are taken to be chance."""
+    largest = values[np.abs(values) >= np.abs(values).max(initial=0) / 10][:200]
+    digits = [int(Decimal(f"{value:.12g}").as_tuple().exponent) for value in largest.tolist()]
+    return 10.0 ** min([-1, *digits])

@@ -1,0 +1,57 @@
+"""Running commands side by side. Threads will do, as each only waits for its process."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from joblib import cpu_count
+
+from correlate.errors import InputError
+from correlate.external.process import end_all, stopping
+from correlate.problem.problem import THREADS
+from correlate.search.workers import Item, Outcome, Workers
+
+
+class Commands(Workers):
+    """At most `jobs` runs at once. Ctrl-C, or a request to terminate, ends those in progress."""
+
+    def __init__(self, shared: Any, jobs: int | None) -> None:
+        super().__init__(shared)
+        if jobs == 0:
+            raise InputError("jobs is 1 or more, or -1 for all cores")
+        self._jobs = jobs if jobs and jobs > 0 else cpu_count()
+
+    def __enter__(self) -> Workers:
+        self._threads, self._pool = THREADS.set(self._jobs), ThreadPoolExecutor(self._jobs)
+        caught = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+        self._handlers = {number: signal.signal(number, _interrupt) for number in caught}
+        return super().__enter__()
+
+    def __exit__(self, *failure: object) -> None:
+        if failure[0]:
+            stopping.set()
+            end_all()
+        self.settle()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        THREADS.reset(self._threads)
+        super().__exit__(*failure)
+
+    def settle(self) -> None:
+        """Wait for what an interruption has left, so that commands may run again."""
+        self._pool.shutdown(cancel_futures=True)
+        self._pool = ThreadPoolExecutor(self._jobs)
+        stopping.clear()
+
+    def ahead(self, task: Callable[[Any, Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome | None]:
+        if self._jobs < 2 or len(items) < 2:
+            return super().ahead(task, items)
+        return self._pool.map(lambda item: task(self.shared, item), items)
+
+
+def _interrupt(number: int, _: object) -> None:
+    stopping.set()
+    end_all()
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
