@@ -12,6 +12,7 @@ from correlate.campaign.case import Case
 from correlate.campaign.document import Place, validate
 from correlate.campaign.imports import Origin
 from correlate.errors import InputError
+from correlate.external.fitting import remarks_on_commands
 from correlate.formats.decks.sources import head_of
 from correlate.formats.sinda.listing import is_listing
 from correlate.measurements.log import LogFile, read_log
@@ -26,7 +27,12 @@ from solver.model.parts import COUPLING_KINDS
 
 
 def check(
-    path: str | os.PathLike[str], *, drift: float = 0.1, over: float = 7200.0, **log_options: Any
+    path: str | os.PathLike[str],
+    *,
+    drift: float = 0.1,
+    over: float = 7200.0,
+    allow_command: bool = False,
+    **log_options: Any,
 ) -> dict[str, Any]:
     """What `correlate check --json` prints, for a campaign, a model or a log.
 
@@ -34,7 +40,7 @@ def check(
     case's `log` that settle how it is read.
     """
     if is_campaign(Path(path)):
-        return {"kind": "campaign", **describe_campaign(load(path))}
+        return {"kind": "campaign", **describe_campaign(load(path, allow_command=allow_command))}
     if is_listing(head_of(Path(path))):
         raise InputError("this is SINDA's output, for a case's `measured`; the .inp is the model", Path(path))
     file = validate(LogFile, Place(Path(path), None, {"file": str(path), **log_options}))
@@ -44,7 +50,14 @@ def check(
 def describe_campaign(campaign: Campaign) -> dict[str, Any]:
     """Each case is solved at the nominal values, since only that shows whether the model is sound."""
     problem = compile_problem(campaign)
-    nominal, failures = predictions(campaign, problem, problem.nominal)
+    programs = {name: case.external for name, case in campaign.cases.items() if case.external}
+    allowed = any(program.allowed for program in programs.values())
+    if campaign.is_external and not allowed:
+        nominal = {case.name: np.full(len(case.points), np.nan) for case in problem.comparisons}
+        failures = list[str]()
+    else:
+        nominal, failures = predictions(campaign, problem, problem.nominal)
+    failures += remarks_on_commands(campaign)
     compared = case_table(problem, nominal, nominal)
     unmeasured = [
         f"case '{name}' has no measurements, so `fit` will refuse it"
@@ -61,7 +74,11 @@ def describe_campaign(campaign: Campaign) -> dict[str, Any]:
             name: _describe_case(case) | {"fitness": compared.get("fitness", {}).get(name)}
             for name, case in campaign.cases.items()
         },
-        "fitness": overall_fitness(problem, nominal) if problem.fitted else None,
+        "fitness": overall_fitness(problem, nominal)
+        if problem.fitted and (allowed or not campaign.is_external)
+        else None,
+        "commands": {name: program.describe() for name, program in programs.items()},
+        "commands_run": allowed,
         "imports": [_describe_import(origin) for origin in {o.imported: o for o in campaign.origins.values()}.values()],
         "waivers": list(campaign.waivers),
         "notes": list(campaign.notes),

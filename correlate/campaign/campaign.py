@@ -22,6 +22,7 @@ from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, is_present, read_sensor
 from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
+from correlate.external.program import has_model, read_program, stand_in
 from correlate.formats.models import format_of
 from correlate.units import TemperatureUnit
 from solver import Model
@@ -69,6 +70,11 @@ class Campaign:
     def unit(self) -> TemperatureUnit:
         return self.section.temperature_unit
 
+    @property
+    def is_external(self) -> bool:
+        """Whether a command takes the place of a model."""
+        return any(case.external and case.external.is_model for case in self.cases.values())
+
 
 def is_campaign(path: Path) -> bool:
     """Whether `load` is the way to read it: a campaign file, or a model from another tool."""
@@ -80,21 +86,24 @@ def is_foreign(path: Path) -> bool:
     return path.suffix.lower() not in _YAML and format_of(path) is not None
 
 
-def load(path: str | os.PathLike[str], values: Mapping[str, float] | None = None) -> Campaign:
+def load(
+    path: str | os.PathLike[str], values: Mapping[str, float] | None = None, *, allow_command: bool = False
+) -> Campaign:
     """Read a campaign file, or a model from another tool as a campaign that runs what it asks, in degC.
 
-    `values` take the place of parameters, inputs or constants of those names.
+    `values` take the place of parameters, inputs or constants of those names. A command that the campaign names
+    under `external` is run only with `allow_command`.
     """
     file = Path(path)
     if not is_foreign(file):
-        return read_campaign(*read_document(file), values or {})
+        return read_campaign(*read_document(file), values or {}, allow_command)
     text = f"format: 1\nmodel:\n  file: {json.dumps(file.name, ensure_ascii=False)}\n"
     # A plain mapping has no lines, which would be taken for the model file's.
     content = {"format": 1, "model": {"file": file.name}}
     return read_campaign(text, Place(file, None, content), values or {})
 
 
-def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Campaign:
+def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_command: bool = False) -> Campaign:
     section = validate(CampaignSection, top)
     scope = Scope(section.temperature_unit, Files(top.file.parent))
     for name, table in section.tables.items():
@@ -103,7 +112,7 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float]) -> Camp
     bound = bind(list(values.values()), values, _varied(section))
     scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
-    cases = _read_cases(section, values, overrides, imports, top)
+    cases = _read_cases(section, values, overrides, imports, top, allow_command)
     parameters = tuned(section.parameters, scope, top / "parameters")
     _check_names(section, cases, parameters, values, overrides, scope, top)
     prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
@@ -146,13 +155,17 @@ def _read_cases(
     overrides: Mapping[str, float],
     imports: Imports,
     top: Place,
+    allow_command: bool,
 ) -> dict[str, Case]:
     scope, sections = imports.scope, section.cases
     if not sections:
         sections = (
             imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
         )
-    whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
+    if section.external and not has_model(section):
+        whole = dict.fromkeys(sections, stand_in(section, top))
+    else:
+        whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
     for name, sensor in section.sensors.items():
         if not any(is_present(name, sensor, model) for model in whole.values()):
             read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not
@@ -164,7 +177,7 @@ def _read_cases(
         window = Window(case.log, scope, place / "log") if case.log else None
         sensors = _sensors(section, model, scope, top)
         gathering = Gathering(name, case, model, sensors, declared, window, scope, place)
-        cases[name] = read_case(gathering, values, overrides)
+        cases[name] = read_case(gathering, values, overrides, read_program(section, name, scope, top, allow_command))
     return cases
 
 

@@ -14,6 +14,7 @@ from correlate.campaign.sensors import Sensor
 from correlate.campaign.timeline import in_blocks, result_times, with_start
 from correlate.campaign.window import Window
 from correlate.errors import suggestion
+from correlate.external.program import Program
 from solver import Model
 from solver.arrays import Floats
 from solver.expressions.operators import Op
@@ -36,6 +37,7 @@ class Case:
     #: The log's columns that feed the model, and the name and start of each phase.
     input_columns: tuple[str, ...] = ()
     phases: tuple[tuple[str, Expr], ...] = ()
+    external: Program | None = None
 
     @property
     def fitted(self) -> bool:
@@ -47,14 +49,21 @@ class Case:
             *self.model.terms,
             *(sensor.reading for sensor in self.sensors.values()),
             *self.inputs.values(),
+            *(self.external.expressions if self.external else ()),
         ]
 
 
-def read_case(gathering: Gathering, parameters: Mapping[str, Expr], overrides: Mapping[str, float]) -> Case:
+def read_case(
+    gathering: Gathering,
+    parameters: Mapping[str, Expr],
+    overrides: Mapping[str, float],
+    external: Program | None = None,
+) -> Case:
     name, section, model, window = gathering.name, gathering.section, gathering.model, gathering.window
     scope, place, sensors = gathering.scope, gathering.place, gathering.sensors
     measurements, times = gathering.measurements(), None
     used = [*model.terms, *(sensor.reading for sensor in sensors.values())]
+    used += external.expressions if external else []
     if section.initial not in (None, "measured", "steady", "periodic"):
         used.append(scope.expression(section.initial or 0.0, place / "initial"))
     defining = Defining(name, section, window, {**model.constants, **parameters}, scope, place)
@@ -69,7 +78,9 @@ def read_case(gathering: Gathering, parameters: Mapping[str, Expr], overrides: M
         times = np.unique(np.concatenate([times, *edges]))
     phases = tuple((phase.name, phase_start(phase, window, scope, place)) for phase in section.phases)
     columns = tuple(channel.name for channel in channels)
-    return Case(name, section, place, model, inputs, sensors, tuple(measurements), times, window, columns, phases)
+    return Case(
+        name, section, place, model, inputs, sensors, tuple(measurements), times, window, columns, phases, external
+    )
 
 
 def _check_nodes(expressions: list[Expr], model: Model, scope: Scope, place: Place) -> None:

@@ -20,6 +20,7 @@ def check(
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="A key of a case's log, such as time=Date. May be repeated."),
     ] = None,
+    allow_command: options.AllowCommand = False,
 ) -> None:
     """Say how a campaign, a model or a log was read, and what looks wrong."""
     from correlate import checking
@@ -32,7 +33,7 @@ def check(
     if not (drift > 0 and span > 0):
         raise InputError("--drift and --over must be above 0")
     keys = {key: parse_value(value) for key, value in options.pairs(read).items()}
-    found = checking.check(file, drift=drift, over=span, **keys)
+    found = checking.check(file, drift=drift, over=span, allow_command=allow_command, **keys)
     if json:
         print(as_json(found), end="")
     elif found["kind"] == "log":
@@ -62,10 +63,23 @@ def _print_campaign(found: dict[str, Any]) -> None:
         terminal.say(f"\nFitness at the nominal values: {terminal.cell(found['fitness'])} K")
     for imported in found["imports"]:
         _print_import(imported)
+    _print_commands(found)
     _print_list("How the files were read", found["notes"])
     _print_list("What looks wrong", found["warnings"], "yellow")
     if not found["warnings"]:
         terminal.say("\nNothing looks wrong.")
+
+
+def _print_commands(found: dict[str, Any]) -> None:
+    cases: dict[str, list[str]] = {}
+    for name, run in found["commands"].items():
+        files = ", ".join([*run["templates"], *run["copied"]]) or "no files"
+        text = f"{run['shown']}\n  program: {run['program'] or run['shown'].split()[0]}; given {files}"
+        cases.setdefault(
+            f"{text}; writes {run['output']} within {run['timeout']:g} s, under {run['folder']}", []
+        ).append(name)
+    title = "What was run" if found["commands_run"] else "Nothing was run. With --allow-command, this would be"
+    _print_list(title, [f"{', '.join(names)}: {text}" for text, names in cases.items()])
 
 
 def _print_import(found: dict[str, Any]) -> None:

@@ -17,13 +17,14 @@ def compare(
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Run the methods side by side over several seeds."""
     from correlate import comparing
     from correlate.output import as_csv, refuse_overwriting, write_files
 
-    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
     refuse_overwriting(folder, ["compare.csv"], campaign.hashes)
     terminal.warn(campaign.warnings)
     names: list[Any] = [name.strip() for name in methods.split(",")]

@@ -26,17 +26,20 @@ def diagnose(
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Fit, then rank the sensors, parameters, couplings and loads that would explain the misfit that is left."""
     from correlate.analysis.diagnosis.outcome import FILES
     from correlate.fitting import fit
     from correlate.output import refuse_overwriting
+    from correlate.preparation import require_network
 
     if not 0 < level < 1:
         raise InputError(f"--level lies between 0 and 1, not {level:g}")
-    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
     refuse_overwriting(folder, FILES, campaign.hashes)
+    require_network(campaign, "a diagnosis")
     subject: Campaign | Result = campaign
     if campaign.parameters:
         with terminal.progress_bar("fitting") as update:

@@ -36,7 +36,10 @@ class Extras:
     def check(self, campaign: Campaign) -> None:
         """Refuse before the fit what would be refused after it."""
         from correlate.analysis.validation import require_cases
+        from correlate.preparation import require_network
 
+        if self.diagnosis:
+            require_network(campaign, "a diagnosis")
         if self.steps and not self.posterior:
             raise InputError("--steps is for --posterior")
         if self.posterior:

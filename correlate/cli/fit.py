@@ -36,6 +36,7 @@ def fit(
     profile: Annotated[bool, typer.Option("--profile", help="Add intervals from the profile likelihood.")] = False,
     posterior: Annotated[bool, typer.Option("--posterior", help="Sample the posterior with emcee.")] = False,
     steps: Annotated[int | None, typer.Option(min=10, help="The most steps of the posterior's chain.")] = None,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Tune a campaign's parameters to its measurements, and write the calibrated model and a report."""
@@ -43,7 +44,7 @@ def fit(
     from correlate.output import refuse_overwriting
     from correlate.result import FILES
 
-    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
     refuse_overwriting(folder, FILES, campaign.hashes)
     extras = Extras(sensitivity, diagnose, cross_validate, profile, posterior, steps, jobs, cluster)
     extras.check(campaign)

@@ -33,13 +33,14 @@ def predict(
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Run the calibrated model on new cases, with 95% bands and margins against the limits."""
     from correlate.analysis.prediction import outcome, predicting
     from correlate.output import refuse_overwriting
 
-    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
     refuse_overwriting(folder, outcome.FILES, [*campaign.hashes, *([result] if result else [])])
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("predicting") as update:

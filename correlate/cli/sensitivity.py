@@ -37,13 +37,14 @@ def sensitivity(
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Find the parameters worth tuning, and the sensors and phases that determine them. Needs no measurements."""
     from correlate.analysis.sensitivity import outcome, study
     from correlate.output import refuse_overwriting
 
-    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
     refuse_overwriting(folder, outcome.FILES, campaign.hashes)
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("solving") as update:

@@ -12,12 +12,13 @@ def solve(
     file: Annotated[Path, typer.Argument(help="A campaign, or a model from another tool.", show_default=False)],
     settings: options.Set = None,
     heat_flows: Annotated[bool, typer.Option("--heat-flows", help="Write each coupling's heat flow too.")] = False,
+    allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
     """Run the cases as they stand, and write the temperatures."""
     from correlate.solution import Solution
 
-    solution = Solution(options.load_with(file, settings))
+    solution = Solution(options.load_with(file, settings, allow_command))
     terminal.warn(solution.campaign.warnings)
     unit, balance = solution.campaign.unit, solution.energy_balance
     rows = []

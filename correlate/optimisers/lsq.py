@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
+from correlate.optimisers import broyden
 from correlate.optimisers.nearest import as_good, nearest_to_nominal
 from correlate.section import Section
 from solver.arrays import Floats
@@ -45,6 +46,9 @@ def minimise(search: Search, options: Options) -> None:
 
 def descend(search: Search, start: Floats, options: Options) -> None:
     """Go downhill from `start`, and add where that ends to the search's optima."""
+    if search.objective.problem.fitted[0].runner.differenced:
+        broyden.descend(search, start, broyden.Options())
+        return
     visited: list[Candidate] = []
 
     # The cube is shifted to [1, 2], since SciPy sizes its first trust region by the start's norm.

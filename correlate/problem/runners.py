@@ -28,6 +28,8 @@ class Runner(ABC):
     batch = 1
     #: Whether one solve takes long enough to be worth a thread.
     heavy = False
+    #: Whether slopes cost further solves, which a search must count.
+    differenced = False
 
     @abstractmethod
     def outputs(self, values: Floats) -> Floats: ...

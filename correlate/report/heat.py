@@ -22,6 +22,8 @@ MOST_ROUTES, MOST_BOUNDARIES = 20, 10
 
 
 def heat_section(result: Result) -> Section:
+    if result.campaign.is_external:
+        return Section("Heat flows", [])
     campaign, flows, steady, unsolved = result.campaign, {}, [], []
     for case in result._objective.problem.comparisons:
         try:

@@ -16,7 +16,7 @@ from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
 from correlate.fitting import fit
-from correlate.preparation import predictions
+from correlate.preparation import predictions, require_network
 from correlate.problem.compile import compile_problem
 from correlate.result import Result
 from correlate.search.parallel import open_workers
@@ -44,6 +44,7 @@ def diagnose(
     """
     if not 0 < level < 1 or faults < 1 or confirm < 1:
         raise InputError("level lies between 0 and 1, and faults and confirm are 1 or more")
+    require_network(subject if isinstance(subject, Campaign) else subject.campaign, "a diagnosis")
     if isinstance(subject, Campaign) and subject.parameters:
         subject = fit(subject, seed=seed, jobs=jobs, cluster=cluster)
     campaign, values = (subject.campaign, subject.values) if isinstance(subject, Result) else (_solvable(subject), {})

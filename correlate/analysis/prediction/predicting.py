@@ -143,6 +143,9 @@ def _scenarios(
 def _estimates(
     campaign: Campaign, cases: list[Case], known: Knowledge, notes: list[str]
 ) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    if cases and campaign.is_external:
+        notes.append("the nodes are not estimated from the sensors, as an external solver does not show its network")
+        return []
     estimates = []
     for case in cases:
         try:

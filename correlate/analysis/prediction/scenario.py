@@ -74,7 +74,8 @@ def _refuse_idle(case: Case, defined: dict[str, Expr], error: Expr, written: str
     if defined.get(written, error).value == 0:  # a share of nothing
         return
     with case.place.blame():
-        used = names(bind([*case.model.terms, *(sensor.reading for sensor in case.sensors.values())], defined))
+        filled = case.external.expressions if case.external and case.external.is_model else []
+        used = names(bind([*case.model.terms, *filled, *(sensor.reading for sensor in case.sensors.values())], defined))
     if error.payload not in used and written not in names(case.expressions):
         averaged = case.window and case.times is None
         hint = "; in a steady case with a log, name the inputs that the model itself uses" if averaged else ""

@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator, model_validator
 
 from correlate.campaign.schema.cases import CaseSection
+from correlate.campaign.schema.external import ExternalSection
 from correlate.campaign.schema.fit import FitSection
 from correlate.campaign.schema.model import ModelSection
 from correlate.campaign.schema.parameters import ParameterSection, TableSection
@@ -25,6 +26,8 @@ class CampaignSection(Section):
     parameters: dict[str, ParameterSection] = Field(default_factory=dict)
     tables: dict[str, TableSection] = Field(default_factory=dict)
     model: ModelSection
+    external: ExternalSection | None = None
+    """A solver that is run as a command. With it, `model` may be left out."""
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
     cases: dict[str, CaseSection] = Field(default_factory=dict)
     """Without any, the model is solved as it stands."""
@@ -41,7 +44,8 @@ class CampaignSection(Section):
             return given
         if isinstance(version := given.get("format"), int) and version > FORMAT:
             raise ValueError(f"this is format {version}, and this release reads up to {FORMAT}; please upgrade")
-        return {key: value for key, value in given.items() if value is not None}
+        written = {key: value for key, value in given.items() if value is not None}
+        return {"model": {}, **written} if "external" in written else written
 
     @field_validator("parameters", "tables")
     @classmethod
