@@ -35,6 +35,7 @@ def read_values(
     with place.blame():
         bound = bind(list(values.values()), values)
     scope.nominal = {name: b.value for name, b in zip(values, bound, strict=True) if b.value is not None}
+    scope.definitions = values
     return values
 
 

@@ -40,6 +40,8 @@ class Scope:
     nominal: dict[str, float] = field(default_factory=dict)
     #: The names that are tuned or set by a case, and the parameters that follow from them. None can be settled.
     varied: set[str] = field(default_factory=set)
+    #: Each parameter as it is written.
+    definitions: dict[str, Expr] = field(default_factory=dict)
     functions: dict[str, Function] = field(default_factory=dict)
     #: Where each name is first used, and where each node is defined.
     used_at: dict[str, Place] = field(default_factory=dict)
