@@ -155,9 +155,7 @@ def measure(scenario: Scenario, trials: int, folder: Path) -> Coverage:
 
 
 def main(trials: int = 500) -> None:
-    print(
-        f"| {trials} trials of 4 parameters | intervals that hold the truth | least for a parameter | width over the ideal |"
-    )
+    print(f"| {trials} trials of 4 parameters | truth held | least for a parameter | width over the ideal |")
     print("|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for name, scenario in SCENARIOS.items():

@@ -33,14 +33,15 @@ def command(*arguments: object) -> tuple[float, float]:
     """The wall time in seconds and the peak memory in GB (NaN on Windows) of one `correlate` command."""
     began = time.perf_counter()
     line = [sys.executable, "-m", "correlate", *map(str, arguments)]
-    with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        messages = process.stderr.read()
         if sys.platform == "win32":
             status, peak = process.wait(), np.nan
         else:
             _, status, usage = os.wait4(process.pid, 0)
             peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     if status:
-        raise RuntimeError(f"{' '.join(line)} failed")
+        raise RuntimeError(f"{' '.join(line)} failed:\n{messages}")
     return time.perf_counter() - began, peak
 
 

@@ -48,6 +48,14 @@ def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) ->
     write_files(path.parent, {path.name: content}, inputs)
 
 
+def relative(path: Path, folder: Path) -> str:
+    """The way from the folder to the path, as a campaign writes it on any system."""
+    try:
+        return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
 def as_json(content: Any) -> str:
     """Strict JSON: what is not finite becomes null."""
     return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"

@@ -1,17 +1,18 @@
 """What a result was made from, so that it can be made again."""
 
-import os
 import platform
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
 from correlate.campaign.campaign import Campaign
+from correlate.output import relative
 
 LIBRARIES = ("numpy", "scipy", "pandas", "numba", "joblib", "pygad", "pyswarms", "matplotlib")
 
 
+@cache
 def version_of(distribution: str) -> str:
     try:
         return version(distribution)
@@ -21,14 +22,7 @@ def version_of(distribution: str) -> str:
 
 def input_hashes(campaign: Campaign) -> dict[str, str]:
     """SHA-256 by path from the campaign's folder, which says nothing of the user's machine."""
-    return {_relative(path, campaign.path.parent): digest for path, digest in campaign.hashes.items()}
-
-
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # on another drive
-        return path.as_posix()
+    return {relative(path, campaign.path.parent): digest for path, digest in campaign.hashes.items()}
 
 
 def provenance(campaign: Campaign, options: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 from correlate.analysis.optima import distinct_optima
 from correlate.analysis.outliers import outliers
 from correlate.analysis.uncertainty import assess
+from correlate.campaign.calibrated_deck import calibrated_files
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.rewriting import with_values
 from correlate.campaign.schema.campaign import FORMAT
@@ -160,10 +161,14 @@ class Result:
         }
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write result.json, residuals.csv, calibrated.yaml and report.html. No input is ever overwritten."""
+        """Write result.json, residuals.csv, calibrated.yaml and report.html, and a calibrated copy of a deck.
+
+        No input is ever overwritten.
+        """
         from correlate.report.fit import fit_report  # imports matplotlib
 
         target = Path(folder)
         calibrated = with_values(self.campaign, self.values, target)
         contents = as_json(self.to_dict()), as_csv(self.residuals), calibrated, fit_report(self)
-        return write_files(target, dict(zip(FILES, contents, strict=True)), self.campaign.hashes)
+        decks = calibrated_files(self.campaign, self.values)
+        return write_files(target, {**dict(zip(FILES, contents, strict=True)), **decks}, self.campaign.hashes)

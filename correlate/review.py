@@ -20,6 +20,7 @@ from solver.arrays import Floats
 from solver.expressions.operators import Op
 from solver.expressions.tree import TIME, TIMED, walk
 from solver.model.parts import RADIATIVE
+from solver.network.soundness import listed
 
 _OPTICAL_NAME = re.compile(r"(eps(ilon)?|emiss\w*|alpha|absorp\w*)(_\w+|\d*)", re.IGNORECASE)
 _FACTOR_NAME = re.compile(r"scale|factor|ratio|area|mult", re.IGNORECASE)
@@ -41,10 +42,14 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
 
 
 def _parameters(campaign: Campaign, problem: Problem) -> Iterator[str]:
-    for name, parameter in campaign.parameters.items():
-        optical = _OPTICAL_NAME.fullmatch(name) and not _FACTOR_NAME.search(name) and parameter.unit in ("", "-")
-        if optical and parameter.value <= 1 < parameter.max:
-            yield f"'{name}' looks like an emissivity or absorptivity, and its max is above 1"
+    beyond_one = [
+        name
+        for name, parameter in campaign.parameters.items()
+        if _OPTICAL_NAME.fullmatch(name) and not _FACTOR_NAME.search(name)
+        if parameter.unit in ("", "-") and parameter.value <= 1 < parameter.max
+    ]
+    if beyond_one:
+        yield f"named like an emissivity or absorptivity, but with a max above 1: {listed(beyond_one, 5)}"
     readings = sum(len(case.points) for case in problem.fitted)
     if 0 < readings < len(campaign.parameters):
         yield f"{len(campaign.parameters)} parameters are tuned to only {readings} readings"

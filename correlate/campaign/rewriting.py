@@ -1,7 +1,6 @@
 """A copy of a campaign with new values, in which nothing else differs but the paths that must."""
 
 import io
-import os
 from collections.abc import Mapping
 from functools import reduce
 from operator import getitem
@@ -12,6 +11,7 @@ from ruamel.yaml.comments import CommentedMap
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.document import parse_document, yaml_codec
+from correlate.output import relative
 
 
 def with_values(campaign: Campaign, values: Mapping[str, float], folder: Path) -> str:
@@ -20,7 +20,7 @@ def with_values(campaign: Campaign, values: Mapping[str, float], folder: Path) -
     for place, path in campaign.references:
         holder = reduce(getitem, place.keys[:-1], content)
         if not Path(place.content).is_absolute():
-            holder[place.keys[-1]] = _relative(path, folder)
+            holder[place.keys[-1]] = relative(path, folder)
     for name, value in {**campaign.overrides, **values}.items():
         _set(content, campaign, name, float(value))
     text = io.StringIO()
@@ -49,10 +49,3 @@ def _set(content: Any, campaign: Campaign, name: str, value: float) -> None:
     elif name in campaign.values or not inputs:
         content["parameters"] = content.get("parameters") or {}
         content["parameters"][name] = value
-
-
-def _relative(path: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return path.resolve().as_posix()

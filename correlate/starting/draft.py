@@ -1,12 +1,12 @@
 """The text of a new campaign, built line by line so that it can carry comments."""
 
-import os
 import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from correlate.measurements.plateaus import one_line
+from correlate.output import relative
 from solver.expressions.scope import PREDEFINED
 
 
@@ -67,7 +67,4 @@ def identifier(text: str, taken: Collection[str]) -> str:
 
 def path_from(folder: Path, file: Path) -> str:
     """How a campaign in `folder` names a file. A path that was given in full stays so."""
-    try:
-        return Path(file if file.is_absolute() else os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return file.resolve().as_posix()
+    return file.as_posix() if file.is_absolute() else relative(file, folder)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from typing import Any
 from weakref import WeakValueDictionary
@@ -20,6 +21,9 @@ def mask(*ops: Op) -> int:
 TIMED = mask(Op.TIME, Op.INTERVAL)
 STATEFUL = mask(Op.TEMPERATURE, Op.SWITCH, Op.OWN_TEMPERATURE, Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL, Op.LATCH)
 SYMBOLIC = mask(Op.SYMBOL)
+_NUMERIC = mask(Op.NUMBER)
+#: These cannot raise, and are ten times quicker on Python's floats than through NumPy.
+_PLAIN = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
 
 
 class Expr:
@@ -117,8 +121,10 @@ TIME, INTERVAL, OWN_TEMPERATURE = Expr(Op.TIME), Expr(Op.INTERVAL), Expr(Op.OWN_
 def apply(op: Op, *arguments: Expr | float, payload: Hashable = None) -> Expr:
     """The simplified expression `op(*arguments)`."""
     args = tuple(map(number, arguments))
+    if op in _PLAIN and args[0].uses == _NUMERIC == args[1].uses:
+        return number(_PLAIN[op](args[0].payload, args[1].payload))
     function = payload if op is Op.LOOKUP else FUNCTIONS.get(op)
-    if callable(function) and all(argument.op is Op.NUMBER for argument in args):
+    if callable(function) and all(argument.uses == _NUMERIC for argument in args):
         with np.errstate(all="ignore"):
             return number(float(function(*(np.float64(argument.payload) for argument in args))))
     if op in (Op.MULTIPLY, Op.DIVIDE):
@@ -182,14 +188,14 @@ def walk(roots: Iterable[Expr], using: int = -1) -> Iterator[Expr]:
             elif part.uses & using and part not in seen:
                 seen.add(part)
                 stack.append((part, True))
-                stack.extend((argument, False) for argument in reversed(part.args))
+                stack += [(argument, False) for argument in part.args[::-1] if argument.uses & using]
 
 
 def rewrite(roots: Sequence[Expr], rule: Callable[[Expr], Expr | None], using: int = -1) -> list[Expr]:
     """Rebuild from the leaves up, replacing each part for which `rule` gives something."""
     done: dict[Expr, Expr] = {}
     for part in walk(roots, using):
-        args = tuple(done.get(argument, argument) for argument in part.args)
+        args = tuple([done.get(argument, argument) for argument in part.args])
         rebuilt = part if args == part.args else apply(part.op, *args, payload=part.payload)
         # A part that simplified to one of its arguments has met the rule already.
         done[part] = (rule(rebuilt) if rebuilt.op is part.op and rebuilt not in args else None) or rebuilt

@@ -65,12 +65,12 @@ class Balance:
 
     def by_parameters(self) -> Floats:
         """dF/dp = dF/d(term) d(term)/dp, nodes by parameters."""
-        network, partials = self.network, self.network.tape.by_parameter
-        by_term = sparse.coo_array(
-            (self._drives, (network.runs.row, network.runs.term)), (network.size, self.terms.size)
-        )
-        shape = (self.terms.size, len(network.parameters))
-        by_parameter = sparse.coo_array((self._partials[0], (partials.root, partials.variable)), shape)
-        if self.terms.size * network.size <= 10 * self._drives.size + 10_000:
-            return np.asarray(by_term.toarray() @ by_parameter.toarray())
-        return np.asarray((by_term @ by_parameter).toarray())
+        runs, partials, n = self.network.runs, self.network.tape.by_parameter, self.network.size
+        terms, count = self.terms.size, len(self.network.parameters)
+        if n * terms <= 10 * runs.row.size + 50_000:
+            by_parameter = np.zeros((terms, count))
+            by_parameter[partials.root, partials.variable] = self._partials[0]
+            return np.bincount(runs.row * terms + runs.term, self._drives, n * terms).reshape(n, terms) @ by_parameter
+        by_term = sparse.coo_array((self._drives, (runs.row, runs.term)), (n, terms))
+        slopes = sparse.coo_array((self._partials[0], (partials.root, partials.variable)), (terms, count))
+        return np.asarray((by_term @ slopes).toarray())

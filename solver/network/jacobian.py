@@ -28,7 +28,8 @@ class Jacobian:
         """In Fortran order, as LAPACK wants it."""
         n = self.size
         transposed = np.bincount(self.columns * n + self.rows, self.values, n * n).reshape(n, n)
-        return np.asarray((transposed + self.exchange().toarray().T * self.slopes[:, None]).T)
+        exchange = np.bincount(self.stencil.columns * np.intp(n) + self.stencil.rows, self.radiation, n * n)
+        return np.asarray((transposed + exchange.reshape(n, n) * self.slopes[:, None]).T)
 
     def conductive_part(self) -> sparse.csr_array:
         """With the whole diagonal."""
