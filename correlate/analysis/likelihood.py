@@ -80,4 +80,5 @@ class Likelihood:
     def log_density(self, rise: Floats) -> Floats:
         """With the unknown size of the noise integrated out, which gives Student's t as in the intervals."""
         share = rise / self.freedom
-        return -(self.freedom + self.span.shape[1]) / 2 * (np.log1p(np.maximum(share, 0)) + np.minimum(share, 0))
+        tail = np.log1p(np.maximum(share, 0)) + np.minimum(share, 0)
+        return np.asarray(-(self.freedom + self.span.shape[1]) / 2 * tail)

@@ -104,7 +104,7 @@ class _Linear:
     def __init__(self, likelihood: Likelihood) -> None:
         self.centre, size = likelihood.best, likelihood.best.size
         rows = np.vstack([likelihood.jacobian(self.centre), np.sqrt(12) * np.eye(size)])
-        self._whitening = np.linalg.qr(rows, mode="r")
+        self._whitening = np.linalg.qr(rows).R
 
     def draw(self, count: int, random: Any) -> Floats:
         white = random.standard_normal((self.centre.size, count)) / np.sqrt(random.chisquare(TAILS, count) / TAILS)

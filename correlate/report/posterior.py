@@ -79,7 +79,7 @@ def _corner(posterior: Posterior) -> Figure:
     cells = figure.add_gridspec(
         len(names), len(names), left=margin / side, bottom=margin / side, right=0.99, top=0.99, wspace=0.07, hspace=0.07
     )
-    for row, column in zip(*np.tril_indices(len(names)), strict=True):
+    for row, column in np.transpose(np.tril_indices(len(names))).tolist():
         axes = figure.add_subplot(cells[row, column], xlim=edges[column, [0, -1]], xticks=[], yticks=[])
         if row == column:
             axes.stairs(np.histogram(drawn[:, row], edges[row])[0], edges[row], fill=True, color=AFTER, alpha=0.75)

@@ -9,7 +9,7 @@ from scipy import special
 from correlate.analysis.diagnosis.constants import released
 from correlate.analysis.diagnosis.faults import Fault
 from correlate.analysis.diagnosis.screen import catalogue, screen
-from correlate.analysis.diagnosis.significance import Evidence, forgiven, tests, weigh
+from correlate.analysis.diagnosis.significance import EXACT_FREEDOM, Evidence, forgiven, tests, weigh
 from correlate.analysis.diagnosis.tangent import Lead
 from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence, refit
 from correlate.campaign.campaign import Campaign
@@ -18,7 +18,9 @@ from correlate.problem.runners import FAILURES
 from correlate.search.workers import Workers
 
 #: Leads are refitted this many at a time, for as long as they promise this share of the best gain so far.
-WAVE, PROMISING, PROMISING_RIVAL = 6, 0.9, 0.6
+WAVE, PROMISING, PROMISING_RIVAL = 6, 1.02, 0.6
+#: Two faults mask each other only if the better one takes up this share of the misfit.
+MASKING = 0.2
 #: Two faults are told apart if noise would make so large a difference less often than this.
 APART = 0.005
 
@@ -85,8 +87,8 @@ class Inquiry:
 
     def _unmasked(self, first: Contest) -> Contest | None:
         """A second fault inflates the noise against which the first is judged. Together they may stand out."""
-        noise = first.evidence.noise
-        if first.evidence.freedom > 1e5 and not noise.excessive:
+        is_stated = first.evidence.freedom >= EXACT_FREEDOM and not first.evidence.noise.excessive
+        if is_stated or self._handicapped(first.trials[0]) > (1 - MASKING) * first.base.left:
             return None
         if not (second := self._contest(first.trials[0])):
             return None

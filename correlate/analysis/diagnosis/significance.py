@@ -21,6 +21,8 @@ from solver.arrays import Bools, Floats
 
 #: A log shows the size of its slow errors about as well as this many independent readings would.
 LOG_FREEDOM = 10.0
+#: Stands for infinity, where the noise is known.
+EXACT_FREEDOM = 1e6
 #: The independent parts of the noise that go with one sensor's log.
 PARTS_IN_LOG = 2
 
@@ -59,7 +61,7 @@ def weigh(campaign: Campaign, without: Trial, trial: Trial) -> Evidence:
     noise = noise_of(problem, tangent.residuals, basis[:count], absorbed, active)
 
     logged = any(np.unique(c.points.sensor, return_counts=True)[1].max() >= FEWEST_IN_LOG for c in problem.fitted)
-    freedom = min(noise.freedom, LOG_FREEDOM if logged else 1e6)
+    freedom = min(noise.freedom, LOG_FREEDOM if logged else EXACT_FREEDOM)
     # A stated sigma that is somewhat too small, though not provably so, must not make suspects.
     variance = float(noise.covariance[-1, -1]) * (1 if logged or noise.excessive else max(noise.ratio or 1, 1) ** 2)
     added = [fault for fault in trial.amendment.faults if fault not in without.amendment.faults]

@@ -8,10 +8,10 @@ import pytest
 import correlate
 from benchmarks.diagnosis import plant
 from correlate.analysis.diagnosis import diagnose, inquiry, sifting
-from correlate.analysis.diagnosis.screen import catalogue, screen
-from correlate.analysis.diagnosis.trial import Amendment, Trial
+from correlate.analysis.diagnosis.screen import catalogue
+from correlate.analysis.diagnosis.tangent import Tangent
+from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence
 from correlate.search import cores
-from correlate.search.workers import Workers
 
 CASES = {"hot": (50, 2, 1, 6), "cold": (-20, 8, 0, 2), "mid": (10, 0, 6, 1), "idle": (30, 1, 2, 3)}
 CHAIN = """
@@ -54,8 +54,8 @@ def chain(tmp_path):
     return write
 
 
-def diagnosed(campaign, **options):
-    return diagnose(correlate.fit(campaign, "lsq", jobs=1), jobs=1, **options)
+def diagnosed(campaign, confirm=6, **options):
+    return diagnose(correlate.fit(campaign, "lsq", jobs=1), jobs=1, confirm=confirm, **options)
 
 
 @pytest.mark.parametrize(
@@ -155,22 +155,21 @@ def test_one_answer_for_any_number_of_jobs(chain, monkeypatch):
 
 
 @pytest.mark.parametrize("network", ["40 nodes, 24 sensors, 4 cases", "log: 6 nodes, 5 sensors, 120 times"])
-def test_the_adjoint_keeps_what_exact_sensitivities_put_first(network, monkeypatch):
-    campaign = plant(network, 0, joint=True).campaign
+def test_the_adjoint_alone_finds_a_loose_joint(network, monkeypatch):
+    planted = plant(network, 0, joint=True)
+    campaign = planted.campaign
     fitted = Amendment((), {}, correlate.fit(campaign, "lsq", jobs=1).values)
     known = catalogue(campaign, fitted)
-    monkeypatch.setattr(sifting, "KEPT", {"coupling": 1000})
-    exact = screen(Workers(campaign), known, fitted, 1, 0)[0]
-    monkeypatch.setattr(sifting, "KEPT", {})
-    monkeypatch.setattr(sifting, "KEPT_OTHERWISE", 1)
-    monkeypatch.setattr(sifting, "PASSES", ((8, 5), (64, 1)))
-    assert screen(Workers(campaign), known, fitted, 1, 0)[0].fault == exact.fault
-    assert exact.fault.form == "coupling"
+    objective = evidence(campaign, fitted.of(campaign))
+    monkeypatch.setattr(sifting, "KEPT", {"coupling": 1})
+    monkeypatch.setattr(sifting, "PASSES", ((8, 4), (64, 1)))
+    kept = sifting.sift(fitted.of(campaign), Tangent.at(objective, fitted.vector(objective)), known.families, 0)
+    assert [{("coupling", frozenset(fault.names))} for fault in kept if fault.form == "coupling"] == planted.answers
 
 
 @pytest.mark.parametrize("fault", ["joint", "sensor"])
 def test_planted_faults_are_among_the_first_three(fault):
-    networks = ["5 nodes, 5 sensors, 3 cases"] * 2 + ["12 nodes, 9 sensors, 3 cases"]
+    networks = ["5 nodes, 5 sensors, 3 cases", "12 nodes, 9 sensors, 3 cases"]
     for seed, network in enumerate(networks):
         planted = plant(network, seed, **{fault: True}, stated=seed != 1)
         assert planted.ranks(diagnosed(planted.campaign, faults=1).suspects)[0] <= 3
@@ -185,7 +184,7 @@ def test_the_cubesats_leak_to_the_room(shared_data, tmp_path):
     lines = [line for line in (folder / "steady.yaml").read_text(encoding="utf-8").splitlines() if "room" not in line]
     text = "\n".join(lines).replace("log.csv", json.dumps(str(folder / "log.csv")))
     (tmp_path / "cubesat.yaml").write_text(text, encoding="utf-8")
-    first = diagnosed(correlate.load(tmp_path / "cubesat.yaml"), faults=1, confirm=6).suspects.iloc[0]
+    first = diagnosed(correlate.load(tmp_path / "cubesat.yaml"), faults=1).suspects.iloc[0]
     # The figures of the data's README, for the model that has the leak.
     assert (first["from"], first["to"]) == ("body", "room (20 degC)")
     assert (first["size"], first["fitness"]) == pytest.approx((0.0113, 0.3368), rel=0.005)

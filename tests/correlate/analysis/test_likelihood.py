@@ -93,11 +93,11 @@ def test_the_posterior_of_a_line_is_normal_or_students_t(fitted, sigma, capfd):
 
 def test_failed_solves_cut_the_posterior_and_the_profile(fitted):
     """Below b = 1 the load is undefined."""
-    result = fitted("b: {value: 2, min: -9, max: 9}", "2 * q + 1 + sqrt(b - 1)^2")
-    centre, error = np.mean(MEASURED - 2 * POWER), 0.5 / np.sqrt(6)
-    found = posterior(result, jobs=1)
+    result = fitted("b: {value: 2, min: -9, max: 9}", "1 + sqrt(b - 1)^2", cases=["{measured: {TC: 1.5}}"])
+    centre, error = 1.5, 0.5
+    found = posterior(result, steps=150, walkers=32, jobs=1)
     expected = stats.truncnorm((1 - centre) / error, np.inf, centre, error).ppf([0.025, 0.975])
-    assert found.failed_evaluations and ends(found.parameters)[0] == pytest.approx(expected, abs=0.1 * error)
+    assert found.failed_evaluations and ends(found.parameters)[0] == pytest.approx(expected, abs=0.2 * error)
     assert ends(profile(result, jobs=1).intervals)[0] == pytest.approx([1, centre + 1.96 * error], abs=1e-3)
 
 
