@@ -65,6 +65,10 @@ class Element:
         """Points and weights."""
         if not self.dimension:
             return np.zeros((1, 0)), np.ones(1)
+        if self.shape == "wedge":  # scikit-fem's weights add up to half its volume
+            (across, areas), (along, lengths) = ELEMENTS["triangle"].quadrature, ELEMENTS["line"].quadrature
+            points = np.array([[*a, *b] for a in across for b in along])
+            return points, np.outer(areas, lengths).ravel()
         from skfem.quadrature import get_quadrature
 
         points, weights = get_quadrature(self._library[0].refdom, self.degree)

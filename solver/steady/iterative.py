@@ -1,7 +1,7 @@
-"""The Jacobian of a large model with much radiation, whose factors would be dense.
+"""The Jacobian of a large solid, or of a large model with much radiation, whose factors would be dense.
 
-Only its conductive part and its diagonal are factorised. That is the preconditioner of a block GCR method, in
-which all right-hand sides share one search space: a slow mode that one of them finds is removed for all.
+Only its conductive part and its diagonal are inverted, by factors or by multigrid. That is the preconditioner of a
+block GCR method, in which all right-hand sides share one search space: a slow mode that one finds is removed for all.
 """
 
 from collections.abc import Callable

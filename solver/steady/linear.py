@@ -1,4 +1,4 @@
-"""Solving with the Jacobian: dense, sparse or iteratively, by its size and how crowded it is."""
+"""Solving with the Jacobian: dense, sparse or iteratively, by its size and how its factors would fill in."""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -14,6 +14,7 @@ from solver.arrays import Floats
 from solver.errors import ConvergenceError
 from solver.network.jacobian import Jacobian
 from solver.steady.iterative import TOLERANCE, block_gcr, product
+from solver.steady.multigrid import Multigrid, lone_rows, suits_multigrid
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
@@ -42,7 +43,20 @@ def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
     crowded = jacobian.radiation.size > CROWDED_ROW * size
     if size <= (FULL_NODES if crowded else DENSE_NODES):
         return Dense(jacobian.dense())
-    return Iterative(jacobian, nearby) if crowded else Sparse(jacobian.whole())
+    conduction = jacobian.conductive_part()
+    if isinstance(nearby, Iterative):
+        return Iterative(jacobian, conduction, nearby.preconditioner)
+    if nearby is None and suits_multigrid(conduction):
+        return Iterative(jacobian, conduction, Multigrid(conduction, Sparse))
+    if crowded:
+        return Iterative(jacobian, conduction, Sparse(conduction))
+    return Sparse(conduction + jacobian.exchange() @ sparse.diags_array(jacobian.slopes))
+
+
+def entries_of(factors: Factors) -> float:
+    """How many numbers sparse factors of the conductive part take. Infinite where they are not even attempted."""
+    sparse_part = factors.preconditioner if isinstance(factors, Iterative) else factors
+    return sparse_part.entries if isinstance(sparse_part, Sparse) else np.inf if sparse_part is not factors else 0
 
 
 class Dense:
@@ -69,6 +83,7 @@ class Sparse:
             self._factors = splu(sparse.csc_array(matrix), **options)
         except RuntimeError:
             raise ConvergenceError("the Jacobian is singular") from None
+        self.entries: int = self._factors.nnz
 
     @property
     def unstable(self) -> bool:
@@ -105,16 +120,13 @@ class Sparse:
 
 
 class Iterative:
-    def __init__(self, jacobian: Jacobian, nearby: Factors | None) -> None:
-        self._jacobian, self._conduction = jacobian, jacobian.conductive_part()
-        self._preconditioner: Sparse = (
-            nearby._preconditioner if isinstance(nearby, Iterative) else Sparse(self._conduction)
-        )
+    def __init__(self, jacobian: Jacobian, conduction: sparse.csr_array, preconditioner: Sparse | Multigrid) -> None:
+        self._jacobian, self._conduction, self.preconditioner = jacobian, conduction, preconditioner
 
     @property
     def unstable(self) -> bool:
         """Without the heat that radiation brings back, a model is more stable, never less."""
-        return self._preconditioner.unstable
+        return self.preconditioner.unstable
 
     @cached_property
     def _direct(self) -> Factors:
@@ -133,6 +145,12 @@ class Iterative:
 
         if not np.isfinite(b).all():
             return np.full(b.shape, np.nan)
-        precondition = partial(self._preconditioner.solve, transposed=transposed)
-        x = block_gcr(apply, precondition, b.reshape(len(b), -1), tolerance)
-        return self._direct.solve(b, transposed=transposed) if x is None else x.reshape(b.shape)
+        precondition = partial(self.preconditioner.solve, transposed=transposed)
+        columns, start = b.reshape(len(b), -1), np.zeros((len(b), 1))
+        if isinstance(self.preconditioner, Multigrid) and not transposed:
+            # A boundary's row is in K, and would swamp the watts of the others in the residual's norm.
+            held = lone_rows(self._conduction) & (self._conduction.diagonal() == -1)
+            start = -columns * held[:, None]
+            columns = columns - apply(start)
+        x = block_gcr(apply, precondition, columns, tolerance)
+        return self._direct.solve(b, transposed=transposed) if x is None else (start + x).reshape(b.shape)

@@ -10,10 +10,13 @@ from solver.arrays import Bools, Floats
 from solver.errors import ConvergenceError, ModelError
 from solver.network.soundness import refuse_unsound
 from solver.steady.batch_newton import BatchNewton
+from solver.steady.linear import entries_of
 from solver.steady.state import SteadyState, solve_steady
 
 #: Up to this size a Jacobian for each candidate costs less than the chord method's extra iterations.
 BATCH_NEWTON_NODES = 24
+#: The chord method holds factors for 32 candidates at once. With more entries in each, they are solved one by one.
+CHORD_ENTRIES = 2_000_000
 
 
 class Population:
@@ -26,6 +29,8 @@ class Population:
     def _iterate(self) -> Callable[[Floats, Floats], Bools]:
         if self.network.size <= BATCH_NEWTON_NODES:
             return BatchNewton(self.network)
+        if entries_of(self.anchor.factors) > CHORD_ENTRIES:
+            return lambda _, temperatures: np.zeros(temperatures.shape[1], bool)
         from solver.steady.chord import Chord  # imports numba
 
         return Chord(self.anchor)
