@@ -1,0 +1,1 @@
+"""Writing a campaign's model for another tool."""
