@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from correlate.analysis.prediction.limits import check_limits
 from correlate.campaign.campaign import Campaign, is_campaign, load
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place, validate
@@ -49,6 +50,7 @@ def check(
 
 def describe_campaign(campaign: Campaign) -> dict[str, Any]:
     """Each case is solved at the nominal values, since only that shows whether the model is sound."""
+    check_limits(campaign)
     problem = compile_problem(campaign)
     programs = {name: case.external for name, case in campaign.cases.items() if case.external}
     allowed = any(program.allowed for program in programs.values())

@@ -90,7 +90,7 @@ def _other_states(comparison: Comparison, values: Floats) -> Iterator[str]:
             other = solve_steady(runner.network, values, np.where(physical, factor * here, here)).temperatures
             if (apart := np.abs(other - here) * physical).max() > 0.01:
                 node = runner.model.nodes.name[apart.argmax()]
-                yield f"there is a second steady state, {apart.max():.3g} K away at {node}; a transient tells which holds"
+                yield f"there is a second steady state, {apart.max():.3g} K away at {node}"
                 return
 
 

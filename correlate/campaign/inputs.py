@@ -16,7 +16,7 @@ from solver.expressions.averaging import time_average
 from solver.expressions.curve import Curve
 from solver.expressions.functions import greater, where
 from solver.expressions.scope import PREDEFINED, bind
-from solver.expressions.tree import OWN_TEMPERATURE, TIME, Expr, lookup, names, number, substitute, symbol
+from solver.expressions.tree import OWN_TEMPERATURE, TIME, TIMED, Expr, lookup, names, number, substitute, symbol
 
 #: A stretch without samples is pointed out if it is longer than this share of the case, and unusual in the log.
 LONG_GAP = 0.02
@@ -113,7 +113,11 @@ class Defining:
         if not times.size:
             raise self.window.place.error("the masks hide the whole window")
         with self.place.blame():
-            bound = bind(list(inputs.values()), inputs, self.shared.keys() - inputs.keys())
+            shared = self.shared.keys() - inputs.keys()
+            whole = dict(zip(inputs, bind(list(inputs.values()), inputs, shared), strict=True))
+            # Inputs that are constant stay names, so that one can still be varied later.
+            constant = {name for name, value in whole.items() if not value.uses & TIMED}
+            bound = bind(list(inputs.values()), inputs, shared | constant)
         return {name: time_average(value, times) for name, value in zip(inputs, bound, strict=True)}
 
 

@@ -48,6 +48,8 @@ def fit(
     refuse_overwriting(folder, FILES, campaign.hashes)
     extras = Extras(sensitivity, diagnose, cross_validate, profile, posterior, steps, jobs, cluster)
     extras.check(campaign)
+    if resume and not (folder / CHECKPOINT).exists():
+        terminal.warn([f"{folder} has no checkpoint, so the run starts from the beginning"])
     with terminal.progress_bar("fitting") as update:
         result = fitting.fit(
             campaign,

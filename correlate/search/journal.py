@@ -36,7 +36,7 @@ class Journal:
     def __init__(self, path: Path | None = None, identity: dict[str, Any] | None = None) -> None:
         self.entries: Entries = {}
         self.path, self._identity = path, json.loads(json.dumps(identity or {}))
-        self._due = time.monotonic() + INTERVAL
+        self._due = time.monotonic() + INTERVAL / 5
 
     def add(self, entries: Entries) -> None:
         self.entries.update(entries)
