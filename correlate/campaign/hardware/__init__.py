@@ -1,10 +1,27 @@
 """Adding fins, blankets and rocket modules to a model."""
 
+from collections.abc import Callable
+
 from correlate.campaign.document import Place
+from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.hardware.rocket import add_rocket
+from correlate.campaign.hardware.sheets import add_blanket, add_fin
 from correlate.campaign.schema.hardware import HardwareKeys
 from correlate.campaign.scope import Scope
 from solver import Model
 
+#: In this order, so that a fin may stand on a module's cell, and a blanket cover a node of either.
+_KINDS: dict[str, Callable[[Model, Keys], Model]] = {"rockets": add_rocket, "fins": add_fin, "blankets": add_blanket}
+
 
 def with_hardware(model: Model, section: HardwareKeys, scope: Scope, place: Place) -> Model:
+    for kind, add in _KINDS.items():
+        for k, part in enumerate(getattr(section, kind)):
+            keys, before = Keys(part, scope, place / kind / k), len(model.nodes)
+            if part.name in model.shapes:
+                raise keys.place.error(f"there are two parts called '{part.name}'")
+            with keys.place.blame():
+                model = add(model, keys)
+            for name in model.nodes.name[before:]:
+                scope.node_at.setdefault(name, keys.place)
     return model

@@ -1,0 +1,17 @@
+"""Adding a module to a model."""
+
+from dataclasses import replace
+from itertools import chain
+
+from solver.hardware.rocket.exterior import surroundings
+from solver.hardware.rocket.interior import cells, conduction, convection, cooling
+from solver.hardware.rocket.module import Module
+from solver.hardware.rocket.radiation import with_radiation
+from solver.model.model import Model
+
+
+def with_module(model: Model, module: Module) -> Model:
+    parts = (add(module) for add in (cells, conduction, convection, cooling, surroundings))
+    grown = model.extended(chain.from_iterable(parts))
+    grown = replace(grown, shapes={**model.shapes, module.name: module})
+    return with_radiation(grown, module) if module.rays else grown
