@@ -9,26 +9,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from correlate.analysis.diagnosis.run import diagnose
+    from correlate.analysis.posterior import posterior
+    from correlate.analysis.prediction.estimator import Estimator
+    from correlate.analysis.prediction.predicting import predict
+    from correlate.analysis.profile import profile
+    from correlate.analysis.sensitivity.study import sensitivity
+    from correlate.analysis.validation import cross_validate
     from correlate.campaign.campaign import Campaign, load
     from correlate.checking import check
     from correlate.comparing import compare
     from correlate.errors import ComputationError, InputError
     from correlate.fitting import fit
+    from correlate.formats.export.exporting import export
     from correlate.result import Result
     from correlate.solution import solve
+    from correlate.starting.start import init
 
-__all__ = ["Campaign", "ComputationError", "InputError", "Result", "check", "compare", "fit", "load", "solve"]
+__all__ = [
+    "Campaign",
+    "ComputationError",
+    "Estimator",
+    "InputError",
+    "Result",
+    "check",
+    "compare",
+    "cross_validate",
+    "diagnose",
+    "export",
+    "fit",
+    "init",
+    "load",
+    "posterior",
+    "predict",
+    "profile",
+    "sensitivity",
+    "solve",
+]
 
 # Imported on first use, so that `correlate --help` loads no numerical library.
 _HOME = {
     "Campaign": "campaign.campaign",
     "ComputationError": "errors",
+    "Estimator": "analysis.prediction.estimator",
     "InputError": "errors",
     "Result": "result",
     "check": "checking",
     "compare": "comparing",
+    "cross_validate": "analysis.validation",
+    "diagnose": "analysis.diagnosis.run",
+    "export": "formats.export.exporting",
     "fit": "fitting",
+    "init": "starting.start",
     "load": "campaign.campaign",
+    "posterior": "analysis.posterior",
+    "predict": "analysis.prediction.predicting",
+    "profile": "analysis.profile",
+    "sensitivity": "analysis.sensitivity.study",
     "solve": "solution",
 }
 
