@@ -17,6 +17,7 @@ from solver.arrays import Floats
 from solver.expressions.tape import Tape
 from solver.model.parts import ADVECTIVE, RADIATIVE
 from solver.model.values import Values
+from solver.network.radiosity import real_flows
 
 #: Two nodes, and the kind of coupling between them.
 Route: TypeAlias = tuple[str, str, int]
@@ -71,7 +72,9 @@ def flows_of(campaign: Campaign, case: Comparison, values: Mapping[str, float]) 
         return _mean_flows(campaign, case, values)
     state = case.runner.state(vector)
     balance = state.energy_balance
-    return Flows(case.runner.model, lambda: state.heat_flows, balance.loads, balance.boundaries, balance.advected)
+    couplings, heat = state.real_flows
+    model = replace(case.runner.model, couplings=couplings)
+    return Flows(model, lambda: heat, balance.loads, balance.boundaries, balance.advected)
 
 
 def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float]) -> Flows:
@@ -90,12 +93,14 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
     couplings, held, size = model.couplings, model.nodes.boundary.given, len(model.nodes)
     potential, offset = np.r_[kelvin, model.stefan_boltzmann * kelvin**4], size * (couplings.kind == RADIATIVE)
     drive = potential[couplings.source + offset] - potential[couplings.target + offset]
-    heat, fluid = (at_instants(couplings.value) * drive).mean(axis=1), couplings.kind == ADVECTIVE
+    sizes = at_instants(couplings.value)
+    couplings, heat = real_flows(model, sizes.mean(axis=1), (sizes * drive).mean(axis=1), (kelvin**4).mean(axis=1))
+    fluid = couplings.kind == ADVECTIVE
     given = np.bincount(couplings.source, heat * (~fluid & ~held[couplings.target]), size)
     given -= np.bincount(couplings.target, heat * (~fluid & ~held[couplings.source]), size)
     heated = ~(held | model.nodes.auxiliary)[model.loads.node]
     return Flows(
-        model,
+        replace(model, couplings=couplings),
         lambda: heat,
         float(at_instants(model.loads.power)[heated].sum() / count),
         {model.nodes.name[k]: float(given[k]) for k in np.flatnonzero(held & ~model.nodes.auxiliary)},

@@ -14,11 +14,12 @@ from solver.model.values import Values
 
 
 def without_radiosities(model: Model, values: Floats) -> tuple[Couplings, Floats]:
-    """The couplings and their values, with Gebhart's in the place of those that meet a radiosity node."""
+    """The couplings among real nodes and their values. Gebhart's come last, in the place of the radiosity nodes."""
     couplings, hidden, n = model.couplings, model.radiosities, len(model.nodes)
     through = hidden[couplings.source] | hidden[couplings.target]
     if not through.any():
         return couplings, values
+    kept = ~model.nodes.auxiliary[couplings.source] & ~model.nodes.auxiliary[couplings.target]
     half = sparse.csr_array((values[through], (couplings.source[through], couplings.target[through])), (n, n))
     inner = (half + half.T)[np.flatnonzero(hidden)]
     real = np.flatnonzero(~hidden & (inner.sum(axis=0) != 0))
@@ -27,7 +28,17 @@ def without_radiosities(model: Model, values: Floats) -> tuple[Couplings, Floats
     exchange = np.triu(outward.T @ np.linalg.solve(laplacian, outward), 1)
     first, second = np.nonzero(exchange)
     direct = Couplings.between(real[first], real[second], RADIATIVE, Values.scaled(exchange[first, second]))
-    return couplings[~through] + direct, np.append(values[~through], exchange[first, second])
+    return couplings[kept] + direct, np.append(values[kept], exchange[first, second])
+
+
+def real_flows(model: Model, values: Floats, flows: Floats, fourth_powers: Floats) -> tuple[Couplings, Floats]:
+    """The couplings among real nodes and their heat in W, from the model's values and flows and each node's T^4."""
+    couplings, exchange = without_radiosities(model, values)
+    if couplings is model.couplings:
+        return couplings, flows
+    kept = flows[~model.nodes.auxiliary[model.couplings.source] & ~model.nodes.auxiliary[model.couplings.target]]
+    radiated = model.stefan_boltzmann * exchange * (fourth_powers[couplings.source] - fourth_powers[couplings.target])
+    return couplings, np.append(kept, radiated[kept.size :])
 
 
 def reflected_flow(model: Model, sources: Bools, targets: Bools) -> tuple[Model, Expr | None]:

@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 
 from solver.arrays import Floats
 from solver.errors import ModelError
+from solver.model.columns import Couplings
 from solver.model.parts import ADVECTIVE
 from solver.network.balance import Balance
 from solver.network.network import Network
+from solver.network.radiosity import real_flows
 from solver.network.soundness import refuse_unsound
 from solver.steady.iterative import TOLERANCE
 from solver.steady.linear import Factors, factorise
@@ -78,15 +80,21 @@ class SteadyState:
         """W through each coupling, from its source to its target."""
         return self.balance.flows[: len(self.network.model.couplings)]
 
+    @cached_property
+    def real_flows(self) -> tuple[Couplings, Floats]:
+        """The couplings and their heat, with radiation from surface to surface in the place of any radiosity nodes."""
+        values = self.balance.values[: self.heat_flows.size]
+        return real_flows(self.network.model, values, self.heat_flows, self.temperatures**4)
+
     @property
     def energy_balance(self) -> EnergyBalance:
         model, held = self.network.model, self.network.held
-        free = ~held & ~model.signals
-        source, target = model.couplings.source, model.couplings.target
-        flows, fluid = self.heat_flows, model.couplings.kind == ADVECTIVE
+        free = ~held & ~model.nodes.auxiliary
+        couplings, flows = self.real_flows
+        source, target, fluid = couplings.source, couplings.target, couplings.kind == ADVECTIVE
         given = np.bincount(source, flows * (~fluid & free[target]), held.size)
         given -= np.bincount(target, flows * (~fluid & free[source]), held.size)
-        loads = self.balance.flows[flows.size : flows.size + len(model.loads)]
+        loads = self.balance.flows[len(model.couplings) :][: len(model.loads)]
         boundaries = np.flatnonzero(held & ~model.nodes.auxiliary)
         return EnergyBalance(
             loads=float(loads[free[model.loads.node]].sum()),
