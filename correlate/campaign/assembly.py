@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from correlate.campaign.adjust import adjusted
 from correlate.campaign.document import Place
-from correlate.campaign.geometry import with_geometry
+from correlate.campaign.geometry import Geometry
 from correlate.campaign.hardware import with_hardware
 from correlate.campaign.imports import Imports
 from correlate.campaign.matrices import with_load_vector, with_matrix
@@ -21,16 +21,24 @@ from solver.model.parts import CONDUCTIVE, RADIATIVE
 Layers = list[tuple[ModelSection, Place]]
 
 
+def _layers(base: ModelSection, name: str, case: CaseSection, top: Place) -> Layers:
+    return [(base, top / "model"), *([(case.model, top / "cases" / name / "model")] if case.model else [])]
+
+
+def timed_case(base: ModelSection, name: str, case: CaseSection, scope: Scope, top: Place) -> CaseSection:
+    """With the duration that its orbit gives it, if it needs one."""
+    return Geometry(_layers(base, name, case, top), name, case, top / "cases" / name, scope).timed()
+
+
 def case_model(base: ModelSection, name: str, case: CaseSection, scope: Scope, top: Place, imports: Imports) -> Model:
     """Before `without` is applied. Cases that do not differ share one model."""
-    layers = [(base, top / "model")]
-    if case.model:
-        layers.append((case.model, top / "cases" / name / "model"))
+    layers = _layers(base, name, case, top)
+    geometry = Geometry(layers, name, case, top / "cases" / name, scope)
     by_case = name if any(section.matrices.Q for section, _ in layers) else None
     files = [layer for layer in layers if layer[0].file]
     imported = imports.base(name, case, *files[-1]) if files else None
-    key = ("model", repr(case.model), by_case, imported)
-    model = scope.files.once(key, lambda: _assemble(imported or Model.of(), layers, name, scope))
+    key = ("model", repr(case.model), by_case, imported, geometry.key)
+    model = scope.files.once(key, lambda: _assemble(imported or Model.of(), layers, name, geometry, scope))
     if files:
         imports.origins[name] = replace(imports.origins[name], amended=model)
     return model
@@ -40,15 +48,16 @@ def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
     return model.without(selected(model, case.without, place / "without")) if case.without else model
 
 
-def _assemble(model: Model, layers: Layers, case: str, scope: Scope) -> Model:
+def _assemble(model: Model, layers: Layers, case: str, geometry: Geometry, scope: Scope) -> Model:
     for section, place in layers:
         model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
     model = _with_matrices(model, layers, case, scope)
-    for add in (with_meshes, with_hardware, with_geometry):
+    for add in (with_meshes, with_hardware):
         for section, place in layers:
             model = add(model, section, scope, place)
     if not len(model.nodes):
         raise layers[0][1].error("the model has no nodes")
+    model = geometry.added_to(model)
     for section, place in layers:
         model = with_couplings(model, Rows(section.couplings, CouplingSection, scope, place / "couplings"))
         for k, heater in enumerate(section.heaters):

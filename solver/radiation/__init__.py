@@ -9,6 +9,7 @@ A surface radiates from the side on which its corners run anticlockwise, and cas
 active sides, add a second surface with `facets.flipped()`. A surface is made of patches, each tied to one node:
 `Surface.on` takes a node for each patch of a shape, or of `Facets.of(points, cells, patch)`, and
 `Surface.at_corners` gives each node of a mesh the part of the faces nearest to it. Cells have 3 or 4 corners.
+`elements.element_patches` does the same for a finite-element part.
 Arrays run over all patches of all surfaces in their order. A closed cavity has no `ambient`.
 
 `gebhart` and `gebhart_slopes` give the couplings and their derivatives as plain arrays.

@@ -1,8 +1,8 @@
 """Surfaces that see each other, and their optical properties in one band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -11,6 +11,7 @@ from solver.arrays import Bools, Floats, Ints
 from solver.errors import ModelError
 from solver.expressions.parse import parse
 from solver.expressions.tree import OWN_TEMPERATURE, Expr, substitute, temperature
+from solver.radiation.facets import Facets
 from solver.radiation.gebhart import transfer
 from solver.radiation.surface import Surface
 from solver.radiation.views import ViewFactors
@@ -34,10 +35,18 @@ class Cavity:
         if self.ambient is None and self.factors.escape.any():
             raise ModelError(f"the cavity '{self.name}' is open, so it needs an ambient node")
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers get the model with its shapes, and need none of the matrices worked out here."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
     @property
     def label(self) -> str:
         """Of its couplings."""
         return f"radiation {self.name}"
+
+    @cached_property
+    def facets(self) -> Facets:
+        return Facets.joined([surface.facets for surface in self.surfaces])
 
     @cached_property
     def nodes(self) -> list[str]:

@@ -17,6 +17,7 @@ from solver.model.model import Model
 from solver.model.parts import RADIATIVE, Node
 from solver.model.values import Values
 from solver.radiation.cavity import Cavity, operations
+from solver.radiation.gebhart import transfer
 from solver.radiation.reflections import with_reflections
 
 #: Keeps A eps / (1 - eps) finite for a black surface. It lowers the emissivity by this share.
@@ -37,7 +38,7 @@ class _Ports:
 
 def with_exchange(model: Model, cavity: Cavity) -> Model:
     """With the cavity's couplings, which have its `label`, and the cavity among the shapes under that label."""
-    ports, count = _ports(model, cavity), cavity.infrared.reflectors.size
+    ports, count = _ports(model, cavity, cavity.infrared.transfer), cavity.infrared.reflectors.size
     model = replace(model, shapes={**model.shapes, cavity.label: cavity})
     if not count:
         added = _direct(ports, cavity.label)
@@ -48,7 +49,19 @@ def with_exchange(model: Model, cavity: Cavity) -> Model:
     return replace(model, couplings=model.couplings + added)
 
 
-def _ports(model: Model, cavity: Cavity) -> _Ports:
+def with_scaled_exchange(model: Model, cavity: Cavity, nominal: Floats) -> Model:
+    """The usual shortcut: the couplings at these emissivities, times new / nominal emissivity for each end."""
+    ports = _ports(model, cavity, transfer(cavity.factors, nominal))
+    return replace(model, couplings=model.couplings + _direct(ports, cavity.label))
+
+
+def without_exchange(model: Model, cavity: Cavity) -> Model:
+    """Without what `with_exchange` added."""
+    kept = replace(model, couplings=model.couplings[model.couplings.label != cavity.label])
+    return kept.without(model.radiosities & ~kept.radiosities)
+
+
+def _ports(model: Model, cavity: Cavity, between: Floats) -> _Ports:
     band = cavity.infrared
     nodes = model.positions([*cavity.nodes, cavity.ambient or cavity.nodes[0]])
     terms = [*(share if share.value is None else ONE for share in band.absorbed), ONE]
@@ -56,7 +69,7 @@ def _ports(model: Model, cavity: Cavity) -> _Ports:
     keys = [(int(node), terms[k], k if k in alone else -1) for k, node in enumerate(nodes)]
     index = {key: port for port, key in enumerate(dict.fromkeys([*(keys[k] for k in band.reflectors), *keys]))}
     merge = sparse.csr_array((np.append(band.settled, 1), ([index[key] for key in keys], np.arange(len(keys)))))
-    return _Ports(np.array([key[0] for key in index]), [key[1] for key in index], merge @ (merge @ band.transfer).T)
+    return _Ports(np.array([key[0] for key in index]), [key[1] for key in index], merge @ (merge @ between).T)
 
 
 def _direct(ports: _Ports, label: str) -> Couplings:

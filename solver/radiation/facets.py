@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Bools, Floats, Ints
 from solver.errors import ModelError
 
 
@@ -73,6 +73,10 @@ class Facets:
         """The other side."""
         return replace(self, corners=self.corners[:, [0, 3, 2, 1]])
 
+    def only(self, patches: Bools) -> Facets:
+        kept = patches[self.patch]
+        return Facets(self.corners[kept], self.areas[kept], (np.cumsum(patches) - 1)[self.patch[kept]])
+
     def flat(self) -> Facets:
         """With each warped quadrilateral cut into two triangles, since rays must start in a facet's plane."""
         twist = np.abs(np.einsum("fx,fx->f", self.corners[:, 1] - self.corners[:, 0], self.normals))
@@ -85,6 +89,13 @@ class Facets:
             np.concatenate([self.areas[~warped], np.linalg.norm(_area_vectors(halves), axis=1)]),
             np.concatenate([self.patch[~warped], np.tile(self.patch[warped], 2)]),
         )
+
+
+def around_corners(corners: Floats) -> Floats:
+    """Each polygon cut into a quadrilateral at each corner: polygons by corners by 4 by 3."""
+    middle = np.broadcast_to(corners.mean(axis=1, keepdims=True), corners.shape)
+    ahead, behind = ((corners + np.roll(corners, shift, axis=1)) / 2 for shift in (-1, 1))
+    return np.stack([corners, ahead, middle, behind], axis=2)
 
 
 def _area_vectors(corners: Floats) -> Floats:

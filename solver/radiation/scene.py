@@ -22,7 +22,8 @@ class Scene:
 
         self.facets = facets
         low, high = facets.corners.min(axis=(0, 1)), facets.corners.max(axis=(0, 1))
-        corners = (facets.corners - (low + high) / 2) / (high - low).max()
+        self.centre, self.size = (low + high) / 2, float((high - low).max())
+        corners = (facets.corners - self.centre) / self.size
         lift = LIFT * facets.normals[:, None]
         #: The facets from which rays start.
         self.starts: Floats = corners + 2 * lift
@@ -54,3 +55,7 @@ class Scene:
 
     def escapes(self, origins: Singles, directions: Singles) -> Bools:
         return np.asarray(self.embree.run(origins, directions) < 0)
+
+    def distances(self, origins: Singles, directions: Singles) -> Floats:
+        """To the first facet, or very large."""
+        return np.asarray(self.embree.run(origins, directions, query="DISTANCE"), float)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from solver.errors import ModelError
 from solver.model.parts import Quantity
-from solver.radiation.facets import Facets
+from solver.radiation.facets import Facets, around_corners
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,6 @@ class Surface:
     ) -> Surface:
         """Faces of a mesh with a node at each point. A node's patch reaches to the middles of its edges and faces."""
         indices = np.asarray(cells, np.intp)
-        corner = np.asarray(points, float)[indices]
-        middle = np.broadcast_to(corner.mean(axis=1, keepdims=True), corner.shape)
-        ahead, behind = ((corner + np.roll(corner, shift, axis=1)) / 2 for shift in (-1, 1))
         used, patch = np.unique(indices.ravel(), return_inverse=True)
-        facets = Facets.at(np.stack([corner, ahead, middle, behind], axis=2).reshape(-1, 4, 3), patch)
+        facets = Facets.at(around_corners(np.asarray(points, float)[indices]).reshape(-1, 4, 3), patch)
         return cls.on(name, facets, [nodes[k] for k in used], emissivity, absorptivity)

@@ -56,14 +56,7 @@ def view_factors(
     n, areas = facets.patches, facets.patch_areas
     if n > MOST_PATCHES:
         raise ModelError(f"a cavity may have {MOST_PATCHES:,} patches, and this one has {n:,}")
-    scene, random = Scene(facets), np.random.default_rng(seed)
-    each = (rays or default_rays(n)) / len(_MORE_POINTS)
-    seen, error = np.empty((n, n + 2)), np.empty(n)
-    for patch, members in enumerate(facets.members):
-        first, second = gauss_orders(facets.corners[members], each**_ORIGINS)
-        estimates = [shoot(scene, members, (first + a, second + b), each, random) for a, b in _MORE_POINTS]
-        seen[patch] = np.mean(estimates, axis=0)
-        error[patch] = np.std(estimates, axis=0, ddof=1).max() / len(estimates) ** 0.5 / areas[patch]
+    seen, error = traced(Scene(facets), rays or default_rays(n), seed)
     exchange, escape, inactive = seen[:, :n], seen[:, n], seen[:, n + 1]
     if closed and escape.sum() > MOST_LEAKAGE * areas.sum():
         worst = [surface.name for surface in surfaces for _ in surface.nodes][escape.argmax()]
@@ -74,8 +67,18 @@ def view_factors(
     return ViewFactors(areas, *reconciled(areas, exchange, escape * (not closed)), inactive / areas, error)
 
 
-def shoot(scene: Scene, members: Ints, orders: tuple[int, int], rays: float, random: np.random.Generator) -> Floats:
-    """The area (m2) of these facets that sees each of the scene's targets."""
+def traced(scene: Scene, rays: int, seed: int) -> tuple[Floats, Floats]:
+    """The area (m2) of each patch that sees each of the scene's targets, and each patch's `error`."""
+    facets, random, each = scene.facets, np.random.default_rng(seed), rays / len(_MORE_POINTS)
+    seen, error = np.empty((facets.patches, facets.patches + 2)), np.empty(facets.patches)
+    for patch, members in enumerate(facets.members):
+        first, second = gauss_orders(facets.corners[members], each**_ORIGINS)
+        estimates = np.array([_shoot(scene, members, (first + a, second + b), each, random) for a, b in _MORE_POINTS])
+        seen[patch], error[patch] = estimates.mean(axis=0), estimates.std(axis=0, ddof=1).max()
+    return seen, error / len(_MORE_POINTS) ** 0.5 / facets.patch_areas
+
+
+def _shoot(scene: Scene, members: Ints, orders: tuple[int, int], rays: float, random: np.random.Generator) -> Floats:
     points, weights = gauss_points(scene.starts[members], scene.densities[members], orders)
     frames = np.repeat(scene.frames[members], weights.shape[1], axis=0)
     origins, weights = points.reshape(-1, 3).astype(np.float32), weights.ravel()

@@ -1,0 +1,90 @@
+"""Sorting the surfaces of all layers into cavities, and tracing those."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from correlate.campaign.geometry.cache import cached_view_factors, geometry_key
+from correlate.campaign.geometry.surfaces import Side, read_sides, surface_name
+from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.schema.geometry import CavitySection, GeometryKeys
+from correlate.errors import suggestion
+from solver import Model, ModelError
+from solver.arrays import Bools
+from solver.radiation import Cavity, Facets
+from solver.radiation.views import MOST_PATCHES, default_rays
+
+#: For one cavity: some minutes of tracing.
+MOST_RAYS = 2_000_000_000
+#: Beyond these shares of what a patch emits, the user is told.
+MOST_INACTIVE, LARGEST_ERROR = 0.02, 0.01
+
+
+def cavity_name(keys: Keys, known: Collection[str], default: str) -> str:
+    if (name := str(keys.written) if keys.given else default) not in known:
+        raise keys.place.error(f"there is no cavity '{name}'{suggestion(name, known)}")
+    return name
+
+
+def read_cavities(layers: list[Keys], model: Model, absent: Bools) -> dict[str, tuple[Cavity, list[Side]]]:
+    """Those that have surfaces. Where none is declared, all surfaces form one closed cavity."""
+    declared: dict[str, Keys] = {}
+    surfaces: dict[tuple[str, int], Keys] = {}
+    for layer in layers:
+        section = layer.written
+        assert isinstance(section, GeometryKeys)
+        declared |= {n: Keys(c, layer.scope, layer.place / "cavities" / n) for n, c in section.cavities.items()}
+        names = [surface_name(surface) for surface in section.surfaces]
+        surfaces = {key: keys for key, keys in surfaces.items() if key[0] not in names}
+        surfaces |= {(name, k): layer / "surfaces" / k for k, name in enumerate(names)}
+    sides = [side for keys in surfaces.values() for side in read_sides(keys, model, absent)]
+    if sides and not declared:
+        declared["enclosure"] = Keys(CavitySection(), sides[0].keys.scope, sides[0].keys.place)
+    members: dict[str, list[Side]] = {name: [] for name in declared}
+    for side in sides:
+        members[cavity_name(side.cavity, declared, next(iter(declared)))].append(side)
+    for name in (name for name, inside in members.items() if not inside and not absent.any()):
+        layers[0].scope.warn(f"the cavity '{name}' has no surfaces")
+    return {name: (_traced(name, declared[name], inside, model), inside) for name, inside in members.items() if inside}
+
+
+def _traced(name: str, keys: Keys, sides: list[Side], model: Model) -> Cavity:
+    surfaces = tuple(side.surface for side in sides)
+    facets = Facets.joined([surface.facets for surface in surfaces])
+    if facets.patches > MOST_PATCHES:
+        raise keys.place.error(f"a cavity may have {MOST_PATCHES:,} patches, and '{name}' has {facets.patches:,}")
+    ambient = (keys / "ambient").node(model) if (keys / "ambient").given else None
+    rays = default_rays(facets.patches)
+    if (keys / "rays").given:
+        rays = (keys / "rays").count(100, MOST_RAYS // facets.patches, "rays are traced once")
+    _refuse_doubles(sides, facets)
+    try:
+        key = geometry_key(facets, rays, ambient is None)
+        factors = keys.scope.files.once(key, lambda: cached_view_factors(surfaces, rays, ambient is None))
+    except ModelError as error:
+        example = f"`cavities: {{{name}: {{ambient: NODE}}}}`"
+        raise keys.place.error(f"{error}. Check each surface's `side`, or name the surroundings: {example}") from None
+    owner = np.repeat(np.arange(len(sides)), [len(surface.nodes) for surface in surfaces])
+    lost = np.bincount(owner, factors.inactive * factors.areas) / np.bincount(owner, factors.areas)
+    for k in np.argsort(-lost)[: min(np.count_nonzero(lost > MOST_INACTIVE), 3)]:
+        keys.scope.warn(
+            f"{lost[k]:.0%} of the rays from the surface '{surfaces[k].name}' meet a side that does not radiate, "
+            "and count as returned; check each surface's `side`"
+        )
+    if factors.error.max() > LARGEST_ERROR:
+        keys.scope.warn(f"the view factors in '{name}' are uncertain by {factors.error.max():.1%}; give it more `rays`")
+    return Cavity(name, surfaces, factors, ambient)
+
+
+def _refuse_doubles(sides: list[Side], facets: Facets) -> None:
+    """Two facets in one place, facing one way, would both emit while only one is seen."""
+    scale = np.ptp(facets.corners.reshape(-1, 3), axis=0).max()
+    marks = np.column_stack([facets.corners.mean(axis=1) / scale, facets.normals, facets.areas / scale**2]).round(9)
+    owner = np.repeat(np.arange(len(sides)), [side.surface.facets.areas.size for side in sides])
+    _, first, each = np.unique(marks + 0.0, axis=0, return_index=True, return_inverse=True)
+    earlier = owner[first[each.ravel()]]
+    for k in np.flatnonzero(earlier != owner)[:1]:
+        side, other = sides[owner[k]], sides[earlier[k]]
+        raise side.keys.place.error(
+            f"the surface '{side.surface.name}' lies on '{other.surface.name}', facing the same way"
+        )
