@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from correlate.campaign.assembly import case_model, without_absent
+from correlate.campaign.assembly import case_model, timed_case, without_absent
 from correlate.campaign.case import Case, read_case
 from correlate.campaign.document import Place, read_document, validate
 from correlate.campaign.files import Files
@@ -162,6 +162,7 @@ def _read_cases(
         sections = (
             imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
         )
+    sections = {name: timed_case(section.model, name, case, scope, top) for name, case in sections.items()}
     if section.external and not has_model(section):
         whole = dict.fromkeys(sections, stand_in(section, top))
     else:
