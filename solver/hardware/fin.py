@@ -10,8 +10,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import combinations, pairwise
 
 import numpy as np
+import scipy
 from numpy.polynomial.legendre import legder, leggauss, legval, legvander
-from scipy.special import roots_jacobi
 
 from solver.arrays import Floats
 from solver.errors import ModelError
@@ -102,7 +102,7 @@ def _edges(fin: Fin) -> Floats:
 def _discretise(edges: Floats) -> tuple[Floats, Floats, dict[tuple[int, int], float]]:
     """Positions, weights, and the stiffness matrix above its diagonal, on a length of 1."""
     positions, weights = np.zeros((2, DEGREE * (edges.size - 1) + 1))
-    stiffness = {}
+    stiffness: dict[tuple[int, int], float] = {}
     for element, (start, end) in enumerate(pairwise(edges)):
         points, shares, matrix = _element(at_root=element == 0)
         first, half = DEGREE * element, (end - start) / 2
@@ -114,7 +114,7 @@ def _discretise(edges: Floats) -> tuple[Floats, Floats, dict[tuple[int, int], fl
 
 def _element(at_root: bool) -> tuple[Floats, Floats, Floats]:
     """On -1 to 1, with Lobatto's points. At the root Radau's, which leave the base node no share of the fin."""
-    points = np.r_[-1, roots_jacobi(DEGREE - 1, 1, 0 if at_root else 1)[0], 1]
+    points = np.r_[-1, scipy.special.roots_jacobi(DEGREE - 1, 1, 0 if at_root else 1)[0], 1]
     basis = np.linalg.inv(legvander(points, DEGREE))
     gauss, gauss_weights = leggauss(DEGREE)
     slopes = legval(gauss, legder(basis))

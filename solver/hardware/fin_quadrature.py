@@ -11,8 +11,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
 from solver.arrays import Floats
 from solver.errors import ModelError
@@ -73,7 +73,9 @@ class FinPerformance:
             return np.full(shares.shape, self.tip)
         whole = curve.distance(curve.span)
         falls = [
-            brentq(lambda fall, goal: curve.distance(fall) - goal, 0, curve.span, (min(share, 1) * whole,))
+            scipy.optimize.brentq(
+                lambda fall, goal: curve.distance(fall) - goal, 0, curve.span, (min(share, 1) * whole,)
+            )
             for share in shares.flat
         ]
         return curve.sink + curve.excess(np.reshape(falls, shares.shape))
@@ -121,4 +123,4 @@ def _span(base: float, sink: float, reach: float) -> float:
     low = high - 1
     while surplus(low) > 0:
         low -= 1
-    return math.exp(brentq(surplus, low, high, xtol=1e-14))
+    return math.exp(scipy.optimize.brentq(surplus, low, high, xtol=1e-14))

@@ -34,7 +34,10 @@ class Keys:
 
     def expression(self) -> Expr:
         assert isinstance(self.written, float | str)
-        return self.scope.expression(self.written, self.place)
+        expression = self.scope.expression(self.written, self.place)
+        if not math.isfinite(expression.value or 0):
+            raise self.place.error(f"{self.key} comes out as {expression.value}")
+        return expression
 
     def temperature(self) -> Expr:
         assert isinstance(self.written, float | str)

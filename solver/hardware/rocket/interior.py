@@ -12,6 +12,9 @@ from solver.hardware.rocket.module import ASCENT, DESCENT, MICROGRAVITY, PRELAUN
 from solver.model.model import Part
 from solver.model.parts import Coupling, Load, Node
 
+#: W/m2/K. Without convection, it gives the air the wall's temperature in steady state, rather than none.
+_TRACE = 1e-12
+
 
 def exposed_faces(module: Module) -> list[Face]:
     """The faces of components and of the insulation that border on air."""
@@ -78,9 +81,9 @@ def convection(module: Module) -> Iterator[Part]:
     h = flight.by_phase(coefficients)
     gas = module.air_conductivity * (ONE if module.pressurised else flight.during(PRELAUNCH, ASCENT, DESCENT, RECOVERY))
     for face in exposed_faces(module):
-        node, value = module.node(face.cell), h * cylinder.area(face)
+        node, area = module.node(face.cell), cylinder.area(face)
         inside = module.solids[face.cell].material.conductivity / cylinder.resistance(face)
-        value = _in_series(inside, value) if face.cell.ring < module.film else value
+        value = _in_series(inside, h * area) if face.cell.ring < module.film else (h + _TRACE) * area
         yield Coupling(node, module.node("air"), "convective", value, label="convection")
         if face.cell.ring < (film := face.beyond).ring == module.film:
             wall = module.node(film._replace(ring=module.film + 1))

@@ -26,9 +26,7 @@ def with_radiation(model: Model, module: Module) -> Model:
     cylinder = module.cylinder
     faces = tuple(sorted(exposed_faces(module) + _lids(module)))
     if len(faces) > MOST_FACES:
-        raise ModelError(
-            f"{len(faces):,} faces would radiate, and {MOST_FACES:,} may; use fewer cells, or no radiation"
-        )
+        raise ModelError(f"{len(faces):,} faces would radiate, and {MOST_FACES:,} may; use fewer cells")
     surfaces = []
     for face in faces:
         if component := module.solids.get(face.cell):

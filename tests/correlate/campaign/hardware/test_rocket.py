@@ -15,7 +15,7 @@ SIDE = 2 * np.pi * 0.225 * 0.5
 SHELL = np.log(0.215 / 0.21) / (np.pi * 0.54) + np.log(0.225 / 0.215) / (np.pi * 170) + 1 / (30 * SIDE)
 AMBIENT = {"temperature": 300, "convection": 30}
 FLIGHT = {"lift_off": 100, "pad": AMBIENT, "skin": 400, "ground": AMBIENT}
-SEALED = {"convection": 0.001, "air": {"conductivity": 0}}
+SEALED = {"convection": 0, "air": {"conductivity": 0}}
 
 
 def solid(name="core", k=2, **keys):
@@ -44,7 +44,7 @@ def histories(loaded):
 
 def test_heat_flows_out_through_rings_film_and_shell(tmp_path):
     parts = [solid(cells={"rings": 1}, power=20), solid("ring", 5, cells={"rings": "2-3"}, contact=40)]
-    found = steady(tmp_path, parts, rings=[0.04, 0.06, 0.1], sectors=3, convection=1e-9)
+    found = steady(tmp_path, parts, rings=[0.04, 0.06, 0.1], sectors=3, convection=0)
     assert found["m.insulation.s2r5l1"] == pytest.approx(300 + 20 * SHELL)
     face = 300 + 20 * (SHELL + np.log(0.21 / 0.2) / (np.pi * 0.026))
     assert found["m.ring.s1r2l1"] == pytest.approx(face + 20 * np.log(0.2 / 0.07) / (np.pi * 5))
@@ -66,7 +66,7 @@ def test_heat_flows_along_unequal_levels(tmp_path):
     parts = [solid("foot", cells={"levels": 1}), solid("rod", 7, cells={"levels": 2})]
     parts += [solid("head", cells={"levels": 3}, power=10)]
     cooler = {"component": "foot", "temperature": 280, "conductance": 5}
-    found = steady(tmp_path, parts, levels=[0.1, 0.38, 0.02], cooler=cooler, **SEALED | {"convection": 1e-9})
+    found = steady(tmp_path, parts, levels=[0.1, 0.38, 0.02], cooler=cooler, **SEALED)
     assert found["m.foot.s1r1l1"] == pytest.approx(282)
     assert found["m.head.s1r1l3"] == pytest.approx(282 + 10 * (0.05 / 2 + 0.38 / 7 + 0.01 / 2) / (np.pi * 0.04))
 
@@ -75,7 +75,7 @@ def test_heat_flows_both_ways_around(tmp_path):
     places = {"hot": 1, "cold": 3, "rest": [2, "4-8"]}
     parts = [solid(n, cells={"rings": 2, "sectors": s}, power=3 * (n == "hot")) for n, s in places.items()]
     cooler = {"component": "cold", "temperature": 280}
-    found = steady(tmp_path, parts, rings=2, sectors=8, cooler=cooler, **SEALED | {"convection": 1e-9})
+    found = steady(tmp_path, parts, rings=2, sectors=8, cooler=cooler, **SEALED)
     conductance = 2 * 0.5 * np.log(2) * (1 / (np.pi / 2) + 1 / (3 * np.pi / 2))
     assert found["m.hot.s1r2l1"] - found["m.cold.s3r2l1"] == pytest.approx(3 / conductance)
 
@@ -83,7 +83,7 @@ def test_heat_flows_both_ways_around(tmp_path):
 @pytest.mark.parametrize(("inner", "outer"), [(1, 1), (0.3, 0.6)])
 def test_radiation_between_concentric_cylinders(tmp_path, inner, outer):
     keys = {"height": 20, "sectors": 4, "insulation": {"emissivity": outer}, "radiation": True}
-    found = steady(tmp_path, [solid(emissivity=inner, power=2000)], **keys, **SEALED | {"convection": 1e-9})
+    found = steady(tmp_path, [solid(emissivity=inner, power=2000)], **keys, **SEALED)
     exchange = 2 * np.pi * 0.2 * 20 / (1 / inner + 0.2 / 0.21 * (1 / outer - 1))
     radiated = exchange * SIGMA * (found["m.core.s1r1l1"] ** 4 - found["m.insulation.s1r3l1"] ** 4)
     assert radiated == pytest.approx(2000, rel=2e-3)
@@ -103,10 +103,9 @@ def test_energy_is_conserved_through_all_phases(tmp_path):
     power = {"prelaunch": 30, "microgravity": 200, "descent": 0, "other": 10}
     parts = [solid(cells={"sectors": "4-1", "rings": 1, "levels": 1}, power=power)]
     parts += [solid("plate", 50, cells={"levels": 2, "sectors": 1})]
-    outside = ["pad", "measured", "space", "ground", "cooler"]
-    leaving = " + ".join(f"flow({part}, {end})" for end in outside for part in ["plate" if end == "cooler" else "skin"])
+    leaving = "flow(skin, pad) + flow(skin, space) + flow(skin, ground) + flow(plate, cooler)"
     # A node that stores what leaves. The skin is left alone in ascent and descent, which take no time.
-    meter = {"nodes": [{"name": "meter", "capacity": 1e4, "power": leaving.replace("flow(skin, measured) + ", "")}]}
+    meter = {"nodes": [{"name": "meter", "capacity": 1e4, "power": leaving}]}
     flight = FLIGHT | {"microgravity": 0, "descent": 400, "recovery": 400, "sky": {"albedo": 0, "infrared": 0}}
     keys = {"sectors": 4, "rings": 2, "levels": 2, "radiation": True, "pressurised": False, "flight": flight}
     cooler = {"component": "plate", "temperature": 280, "conductance": 3}
