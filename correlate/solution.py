@@ -1,6 +1,7 @@
 """Running a campaign's cases as they stand."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -8,16 +9,28 @@ import numpy as np
 import pandas as pd
 
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
+from correlate.campaign.meshes.probes import held_boundaries
+from correlate.campaign.schema.sensors import SensorSection
+from correlate.campaign.sensors import Sensor
+from correlate.fields import FRAMES, Field, file_stem
 from correlate.output import as_csv, write_files
 from correlate.problem.compile import compile_problem, solving
 from correlate.problem.problem import Comparison
 from correlate.problem.runners import SteadyRunner
 from correlate.residuals import case_table
 from correlate.units import conversion
+from solver import Model
 from solver.arrays import Floats
+from solver.expressions.scope import bind
+from solver.fem.holding import holding_heat
+from solver.fem.part import meshed_parts
 from solver.model.columns import Texts
 from solver.model.parts import COUPLING_KINDS
 from solver.steady.state import SteadyState
+
+#: Begins the names of the sensors that are added for held boundaries, and is their unit.
+_METER = "<held>"
 
 
 class Solution:
@@ -26,20 +39,26 @@ class Solution:
     temperatures: case, time, node, temperature
     sensors:      case, time, sensor, temperature
     signals:      case, time, sensor, value, unit, for powers, flows and duties
+    held:         case, time, boundary, heat: what holds each mesh boundary at its temperature, W into the model
     cases:        how each case that has measurements compares with them
     """
 
     def __init__(self, campaign: Campaign) -> None:
-        self.campaign, problem = campaign, compile_problem(campaign)
+        self.campaign = campaign
+        metered = {name: _with_meters(case, campaign) for name, case in campaign.cases.items()}
+        problem, (slope, offset) = compile_problem(replace(campaign, cases=metered)), conversion("K", campaign.unit)
+        self._fields: dict[str, Field] = {}
         self._states: dict[str, SteadyState] = {}
         nodes, sensors, predicted = [], [], {}
         for case in problem.comparisons:
             with solving(campaign, campaign.cases[case.name]):
-                shown = ~case.runner.model.nodes.auxiliary
-                kelvin = case.runner.temperatures(problem.nominal)[:, shown]
-                nodes.append(_long(case, "node", case.runner.model.nodes.name[shown], kelvin))
+                model, kelvin = case.runner.model, case.runner.temperatures(problem.nominal)
+                shown = ~model.nodes.auxiliary
+                nodes.append(_long(case, "node", model.nodes.name[shown], kelvin[:, shown]))
+                if meshed_parts(model):
+                    self._fields[case.name] = Field.of(model, case.times, slope * kelvin + offset)
                 readings = _long(case, "sensor", np.array(case.sensors, object), case.readings(problem.nominal))
-                units = {name: sensor.unit for name, sensor in campaign.cases[case.name].sensors.items()}
+                units = {name: sensor.unit for name, sensor in metered[case.name].sensors.items()}
                 sensors.append(readings.assign(unit=readings["sensor"].map(units)))
                 predicted[case.name] = case.predict(problem.nominal)
                 if isinstance(case.runner, SteadyRunner):
@@ -47,7 +66,9 @@ class Solution:
         every = pd.concat(sensors, ignore_index=True)
         self.temperatures = self._as_temperatures(pd.concat(nodes, ignore_index=True))
         self.sensors = self._as_temperatures(every[every["unit"] == "K"].drop(columns="unit"))
-        self.signals = every[every["unit"] != "K"].reset_index(drop=True)
+        self.signals = every[~every["unit"].isin(["K", _METER])].reset_index(drop=True)
+        held = every[every["unit"] == _METER].reset_index(drop=True)
+        self.held = held[["case", "time"]].assign(boundary=held["sensor"].str[len(_METER) :], heat=held["value"])
         self.cases = case_table(problem, predicted, predicted).filter(regex="^(?!initial_)")
 
     def _as_temperatures(self, kelvin: pd.DataFrame) -> pd.DataFrame:
@@ -70,17 +91,39 @@ class Solution:
             rows, pd.Index(list(balances), name="case"), ["loads", "boundaries", "advected", "imbalance"]
         )
 
-    def save(self, folder: str | os.PathLike[str], *, heat_flows: bool = False) -> list[Path]:
-        """Write temperatures.csv and sensors.csv, signals.csv if there are any, and heat_flows.csv on request."""
+    def save(self, folder: str | os.PathLike[str], *, heat_flows: bool = False, frames: int = FRAMES) -> list[Path]:
+        """Write temperatures.csv and sensors.csv, signals.csv and held.csv if any, and heat_flows.csv on request.
+
+        Meshes go out as field-CASE.vtu, or as field-CASE.pvd with at most `frames` times. With 0 they do not.
+        """
         tables = {"temperatures.csv": self.temperatures, "sensors.csv": self.sensors}
         tables |= {"signals.csv": self.signals} if len(self.signals) else {}
+        tables |= {"held.csv": self.held} if len(self.held) else {}
         tables |= {"heat_flows.csv": self.heat_flows} if heat_flows else {}
-        return write_files(Path(folder), {name: as_csv(table) for name, table in tables.items()}, self.campaign.hashes)
+        contents, stems = {name: as_csv(table) for name, table in tables.items()}, list[str]()
+        for name, field in self._fields.items() if frames > 0 else ():
+            stems.append(file_stem(name, stems))
+            contents |= field.files(stems[-1], frames)
+        return write_files(Path(folder), contents, self.campaign.hashes)
 
 
 def solve(campaign: Campaign) -> Solution:
     """Run every case at the nominal values. For other values, give them to `load`."""
     return Solution(campaign)
+
+
+def _with_meters(case: Case, campaign: Campaign) -> Case:
+    """With a sensor for the heat that holds each boundary of a mesh."""
+
+    def resolved(model: Model) -> Model:
+        return model.mapped(lambda terms: bind(terms, {**model.constants, **campaign.values, **case.inputs}))
+
+    sensors = dict(case.sensors)
+    for label, held in held_boundaries(case.model).items():
+        with solving(campaign, case):
+            heat = holding_heat(case.model, held, resolved, steady=case.times is None)
+        sensors[_METER + label] = Sensor(_METER + label, SensorSection(), _METER, heat)
+    return replace(case, sensors=sensors)
 
 
 def _long(case: Comparison, key: str, names: Texts, values: Floats) -> pd.DataFrame:

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from correlate.campaign.document import Place
+from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.meshes.conditions import find_patch
+from correlate.campaign.meshes.probes import read_holding, read_mean, read_position, sensor_position
 from correlate.campaign.parts import selected
 from correlate.campaign.schema.sensors import SensorSection
 from correlate.campaign.scope import Scope
@@ -11,6 +16,7 @@ from solver import Model, ModelError
 from solver.expressions.functions import duty, flow, lag
 from solver.expressions.parse import parse
 from solver.expressions.tree import ZERO, Expr, mean, temperature
+from solver.fem.part import meshed_parts
 from solver.model.selection import select_nodes
 
 
@@ -24,6 +30,8 @@ class Sensor:
     reading: Expr
     nodes: tuple[str, ...] = ()
     offset: Expr = ZERO
+    #: Where it is in a mesh, m.
+    position: tuple[float, ...] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -43,6 +51,8 @@ def is_present(name: str, section: SensorSection, model: Model) -> bool:
     """Whether the model has what the sensor reads. In some cases a part is absent."""
     if heater := section.power or section.duty:
         return heater in (known.name for known in model.heaters)
+    if section.at or section.over or section.holding:
+        return _is_meshed(section, model)
     try:
         select_nodes(model, section.flow.source + section.flow.target if section.flow else section.nodes or [name])
     except ModelError:
@@ -50,10 +60,28 @@ def is_present(name: str, section: SensorSection, model: Model) -> bool:
     return True
 
 
+def _is_meshed(section: SensorSection, model: Model) -> bool:
+    parts = meshed_parts(model)
+    if section.holding:
+        lumped = {known for known in section.holding if known in model.index}
+        return set(section.holding) <= lumped.union(*(part.held for part in parts.values()))
+    if section.over:
+        return (patch := find_patch(model, section.over)) is not None and patch.part.name in parts
+    return section.mesh in parts if section.mesh else bool(parts)
+
+
 def read_sensor(name: str, section: SensorSection, model: Model, scope: Scope, place: Place) -> Sensor:
     nodes: tuple[str, ...] = ()
     heaters = {heater.name: heater for heater in model.heaters}
-    if section.flow:
+    keys = Keys(section, scope, place)
+    position = sensor_position(keys) if section.at else None
+    if position:
+        unit, (reading, nodes) = "K", read_position(np.array(position), section.mesh, model, keys)
+    elif section.over:
+        unit, (reading, nodes) = "K", read_mean(section.over, model, keys)
+    elif section.holding:
+        unit, reading = "W", read_holding(section.holding, model, keys)
+    elif section.flow:
         selected(model, section.flow.source + section.flow.target, place / "flow")
         unit, reading = "W", flow(section.flow.source, section.flow.target)
     elif heater := section.power or section.duty:
@@ -66,4 +94,4 @@ def read_sensor(name: str, section: SensorSection, model: Model, scope: Scope, p
     if section.lag is not None:
         reading = lag(reading, scope.expression(section.lag, place / "lag"))
     offset = ZERO if section.offset is None else scope.expression(section.offset, place / "offset")
-    return Sensor(name, section, unit, reading + offset, nodes, offset)
+    return Sensor(name, section, unit, reading + offset, nodes, offset, position)

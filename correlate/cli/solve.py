@@ -12,6 +12,9 @@ def solve(
     file: Annotated[Path, typer.Argument(help="A campaign, or a model from another tool.", show_default=False)],
     settings: options.Set = None,
     heat_flows: Annotated[bool, typer.Option("--heat-flows", help="Write each coupling's heat flow too.")] = False,
+    frames: Annotated[
+        int, typer.Option(min=0, help="The most times at which a mesh's field is written for ParaView. 0 for none.")
+    ] = 51,
     allow_command: options.AllowCommand = False,
     out: options.Out = None,
 ) -> None:
@@ -40,4 +43,8 @@ def solve(
         ],
         rows,
     )
-    terminal.wrote(solution.save(options.results_folder(out, file), heat_flows=heat_flows))
+    if len(solution.held):
+        last = solution.held.drop_duplicates(["case", "boundary"], keep="last")
+        terminal.table(["case", "time, s", "boundary", "heat to hold it, W"], last.itertuples(index=False))
+    written = solution.save(options.results_folder(out, file), heat_flows=heat_flows, frames=frames)
+    terminal.wrote([path for path in written if path.parent == written[0].parent])

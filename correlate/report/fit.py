@@ -8,6 +8,7 @@ from correlate.report.agreement import agreement_section
 from correlate.report.convergence import convergence_section
 from correlate.report.determination import determination_section
 from correlate.report.deviations import deviations_section
+from correlate.report.fields import fields_section
 from correlate.report.heat import heat_section
 from correlate.report.histories import histories_section
 from correlate.report.origin import provenance_section, setup_section
@@ -34,6 +35,7 @@ def fit_report(result: Result) -> str:
         determination_section(result, readings),
         *(section for analysis in result._analyses.values() for section in analysis.sections()),
         convergence_section(result),
+        fields_section(result),
         heat_section(result),
         warnings_section(result),
         setup_section(campaign),

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 #: Factorising costs about the cube of the widest cut through the graph. Beyond this many nodes, multigrid wins.
 WIDE_CUT = 800
 FEWEST_NODES = 5000
-COARSEST_NODES = 300
+COARSEST_NODES = 2000
+#: The share of a node's largest conductance from which another is strong. At the edge of a layer of flat bricks,
+#: the diagonals have half of it, and must not count.
+STRONG = 0.55
 #: Chebyshev smoothing damps the eigenvalues of D^-1 A from this share of the largest upwards.
 SMOOTHED = 0.2
 
@@ -83,7 +86,7 @@ class Multigrid:
         # With these options it draws no random numbers. Only positive conductances count as strong.
         hierarchy = smoothed_aggregation_solver(
             inner,
-            strength=("classical", {"theta": 0.3, "norm": "min"}),
+            strength=("classical", {"theta": STRONG, "norm": "min"}),
             smooth=("jacobi", {"weighting": "local", "filter_entries": True, "omega": 1.5}),
             presmoother=None,
             postsmoother=None,

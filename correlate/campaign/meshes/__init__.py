@@ -1,10 +1,52 @@
 """Adding finite-element parts to a model."""
 
 from correlate.campaign.document import Place
-from correlate.campaign.schema.meshes import MeshKeys
+from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.meshes.conditions import with_condition
+from correlate.campaign.meshes.regions import Library, read_regions
+from correlate.campaign.meshes.shapes import read_shape
+from correlate.campaign.schema.meshes import MeshKeys, MeshSection
 from correlate.campaign.scope import Scope
+from correlate.errors import suggestion
 from solver import Model
+from solver.fem.body import assemble, with_assembled
+from solver.fem.part import MeshPart, meshed_parts
 
 
 def with_meshes(model: Model, section: MeshKeys, scope: Scope, place: Place) -> Model:
+    """All parts come before any condition, so that a contact may name a later one."""
+    library = _materials(section, scope, place)
+    meshes = {name: Keys(mesh, scope, place / "meshes" / name) for name, mesh in section.meshes.items()}
+    for name, mesh in section.meshes.items():
+        if mesh.has_shape:
+            model = _with_mesh(model, name, mesh, meshes[name], library)
+        elif name not in (known := meshed_parts(model)):
+            raise meshes[name].place.error(f"'{name}' needs a box, a cylinder or a file{suggestion(name, known)}")
+    for name, mesh in section.meshes.items():
+        for k, condition in enumerate(mesh.conditions):
+            model = with_condition(model, name, condition, meshes[name] / "conditions" / k)
     return model
+
+
+def _materials(section: MeshKeys, scope: Scope, place: Place) -> Library:
+    """A case's meshes may use the campaign's materials too."""
+    own = {name: Keys(material, scope, place / "materials" / name) for name, material in section.materials.items()}
+    if place.keys[:1] != ("cases",):
+        return scope.files.once("materials", lambda: own)
+    shared: Library = scope.files.once("materials", dict)
+    for name in own.keys() & shared.keys():
+        raise own[name].place.error(f"there is a material '{name}' already; to vary it by case, use inputs in it")
+    return shared | own
+
+
+def _with_mesh(model: Model, name: str, section: MeshSection, keys: Keys, library: Library) -> Model:
+    if name in model.shapes:
+        raise keys.place.error(f"there is a part '{name}' already; a case may only add conditions to it")
+
+    def assembled() -> Model:
+        shape = read_shape(section, keys)
+        return assemble(MeshPart.of(name, shape.mesh, read_regions(shape, section, keys, library)))
+
+    with keys.place.blame(f"in the mesh '{name}', "):
+        # Cases whose conditions differ share one assembly.
+        return with_assembled(model, keys.scope.files.once(("mesh", name, id(section)), assembled))

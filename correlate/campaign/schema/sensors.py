@@ -18,10 +18,20 @@ def _average_form(given: Any) -> str:
 
 
 class SensorSection(Section):
-    """Reads one of `nodes`, `flow`, `power` and `duty`. With none, it reads the node of its own name."""
+    """Reads one of `nodes`, `at`, `over`, `flow`, `holding`, `power` and `duty`, or else the node of its own name."""
 
     nodes: Names = Field(default_factory=list)
     """The mean temperature of these."""
+    at: list[Quantity] | None = Field(default=None, min_length=2, max_length=3)
+    """The temperature at this position in a mesh: x, y and z in m."""
+    mesh: str | None = None
+    """The mesh that `at` means, where two meet."""
+    within: Quantity | None = None
+    """How far outside the mesh `at` may lie, m. The nearest place is read."""
+    over: str | None = None
+    """The mean temperature over a mesh's group: MESH.GROUP."""
+    holding: Names = Field(default_factory=list)
+    """The heat that holds these boundaries at their temperature, W into the model: MESH.GROUP, or a node."""
     flow: FlowSection | None = None
     """The heat from some nodes to others, W."""
     power: str | None = None
@@ -59,9 +69,11 @@ class SensorSection(Section):
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
-        others = sum(map(bool, (self.flow, self.power, self.duty)))
-        if others + bool(self.nodes) > 1:
-            raise ValueError("a sensor reads only one of nodes, flow, power and duty")
+        others = sum(map(bool, (self.flow, self.holding, self.power, self.duty)))
+        if others + sum(map(bool, (self.nodes, self.at, self.over))) > 1:
+            raise ValueError("a sensor reads only one of nodes, at, over, flow, holding, power and duty")
+        if not self.at and (self.mesh is not None or self.within is not None):
+            raise ValueError("mesh and within go with `at`")
         if others and self.sigma is None:
             raise ValueError("a flow, power or duty needs a sigma, which weighs it against the temperatures")
         if not others and self.factor != 1:

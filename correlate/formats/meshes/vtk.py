@@ -1,0 +1,72 @@
+"""Fields for ParaView: VTK's XML unstructured grids, and a collection of them over time."""
+
+import base64
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.fem.elements import ELEMENTS
+from solver.fem.part import MeshPart
+
+_TYPES = {"Float64": "<f8", "Int64": "<i8", "Int32": "<i4", "UInt8": "u1"}
+
+
+class Grid:
+    """The parts as one grid, in m. Its geometry is encoded once, however many fields are written."""
+
+    def __init__(self, parts: Sequence[MeshPart]) -> None:
+        firsts = np.cumsum([0, *(len(part.points) for part in parts)])
+        blocks = [
+            (kind, rows + firsts[k], k, r)
+            for k, part in enumerate(parts)
+            for r, region in enumerate(part.regions)
+            for kind, rows in region.cells
+        ]
+        counts = [len(rows) for _, rows, _, _ in blocks]
+        # VTK's wedge is the mirror image of Gmsh's and Nastran's.
+        ordered = [rows[:, ELEMENTS[kind].mirrored] if kind == "wedge" else rows for kind, rows, _, _ in blocks]
+        self._size = f'NumberOfPoints="{firsts[-1]}" NumberOfCells="{sum(counts)}"'
+        self._geometry = "\n".join(
+            [
+                f"<Points>{_array('Points', 'Float64', np.concatenate([part.points for part in parts]), 3)}</Points>",
+                "<Cells>",
+                _array("connectivity", "Int64", np.concatenate([rows.ravel() for rows in ordered])),
+                _array("offsets", "Int64", np.cumsum(np.repeat([rows.shape[1] for rows in ordered], counts))),
+                _array("types", "UInt8", np.repeat([ELEMENTS[block[0]].vtk for block in blocks], counts)),
+                "</Cells>\n<CellData>",
+                _array("mesh", "Int32", np.repeat([block[2] for block in blocks], counts)),
+                _array("region", "Int32", np.repeat([block[3] for block in blocks], counts)),
+                "</CellData>",
+            ]
+        )
+
+    def with_field(self, name: str, values: Floats) -> str:
+        """The text of a .vtu file. The values are those of each part's points in turn."""
+        field = f"<PointData Scalars={quoteattr(name)}>{_array(name, 'Float64', values)}</PointData>"
+        piece = f"<Piece {self._size}>\n{self._geometry}\n{field}\n</Piece>"
+        return _document("UnstructuredGrid", piece, ' header_type="UInt64" compressor="vtkZLibDataCompressor"')
+
+
+def collection(frames: Iterable[tuple[float, str]]) -> str:
+    """The text of a .pvd file, from each time in s and its file."""
+    entries = (f'<DataSet timestep="{time:.12g}" part="0" file={quoteattr(file)}/>' for time, file in frames)
+    return _document("Collection", "\n".join(entries))
+
+
+def _document(kind: str, body: str, attributes: str = "") -> str:
+    head = f'<?xml version="1.0"?>\n<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian"{attributes}>'
+    return f"{head}\n<{kind}>\n{body}\n</{kind}>\n</VTKFile>\n"
+
+
+def _array(name: str, kind: str, values: Any, components: int = 0) -> str:
+    """One compressed block, after a header with the count of blocks and their sizes."""
+    raw = np.ascontiguousarray(values, _TYPES[kind]).tobytes()
+    packed = zlib.compress(raw, 1)
+    header = np.array([1, len(raw), len(raw), len(packed)], "<u8").tobytes()
+    shape = f' NumberOfComponents="{components}"' if components else ""
+    text = (base64.b64encode(header) + base64.b64encode(packed)).decode()
+    return f'<DataArray type="{kind}" Name={quoteattr(name)}{shape} format="binary">{text}</DataArray>'
