@@ -28,7 +28,7 @@ sensors:     # the thesis's nodes 2 to 7, each 0.1 m along an edge
   node7: {at: [0.6, 0, 0]}
 
 cases:
-  convection:     # Table 2
+  convection:     # Table 2. On its own it determines only one combination of k and h
     kind: transient
     initial: 10
     interval: 100 s
@@ -45,7 +45,6 @@ cases:
   # Table 3. The text gives an absorptivity of 0.5, but the table is met only if the 1368 W/m2 is absorbed in full.
   radiation:
     kind: transient
-    use: validate
     initial: 10
     interval: 100 s
     model:

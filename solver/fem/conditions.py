@@ -96,8 +96,8 @@ def with_heat(model: Model, patch: Patch, extent: Extent, density: Expr, kind: s
 def exchange(model: Model, patch: Patch, node: str, kind: int, per_area: Expr, exponent: Expr = ZERO) -> Couplings:
     """Couplings of the faces to a node, with the nodes as quadrature points, so that a steep film cannot oscillate.
 
-    Faces of 6 and 8 nodes have no such rule. They get the whole matrix h N_i N_j: its row sums to the node, and the
-    rest as couplings along the face.
+    Quadratic faces would lose accuracy by that. Where the exchange is linear they get the whole matrix h N_i N_j:
+    its row sums to the node, and the rest as couplings along the face.
     """
     couplings, target = model.couplings[np.empty(0, np.intp)], model.positions([node])[0]
     for cells, factor in patch.part.surfaces(patch.cells):
@@ -107,7 +107,7 @@ def exchange(model: Model, patch: Patch, node: str, kind: int, per_area: Expr, e
         )
         couplings += replace(added, exponent=Values.scaled(np.ones(points.size), exponent))
         profile, term = separate(per_area * factor)
-        others = Cells((name, rows) for name, rows in cells if not ELEMENTS[name].is_nodal)
+        others = Cells((name, rows) for name, rows in cells if ELEMENTS[name].between)
         if others and kind != RADIATIVE and exponent is ZERO and not is_local(term):
             matrix = mass(patch.part.points, others, profile).tocoo()
             source, end = (patch.positions(model, points.astype(np.intp)) for points in matrix.coords)
