@@ -103,4 +103,5 @@ def summarise(result: Result) -> None:
     if len(missed):
         columns = ["case", "group", "criterion", "value", "limit", "unit", "sensor"]
         terminal.table(["missed in", *columns[1:]], missed[columns].itertuples(index=False))
-    list_findings(result.findings)
+    checked = result._analyses.get("verification")
+    list_findings([*result.findings, *getattr(checked, "findings", ())])
