@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.schema.fit import FitSection
 from correlate.errors import ComputationError, InputError
+from correlate.external.runner import run_ahead
 from correlate.problem.compile import compile_problem, solving
 from correlate.problem.objective import Objective
 from correlate.problem.problem import Problem
@@ -68,6 +69,8 @@ def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Obje
 def predictions(campaign: Campaign, problem: Problem, values: Floats) -> tuple[Predictions, list[str]]:
     """The model's value at every point, and why for any case there is none. An ill-posed model is refused."""
     predicted, failures = {}, []
+    if campaign.is_external:
+        run_ahead([case.runner for case in problem.comparisons], values)
     for case in problem.comparisons:
         try:
             with solving(campaign, campaign.cases[case.name]):

@@ -61,4 +61,4 @@ def _instants(times: Floats, inputs: list[Expr]) -> Floats:
     events.extract(inputs)
     jumps = events.jumps[(events.jumps > times[0] + 2 * ramp) & (events.jumps < times[-1] - 2 * ramp)]
     instants = np.unique(np.concatenate([times, events.kinks, jumps - ramp, jumps, jumps + ramp]))
-    return instants[np.diff(instants, prepend=-np.inf) > ramp / 2]
+    return np.asarray(instants[np.diff(instants, prepend=-np.inf) > ramp / 2])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
@@ -103,6 +104,16 @@ def side_by_side(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+def run_ahead(runners: Sequence[Runner], values: Floats) -> None:
+    """Fill the cache with several cases at once. A failure is raised again when its case is asked for."""
+
+    def attempt(runner: Runner) -> None:
+        with suppress(*FAILURES):
+            runner.outputs(values)
+
+    side_by_side(attempt, runners)
 
 
 def _bounded(program: Program, name: str, value: float) -> Parameter:

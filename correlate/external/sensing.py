@@ -39,7 +39,7 @@ class Sensing:
 
 
 def _integrated(times: Floats, x: Floats) -> Floats:
-    return np.r_[0, np.cumsum(np.diff(times) * (x[1:] + x[:-1]) / 2)]
+    return np.append(0.0, np.cumsum(np.diff(times) * (x[1:] + x[:-1]) / 2))
 
 
 def _lagged(times: Floats, x: Floats, constant: float) -> Floats:
@@ -50,4 +50,4 @@ def _lagged(times: Floats, x: Floats, constant: float) -> Floats:
     behind = [0.0]
     for decay, gain in zip(np.exp(-steps).tolist(), (-np.diff(x) * np.expm1(-steps) / steps).tolist(), strict=True):
         behind.append(behind[-1] * decay + gain)
-    return x - np.array(behind)
+    return np.asarray(x - behind)

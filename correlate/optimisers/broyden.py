@@ -120,7 +120,7 @@ def _step(search: Search, point: Floats, residuals: Floats, jacobian: Floats, ra
     root = np.sqrt(objective.row_weights(values, residuals)[1])
     slopes = np.vstack([jacobian, objective.prior.jacobian(values) * objective.space.slope(values)])
     rows = root[:, None] * np.column_stack([slopes, np.r_[residuals, objective.prior.residuals(values)]])
-    triangle = np.linalg.qr(rows, mode="r")
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     if not (scale := float(np.abs(triangle[:, :-1]).max())):
         return np.zeros(size), 0.0
     matrix, target = triangle[:, :-1] / scale, -triangle[:, -1] / scale

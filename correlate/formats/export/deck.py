@@ -17,7 +17,7 @@ from solver.expressions.functions import clip, duty
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
 from solver.expressions.scope import bind
-from solver.expressions.tree import ONE, OWN_TEMPERATURE, TIME, Expr, mean, number, rewrite, substitute, symbol
+from solver.expressions.tree import OWN_TEMPERATURE, TIME, Expr, mean, number, rewrite, substitute, symbol
 from solver.expressions.tree import temperature as temperature_of
 from solver.model.columns import Loads
 from solver.model.values import Values
@@ -121,9 +121,7 @@ class Deck:
                 term, list(zip(map(start, rows.tolist()), values.scale[rows].tolist(), *ends, strict=True))
             )
             terms[k] = self._at_rest(term)
-        numbers = np.array([1.0 if term.value is None else term.value for term in terms])
-        plain = tuple(term if term.value is None else ONE for term in terms)
-        return self.data.column(Values(values.scale * numbers[values.term], values.term, plain))
+        return self.data.column(replace(values, terms=tuple(terms)))
 
     def _in_deck(self, term: Expr) -> Expr:
         return reading_in(self.unit, substitute([term], self._duties))[0]

@@ -25,6 +25,8 @@ _FUNCTIONS = (Op.MIN, Op.MAX, Op.EXP, Op.LOG, Op.SIN, Op.COS, Op.ATAN2, Op.TANH)
 class Fortran(Printer):
     """For data blocks. `nodes` has the name of each node's temperature."""
 
+    absolute = "ABS"
+
     def __init__(self, constants: Mapping[str, str], nodes: Mapping[str, str]) -> None:
         super().__init__()
         self.constants, self.nodes = constants, {**nodes, FIRST.payload: FIRST.payload, SECOND.payload: SECOND.payload}
@@ -64,7 +66,7 @@ class Logic(Fortran):
         if len(rows) > 1 and term not in self._local and term.args and not value.text.isalnum():
             value = self._variable(term, f"{{result}} = {value.text}")
         for start, scale, first, second in rows:
-            product = value.within(PRODUCT) if scale == 1 else f"{self.number(scale)} * {value.within(PRODUCT)}"
+            product = value.text if scale == 1 else f"{self.number(scale)} * {value.within(PRODUCT)}"
             lines = [*self._repeated, f"{start} {product}".replace("+ -", "- ")]
             self.statements += [line.replace(FIRST.payload, first).replace(SECOND.payload, second) for line in lines]
         for part in self._local:

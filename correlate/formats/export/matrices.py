@@ -73,13 +73,7 @@ def parts_of(subject: Subject, spelling: tables.Spelling) -> dict[str, str]:
     model, couplings, size = subject.model, subject.model.couplings, len(subject.model.nodes)
     names, values = [spelling.nodes[name] for name in model.nodes.name], _numbers(couplings.value)
     one_way = couplings[couplings.kind == ADVECTIVE]
-    rest = replace(model, couplings=one_way, loads=model.loads[np.zeros(len(model.loads), bool)])
-    columns = {"nodes": rest.nodes, "couplings": one_way}
-    plain = {
-        key: replace(table, **{name: Values.scaled(_numbers(column)) for name, column in table.values.items()})
-        for key, table in columns.items()
-    }
-    parts = tables.parts_of(replace(subject, model=replace(rest, **plain)), spelling)
+    parts = tables.parts_of(replace(subject, model=replace(model, couplings=one_way, loads=Model.of().loads)), spelling)
     if len(one_way):
         subject.warnings.append("advective couplings are one-way, so they are in a table and not in L")
     kinds = np.where(np.isin(couplings.kind, (RADIATIVE, ADVECTIVE)), couplings.kind, CONDUCTIVE)
@@ -89,7 +83,7 @@ def parts_of(subject: Subject, spelling: tables.Spelling) -> dict[str, str]:
                 (values[chosen], (couplings.source[chosen], couplings.target[chosen])), (size, size)
             )
             parts[key] = _written(names, names, (half + half.T).toarray())
-    loads = np.bincount(model.loads.node, _numbers(model.loads.power), size)
+    loads = np.bincount(model.loads.node, _numbers(model.loads.power), size).astype(float)
     return parts | {"Q": _written(names, ["Q"], loads[:, None])}
 
 

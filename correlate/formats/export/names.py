@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 from correlate.formats.logic.intrinsics import INTRINSICS
@@ -66,7 +66,7 @@ def file_names(cases: Iterable[str]) -> dict[str, str]:
     return distinct(cases, usable, lambda name: "case_" + re.sub(r"[^\w-]", "_", name)[:50])
 
 
-def numbered(wanted: list[tuple[str, int | None]]) -> list[int]:
+def numbered(wanted: Sequence[tuple[str, int | None]]) -> list[int]:
     """A number for each node within its submodel: its own where it has one that is free, else the lowest left."""
     first = {entry: k for k, entry in reversed(list(enumerate(wanted))) if entry[1]}
     free = {group: count(1) for group, _ in wanted}

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from correlate.errors import InputError
 from correlate.units import KELVIN
 from solver.expressions.operators import Op
@@ -43,6 +45,8 @@ def real(value: float) -> str:
 class Printer:
     """A format gives the text of names and functions, in `special`."""
 
+    absolute = "abs"
+
     def __init__(self) -> None:
         self.known: dict[Expr, Text] = {}
 
@@ -64,23 +68,46 @@ class Printer:
     def written(self, part: Expr) -> Text:
         if part.value is not None:
             return Text(self.number(part.value), SUM if math.copysign(1, part.value) < 0 else ATOM)
+        if part.op is Op.MAX and part.args[1] is -part.args[0]:
+            return _bounded(Text(f"{self.absolute}({self.argument(part.args[0]).text})"))
         if part.op not in _OPERATORS:
             return _bounded(self.special(part))
+        scale, term = split_scale(part)
+        return _bounded(self._operation(part) if term is part else self._scaled(scale, term))
+
+    def _operation(self, part: Expr) -> Text:
         (mark, rank, left, right), (a, b) = _OPERATORS[part.op], map(self.argument, part.args)
-        if part.op is Op.POWER and (power := part.args[1].value) is not None and power in range(100):
-            b = Text(f"{power:.0f}")  # Fortran raises a negative number only to an integer
-        if part.op is Op.MULTIPLY and (part.args[0].value or 0) < 0:
-            return _bounded(Text(f"{a.text}{mark}{b.within(right)}", SUM))
-        return _bounded(Text(f"{a.within(left)}{mark}{b.within(right)}", rank))
+        scale, term = split_scale(part.args[1])
+        if part.op is Op.ADD and scale < 0:
+            mark, b = " - ", self._scaled(-scale, term)
+        if part.op is Op.POWER and term is ONE and scale in range(100):
+            b = Text(f"{scale:.0f}")  # Fortran raises a negative number only to an integer
+        return Text(f"{a.within(left)}{mark}{b.within(right)}", rank)
+
+    def _scaled(self, scale: float, term: Expr) -> Text:
+        """A division is written as one, or a period's end would fall on the wrong side of a floor."""
+        rank = SUM if scale < 0 else PRODUCT
+        if term is ONE:
+            return Text(self.number(scale), rank)
+        text = self.argument(term)
+        if scale == 1:
+            return text
+        if scale == -1:
+            return Text(f"-{text.within(PRODUCT)}", SUM)
+        if float(real(scale)) != scale and scale > 1e-300 and 1 / float(f"{1 / scale:.12g}") == scale:
+            return Text(f"{text.within(PRODUCT)} / {self.number(1 / scale)}", PRODUCT)
+        return Text(f"{self.number(scale)} * {text.within(PRODUCT)}", rank)
 
     def column(self, values: Values) -> list[str]:
         """Each term is printed once, however many entries share it. Empty where there is no entry."""
-        terms = [None if term is ONE else self(term) for term in values.terms]
+        factors = [split_scale(term) for term in values.terms]
+        scales = values.scale * np.array([factor for factor, _ in factors])[values.term]
+        terms = [None if term is ONE else self(term) for _, term in factors]
         tails = ["" if term is None else f" * {term.within(PRODUCT)}" for term in terms]
         bare = ["1.0" if term is None else term.text for term in terms]
         return [
             "" if scale != scale else bare[k] if scale == 1 else self.number(scale) + tails[k]
-            for scale, k in zip(values.scale.tolist(), values.term.tolist(), strict=True)
+            for scale, k in zip(scales.tolist(), values.term.tolist(), strict=True)
         ]
 
 

@@ -44,7 +44,7 @@ class Subject:
 
     @cached_property
     def storing(self) -> Bools:
-        return (self.model.nodes.capacity.scale != 0) & ~self.model.nodes.boundary.given
+        return np.asarray((self.model.nodes.capacity.scale != 0) & ~self.model.nodes.boundary.given)
 
     @property
     def start(self) -> Literal["given", "steady", "partly given", "periodic"]:

@@ -106,7 +106,7 @@ def node_table(model: Model, spelling: Spelling) -> str:
         parts["solar" if kind in ("solar", "albedo") else "power"][node].append(text)
     names = [spelling.nodes[name] for name in nodes.name]
     capacity = replace(nodes.capacity, scale=np.where(nodes.capacity.scale == 0, np.nan, nodes.capacity.scale))
-    columns = {
+    columns: dict[str, Iterable[object]] = {
         "name": names,
         "capacity": spelling.cells(capacity),
         **{key: list(map(added, texts)) for key, texts in parts.items()},
@@ -122,7 +122,7 @@ def node_table(model: Model, spelling: Spelling) -> str:
 def coupling_table(model: Model, spelling: Spelling) -> str:
     couplings, names = model.couplings, np.array([spelling.nodes[name] for name in model.nodes.name], object)
     exponent = replace(couplings.exponent, scale=np.where(couplings.exponent.scale, couplings.exponent.scale, np.nan))
-    columns = {
+    columns: dict[str, Iterable[object]] = {
         "from": names[couplings.source],
         "to": names[couplings.target],
         "kind": np.array(COUPLING_KINDS, object)[couplings.kind],

@@ -1,6 +1,7 @@
 """Fits and analyses on a command, and the check of a model's fit in one."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -172,3 +173,20 @@ def test_ngspice_is_correlated_to_an_independent_solution(tmp_path):
     assert result.values == pytest.approx(true, rel=1e-3)
     assert result.initial_fitness > 5 and result.fitness < 0.01 and result.evaluations < 60
     result.save(tmp_path / "out")
+
+
+def test_runs_overlap_in_folders_of_their_own(chain):
+    # Each run waits for another to have started, so in series the first would reach its time limit.
+    meet = "import time\nwhile len(open(sys.argv[1]).readlines()) < 2: time.sleep(0.01)"
+    path = chain("  output:", "  timeout: 20 s\n  output:", solver=("# fault", meet))
+    assert not fit(allowed(path), budget=6, jobs=2).failed_evaluations
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a signal")
+def test_ctrl_c_ends_the_runs_and_keeps_the_best(chain, runs, tmp_path):
+    stop = "import os, time\nif g1 < 1 and not os.path.exists('../../once'):\n    open('../../once', 'w').close()\n"
+    stop += "    os.kill(os.getppid(), 2); time.sleep(30); print('late', file=open(sys.argv[1], 'a'))"
+    result = fit(allowed(chain(solver=("# fault", stop))), jobs=2)
+    assert result.interrupted and result.fitness <= result.initial_fitness and "late" not in runs()
+    assert not (tmp_path / "campaign.runs" / "failed").exists()
+    assert fit(allowed(chain(solver=("# fault", stop))), jobs=2).values == pytest.approx(TRUE, rel=1e-4)

@@ -38,6 +38,7 @@ def random_campaign(seed, case, varying=True):
         nodes[1]["boundary"] += " + 5 * sin(t / 40)"
         nodes[4] |= {"capacity": "50 * k(T)", "solar": "pulse(t) + where(g > 1 and t < 130, 2, -1)"}
         nodes[5]["power"] = "max(0, 3 - abs(T(n6) - T) / 20) + 0.1 * flow(n2, n3) + pulse(mod(t, 90))"
+        nodes[6]["power"] = "max(2 * q, sqrt(g)) - abs(h - 1) / 3 + floor(sink) - 2**-h"
         band = {"on_below": level(250), "off_above": level(330), "proportional": True}
         model["heaters"] = [{"name": "trim", "nodes": ["n7", "n8"], "sense": ["n8", "n9"], "power": "4 * q", **band}]
     content = {
