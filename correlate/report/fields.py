@@ -6,8 +6,9 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from correlate.fields import Field
@@ -24,7 +25,9 @@ if TYPE_CHECKING:
     from correlate.result import Result
 
 MOST_CASES, MOST_LABELS = 8, 16
-_COLOURS = "RdYlBu_r"
+#: Without its darkest ends, on which the shading would not show.
+_COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.94, 256)))
+_LABEL = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.75, "lw": 0}
 
 
 def fields_section(result: Result) -> Section:
@@ -62,7 +65,7 @@ def field_figure(field: Field, unit: str, sensors: dict[str, Floats]) -> Figure:
             x, y, depth = view.axes @ position
             axes.plot(x, y, "o", ms=4, color=INK, mfc=INK if picture.shows(x, y, depth) else "white", clip_on=False)
             if len(sensors) <= MOST_LABELS:
-                axes.annotate(plain(name, 14), (x, y), (4, 4), textcoords="offset points", fontsize=7)
+                axes.annotate(plain(name, 14), (x, y), (4, 4), textcoords="offset points", fontsize=7, bbox=_LABEL)
         _triad(axes, view)
         axes.set_axis_off()
     figure.colorbar(ScalarMappable(scale, _COLOURS), ax=panels[0], label=unit, shrink=0.85, aspect=28)

@@ -107,4 +107,7 @@ class View:
             image[0, place[front]] = (shares * values[owner]).sum(axis=1)[front]
             image[2, place[front]] = light[owner[front]]
         shown, depths, lights = image.reshape(3, height, width)
+        # A dark line marks where the shading jumps, at a crease or an outline.
+        jumps = sum(np.abs(lights - np.roll(lights, 1, axis)) for axis in (0, 1))
+        lights = np.where(jumps > 0.025, 0.55 * lights, lights)
         return Raster(shown, depths, lights, (low[0], low[0] + width * pixel, low[1], low[1] + height * pixel))

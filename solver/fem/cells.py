@@ -104,4 +104,4 @@ def _scrambled(keys: Keys) -> Keys:
 
 def _corner_count(kind: str, rows: Ints) -> Ints:
     corners = rows[:, : len(ELEMENTS[kind].corners)]
-    return np.maximum(np.count_nonzero(corners != np.roll(corners, 1, axis=1), axis=1), 1)
+    return np.asarray(np.maximum(np.count_nonzero(corners != np.roll(corners, 1, axis=1), axis=1), 1))

@@ -8,6 +8,9 @@ import pandas as pd
 import pytest
 
 import correlate
+from correlate.problem.compile import compile_problem
+from correlate.report.flows import flows_of
+from correlate.report.mesh_flows import by_parts
 from correlate.report.raster import View, outline
 from tests.campaigns import command
 from tests.meshes import at, block, meshed
@@ -22,7 +25,8 @@ def test_solve_writes_fields_that_another_reader_opens(tmp_path, capsys):
         "A:b": {"kind": "transient", "initial": "steady", "duration": 10, "inputs": {"end": 7}},
     }
     meshed(tmp_path, {"b": block([1, 1, 1], [2, 1, 1], *SLOPE, element="tet10"), "p": plate}, cases=cases)
-    assert command("solve", tmp_path / "campaign.yaml", "--frames", 3, "--out", out := tmp_path / "out") == 0
+    out = tmp_path / "out"
+    assert command("solve", tmp_path / "campaign.yaml", "--frames", 3, "--out", out) == 0
     frames = ElementTree.parse(out / "field-A_b_.pvd").findall(".//DataSet")
     assert [frame.get("timestep") for frame in frames] == ["0", "5", "10"]
     for file, end in (("field-a_b.vtu", 5), (frames[-1].get("file"), 7)):
@@ -48,3 +52,14 @@ def test_a_fit_reports_its_field(tmp_path):
     result.save(tmp_path / "out")
     assert result.values["k"] == pytest.approx(20, rel=1e-4)
     assert "Temperature fields" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_heat_flows_are_summed_over_parts_and_boundaries(tmp_path):
+    conditions = {"on": "xmin", "temperature": 0}, {"on": "xmax", "contact": {"to": "chip", "h": 5}}
+    model = {"nodes": [{"name": "chip", "power": 3}]}
+    campaign = meshed(tmp_path, {"b": block([1, 1, 1], [2, 3, 2], *conditions)}, model=model)
+    flows = by_parts(flows_of(campaign, compile_problem(campaign).comparisons[0], {}))
+    assert flows.boundaries == pytest.approx({"b.xmin": -3})
+    routes = flows.largest(20)
+    assert sorted(routes) == [("b", "b.xmin", 0), ("chip", "b", 0)]
+    assert flows.along(routes) == pytest.approx([3, 3])
