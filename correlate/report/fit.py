@@ -14,6 +14,7 @@ from correlate.report.histories import histories_section
 from correlate.report.origin import provenance_section, setup_section
 from correlate.report.page import render_page
 from correlate.report.parameters import parameters_section
+from correlate.report.radiation import radiation_section
 from correlate.report.readings import counted, summarise
 from correlate.report.style import drawing
 from correlate.report.verdict import criteria_section, lead, warnings_section
@@ -37,6 +38,7 @@ def fit_report(result: Result) -> str:
         convergence_section(result),
         fields_section(result),
         heat_section(result),
+        radiation_section(result),
         warnings_section(result),
         setup_section(campaign),
         provenance_section(result.provenance),
