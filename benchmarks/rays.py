@@ -36,9 +36,9 @@ class _Recording(Scene):
 
     calls: list[tuple[Singles, Singles]]
 
-    def targets(self, origins, directions):
+    def hits(self, origins, directions):
         self.calls.append((origins, directions))
-        return super().targets(origins, directions)
+        return super().hits(origins, directions)
 
 
 def _recorded(surfaces: list[Surface], rays: int, seed: int = 0) -> tuple[tuple[Floats, Floats], _Recording]:
@@ -55,7 +55,7 @@ def sampling_errors(rays: int, seeds: int) -> tuple[float, float, float]:
         count, random = sum(len(origins) for origins, _ in scene.calls) // 2, np.random.default_rng(seed)
         u, v, radius, angle = random.random((4, count), np.float32)
         origins = np.column_stack([u - 0.5, v - 0.5, np.full(count, -0.49999)]).astype(np.float32)
-        at_random.append(np.mean(scene.targets(origins, lifted(radius, 2 * np.pi * angle)) == 1))
+        at_random.append(scene.hits(origins, lifted(radius, 2 * np.pi * angle))[0].size / count)
         isocell.append(seen[0, 1])
     return count, *(float(np.sqrt(np.mean((np.array(found) - EXACT) ** 2))) for found in (isocell, at_random))
 
@@ -66,7 +66,7 @@ def rays_needed(rays: int, seeds: int) -> float:
     return (isocell / at_random) ** 2
 
 
-def _seconds(action: Callable[[], object], repeats: int = 3) -> float:
+def _seconds(action: Callable[[], object], repeats: int) -> float:
     times = []
     for _ in range(repeats):
         start = time.process_time()
@@ -75,12 +75,12 @@ def _seconds(action: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def _speed(name: str, pieces: list[Facets], rays: int) -> None:
+def _speed(name: str, pieces: list[Facets], rays: int, repeats: int = 5) -> None:
     surfaces = [Surface.on(name, facets, "node") for facets in pieces]
     scene = _recorded(surfaces, rays)[1]
     count = sum(len(origins) for origins, _ in scene.calls)
-    bare = count / _seconds(lambda: [scene.embree.run(*call) for call in scene.calls], 2) / 1e6
-    whole = count / _seconds(lambda: view_factors(surfaces, rays), 2) / 1e6
+    actions = (lambda: [scene.embree.run(*call) for call in scene.calls], lambda: view_factors(surfaces, rays))
+    bare, whole = count / 1e6 / np.min([[_seconds(action, 1) for action in actions] for _ in range(repeats)], axis=0)
     print(f"| {name} | {scene.facets.patches:,} | {count / 1e6:.1f} | {whole:.1f} | {bare:.1f} | {whole / bare:.2f} |")
 
 
@@ -131,7 +131,7 @@ def main(picture: str | None = None) -> None:
         )
         _speed("two plates", PLATES, 1_000_000)
         _speed("concentric spheres", [shapes.sphere((0, 0, 0), 0.5), shapes.sphere((0, 0, 0), 1).flipped()], 500_000)
-        _speed("a tube in a box", _thousand(), 10_000)
+        _speed("a tube in a box", _thousand(), 10_000, 2)
         print("\n| rays | Isocell's error | random error | share of the rays needed |\n|---|---|---|---|")
         errors = np.array([sampling_errors(rays, 30) for rays in (300, 1000, 3000, 10_000, 30_000, 100_000, 300_000)])
         for count, isocell, at_random in errors:

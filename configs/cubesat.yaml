@@ -1,5 +1,5 @@
 # A 3U CubeSat with a deployed solar wing, in a hot and a cold orbit. The design is MADE UP, and nothing is measured:
-# `correlate solve` gives its temperatures, and with telemetry under a case `correlate fit` tunes the parameters.
+# `correlate solve` gives its temperatures, and `correlate fit` needs one more case, with telemetry.
 format: 1
 title: CubeSat in orbit
 description: A made-up design, with radiation from its geometry and heat from its orbit.
@@ -62,11 +62,14 @@ model:
 cases:                      # a periodic case lasts one orbit
   hot:
     kind: transient
+    use: predict
     initial: periodic
     model: {orbit: {beta: 70, solar_flux: 1414, albedo: 0.35, infrared: 258}}
   cold:
     kind: transient
+    use: predict
     initial: periodic
     model: {orbit: {beta: 0, solar_flux: 1322, albedo: 0.25, infrared: 216}}
   mean:                     # steady, with the loads averaged over the orbit
+    use: predict
     model: {orbit: {beta: 30}}

@@ -26,7 +26,8 @@ MOST_SURFACES = 40
 
 
 def radiation_section(result: Result) -> Section:
-    campaign, first_seen = result.campaign, {}
+    campaign = result.campaign
+    first_seen: dict[str, tuple[Cavity, Case]] = {}
     for case in campaign.cases.values():
         for cavity in _cavities(case):
             first_seen.setdefault(cavity.name, (cavity, case))
@@ -36,7 +37,7 @@ def radiation_section(result: Result) -> Section:
     rows = [row for case in campaign.cases.values() if (row := scaling_error(campaign, case, result.values))]
     if rows:
         text = (
-            "The fit has all reflections right. The usual shortcut traces rays at the starting emissivities, and scales "
+            "The fit has all reflections right. The usual shortcut traces rays at the starting emissivities and scales "
             "each infrared coupling by new over old emissivity. At the fitted values it would be off by this much."
         )
         headings = ["Case", "Largest error, K", "At node", "Error of the couplings, %"]

@@ -22,4 +22,5 @@ def sun_position(moments: Floats) -> Floats:
     obliquity = np.radians(23.439 - 4e-7 * days)
     distance = 1.00014 - 0.01671 * np.cos(anomaly) - 0.00014 * np.cos(2 * anomaly)
     ecliptic = np.sin(longitude)
-    return (distance * np.array([np.cos(longitude), np.cos(obliquity) * ecliptic, np.sin(obliquity) * ecliptic])).T
+    direction = np.column_stack([np.cos(longitude), np.cos(obliquity) * ecliptic, np.sin(obliquity) * ecliptic])
+    return np.asarray(distance[:, None] * direction)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Bools, Floats
 from solver.radiation import cubemap
 from solver.radiation.facets import Facets
 from solver.radiation.sampling import EVEN_STEPS, Singles, bilinear
@@ -24,7 +24,7 @@ class Exposure:
         self.facets = facets
         #: The mean over all directions: a quarter of the area that sees the sky.
         self.mean: Floats = factors.escape / 4
-        self.shaded = factors.exchange.any(axis=1)
+        self.shaded: Bools = np.asarray(factors.exchange.any(axis=1))
 
     @cached_property
     def _scene(self) -> Scene:

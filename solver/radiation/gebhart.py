@@ -35,7 +35,7 @@ def transfer(factors: ViewFactors, absorbed: Floats) -> Floats:
 def gebhart(factors: ViewFactors, emissivity: ArrayLike) -> Floats:
     """GR in m2, with heat flows sigma GR_ij (T_i^4 - T_j^4). The last row and column are the surroundings."""
     each = _each(factors, emissivity)
-    return transfer(factors, each) * np.outer(np.append(each, 1), np.append(each, 1))
+    return np.asarray(transfer(factors, each) * np.outer(np.append(each, 1), np.append(each, 1)))
 
 
 def gebhart_slopes(factors: ViewFactors, emissivity: ArrayLike, changes: ArrayLike) -> tuple[Floats, Floats]:

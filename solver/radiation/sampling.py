@@ -24,23 +24,29 @@ def _cells(rings: int) -> Singles:
 
 
 def isocell(origins: Ints, rays: float, random: np.random.Generator) -> Singles:
-    """About `rays` directions from each of the numbered origins, cosine-distributed about z: origins by 3 by rays.
+    """About `rays` directions from each of the numbered origins, cosine-distributed about z: origins by rays by 3.
 
     The unit disc is cut into rings of 3, 9, 15, ... cells of equal area and nearly equal shape. A point in each is
     lifted onto the hemisphere (Nusselt's analogy). From origin to origin the point steps evenly through its cell,
     so that the rays of all origins together are well spread too.
     """
-    inner, depth, start, width = _cells(max(1, round((rays / 3) ** 0.5)))
+    cells = _cells(max(1, round((rays / 3) ** 0.5)))[:, None]
     steps = (EVEN_STEPS[:, None] * origins % 1).astype(np.float32)
-    within = steps[:, :, None] + random.random((2, 1, inner.size), np.float32)
+    within = steps[:, :, None] + random.random((2, 1, cells.shape[2]), np.float32)
     within -= np.floor(within)
-    return lifted(inner + depth * within[0], start + width * within[1])
+    within *= cells[1::2]
+    within += cells[::2]
+    return lifted(*within)
 
 
 def lifted(squared_radius: Singles, angle: Singles) -> Singles:
-    """The directions above points of the unit disc."""
-    radius, height = np.sqrt(squared_radius), np.sqrt(np.maximum(1 - squared_radius, 1e-7))
-    return np.stack([radius * np.cos(angle), radius * np.sin(angle), height], axis=1)
+    """The directions above points of the unit disc, along a last axis. In place, as this is much of the work."""
+    directions = np.empty((3, *angle.shape), np.float32)
+    np.cos(angle, out=directions[0])
+    np.sin(angle, out=directions[1])
+    directions[:2] *= np.sqrt(squared_radius, out=directions[2])
+    np.sqrt(np.subtract(1 + 2e-7, squared_radius, out=directions[2]), out=directions[2])
+    return np.moveaxis(directions, 0, -1)
 
 
 def gauss_orders(corners: Floats, points: float) -> tuple[int, int]:

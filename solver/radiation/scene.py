@@ -31,9 +31,7 @@ class Scene:
         self.embree = rtcore_scene.EmbreeScene(robust=True)
         vertices = (corners + lift).reshape(-1, 3).astype(np.float32)
         mesh_construction.TriangleMesh(self.embree, vertices, triangles.reshape(-1, 3).astype(np.int32))
-        # A last row stands for a miss, which Embree calls triangle -1.
-        self._normals = np.vstack([np.repeat(facets.normals, 2, axis=0), np.zeros(3)]).astype(np.float32)
-        self._patch = np.append(np.repeat(facets.patch, 2), facets.patches)
+        self._normals = facets.normals.astype(np.float32)
 
     @cached_property
     def frames(self) -> Singles:
@@ -44,14 +42,18 @@ class Scene:
         """Area for each unit of the unit square, at the corners of each facet."""
         return self.facets.areas[:, None] * corner_jacobians(self.facets.corners, self.facets.normals)
 
-    def targets(self, origins: Singles, directions: Singles) -> Ints:
-        """The patch that each ray meets first. With n patches, n is a miss and n + 1 an inactive side."""
-        triangle = self.embree.run(origins, directions).astype(np.intp)
-        facing = self._normals.take(triangle, axis=0, mode="wrap")
+    def hits(self, origins: Singles, directions: Singles) -> tuple[Ints, Ints]:
+        """The rays that meet a facet, and the patch of each. With n patches, n is an inactive side."""
+        triangle = self.embree.run(origins, directions)
+        rays = np.flatnonzero(triangle >= 0)
+        if rays.size < triangle.size:
+            triangle, directions = triangle.take(rays), directions.take(rays, axis=0)
+        facet = triangle.astype(np.intp) >> 1
+        facing = self._normals.take(facet, axis=0)
         facing *= directions
-        patch: Ints = self._patch.take(triangle, mode="wrap")
-        patch[facing[:, 0] + facing[:, 1] + facing[:, 2] > 0] = self.facets.patches + 1
-        return patch
+        patch = self.facets.patch.take(facet)
+        patch[facing[:, 0] + facing[:, 1] + facing[:, 2] > 0] = self.facets.patches
+        return rays, patch
 
     def escapes(self, origins: Singles, directions: Singles) -> Bools:
         return np.asarray(self.embree.run(origins, directions) < 0)

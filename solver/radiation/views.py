@@ -14,12 +14,12 @@ from solver.radiation.surface import Surface
 
 #: Independent estimates, each with other Gauss orders, so that their scatter shows both kinds of error.
 _MORE_POINTS = ((0, 0), (1, 0), (0, 1), (1, 1))
-#: N rays start from N to this power points. So many resolve the edges of a narrow gap.
-_ORIGINS = 0.6
+#: N rays start from N to this power points. So many resolve the edges of a narrow gap. Each still needs some cells.
+_ORIGINS, _FEWEST_CELLS = 0.6, 48
 #: Rays in one call of Embree: few enough to stay in the processor's cache.
-_BATCH = 32_768
-#: A closed cavity may lose this share of all its rays, through cracks or the ends of a narrow gap.
-MOST_LEAKAGE = 0.02
+_BATCH = 16_384
+#: A closed cavity may lose these shares of all its rays and of one patch's, through cracks or the ends of a narrow gap.
+MOST_LEAKAGE, MOST_PATCH_LEAKAGE = 0.02, 0.6
 MOST_PATCHES = 10_000
 
 
@@ -57,22 +57,22 @@ def view_factors(
     if n > MOST_PATCHES:
         raise ModelError(f"a cavity may have {MOST_PATCHES:,} patches, and this one has {n:,}")
     seen, error = traced(Scene(facets), rays or default_rays(n), seed)
-    exchange, escape, inactive = seen[:, :n], seen[:, n], seen[:, n + 1]
-    if closed and escape.sum() > MOST_LEAKAGE * areas.sum():
-        worst = [surface.name for surface in surfaces for _ in surface.nodes][escape.argmax()]
+    exchange, inactive, escape = seen[:, :n], seen[:, n], seen[:, n + 1]
+    if closed and (escape.sum() > MOST_LEAKAGE * areas.sum() or np.any(escape > MOST_PATCH_LEAKAGE * areas)):
+        name = [surface.name for surface in surfaces for _ in surface.nodes][worst := (escape / areas).argmax()]
         raise ModelError(
-            f"the cavity is not closed: {escape.sum() / areas.sum():.1%} of its radiation escapes, most from '{worst}'"
+            f"the cavity is not closed: {escape[worst] / areas[worst]:.0%} of the rays from '{name}' escape"
         )
     exchange[np.diag_indices(n)] += inactive
     return ViewFactors(areas, *reconciled(areas, exchange, escape * (not closed)), inactive / areas, error)
 
 
 def traced(scene: Scene, rays: int, seed: int) -> tuple[Floats, Floats]:
-    """The area (m2) of each patch that sees each of the scene's targets, and each patch's `error`."""
+    """The area (m2) of each patch that sees each patch, an inactive side, and nothing; and each patch's `error`."""
     facets, random, each = scene.facets, np.random.default_rng(seed), rays / len(_MORE_POINTS)
     seen, error = np.empty((facets.patches, facets.patches + 2)), np.empty(facets.patches)
     for patch, members in enumerate(facets.members):
-        first, second = gauss_orders(facets.corners[members], each**_ORIGINS)
+        first, second = gauss_orders(facets.corners[members], min(each**_ORIGINS, each / _FEWEST_CELLS))
         estimates = np.array([_shoot(scene, members, (first + a, second + b), each, random) for a, b in _MORE_POINTS])
         seen[patch], error[patch] = estimates.mean(axis=0), estimates.std(axis=0, ddof=1).max()
     return seen, error / len(_MORE_POINTS) ** 0.5 / facets.patch_areas
@@ -88,10 +88,12 @@ def _shoot(scene: Scene, members: Ints, orders: tuple[int, int], rays: float, ra
     for first in range(0, weights.size, step):
         batch = slice(first, first + step)
         local = isocell(np.arange(weights.size)[batch], each, np.random.default_rng(cells))
-        directions = (local.transpose(0, 2, 1) @ frames[batch]).reshape(-1, 3)
-        count = local.shape[2]
-        targets = scene.targets(np.repeat(origins[batch], count, axis=0), directions)
-        seen += np.bincount(targets, np.repeat(weights[batch] / count, count), seen.size)
+        directions = (local @ frames[batch]).reshape(-1, 3)
+        count = local.shape[1]
+        hit, patch = scene.hits(np.repeat(origins[batch], count, axis=0), directions)
+        landed = np.diff(np.searchsorted(hit, count * np.arange(len(local) + 1)))
+        seen[:-1] += np.bincount(patch, np.repeat(weights[batch] / count, landed), seen.size - 1)
+        seen[-1] += weights[batch] @ (1 - landed / count)
     return seen
 
 

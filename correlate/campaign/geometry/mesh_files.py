@@ -1,6 +1,7 @@
-"""A surface from a file: Gmsh and Nastran as for finite elements, and other formats through meshio."""
+"""A surface from a file: Gmsh and Nastran as for finite elements, OBJ, and others through meshio."""
 
 import io
+import re
 from collections.abc import Iterable
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
@@ -11,11 +12,13 @@ from correlate.campaign.hardware.keys import Keys
 from correlate.campaign.schema.geometry import SurfaceMeshSection
 from correlate.errors import InputError, require_extra, suggestion
 from correlate.formats.meshes import METRES, read_mesh
+from correlate.formats.tables import decode
 from solver.arrays import Floats, Ints
 from solver.fem.cells import Cells
 from solver.radiation import Facets
 
 MOST_FACETS = 2_000_000
+_MESHIO_FILES = (".stl", ".ply", ".vtk", ".vtu")
 _ELEMENT_FILES = (".msh", ".bdf", ".nas", ".dat", ".blk", ".bulk", ".fem", ".nastran")
 
 
@@ -23,7 +26,9 @@ def read_mesh_facets(keys: Keys) -> Facets:
     section, files = keys.written, keys.scope.files
     assert isinstance(section, SurfaceMeshSection)
     path = files.path(section.file, keys.place)
-    read = _elements if path.suffix.lower() in _ELEMENT_FILES else _polygons
+    readers = {".obj": _wavefront} | dict.fromkeys(_MESHIO_FILES, _polygons) | dict.fromkeys(_ELEMENT_FILES, _elements)
+    if (read := readers.get(path.suffix.lower())) is None:
+        raise keys.place.error(f"the name of a mesh file ends in one of {', '.join(readers)}")
     corners = files.once(("surface", path, section.group), lambda: read(path, section.group, keys))
     if not 0 < len(corners) <= MOST_FACETS:
         raise InputError(f"a surface has 1 to {MOST_FACETS:,} triangles or quadrilaterals, not {len(corners):,}", path)
@@ -42,18 +47,43 @@ def _elements(path: Path, group: str | None, keys: Keys) -> Floats:
 
 def _polygons(path: Path, group: str | None, keys: Keys) -> Floats:
     meshio = require_extra("meshio", "radiation")
+    _check_group(group, (), path)
     try:
+        if path.suffix.lower() == ".ply" and not re.search(rb"\nend_header\s", path.read_bytes()):
+            raise EOFError  # meshio would look for it for ever
         # On a file that it cannot parse, meshio prints and exits, or raises whatever its parser ran into.
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
             mesh = meshio.read(path)
         points = np.pad(np.asarray(mesh.points, float)[:, :3], ((0, 0), (0, max(3 - mesh.points.shape[1], 0))))
-        chosen = mesh.cell_sets.get(group, [slice(None)] * len(mesh.cells))
-        blocks = [(b.type, b.data[rows]) for b, rows in zip(mesh.cells, chosen, strict=True) if rows is not None]
-        corners = _corners(points, blocks)
+        return _corners(points, [(block.type, block.data) for block in mesh.cells])
     except (Exception, SystemExit):
-        raise InputError("it cannot be read as a mesh, such as STL, OBJ, PLY or VTK", path) from None
-    _check_group(group, mesh.cell_sets, path)
-    return corners
+        raise InputError(f"it cannot be read as a {path.suffix} file; it may be cut short", path) from None
+
+
+def _wavefront(path: Path, group: str | None, keys: Keys) -> Floats:
+    """meshio refuses the usual OBJ file, whose normals are fewer than its points."""
+    points: list[tuple[float, float, float]] = []
+    faces: dict[int, list[list[int]]] = {}
+    names, known = [], []
+    for line, text in enumerate(decode(path)[0].splitlines(), 1):
+        word, *rest = text.partition("#")[0].split() or [""]
+        try:
+            if word == "v":
+                points.append((float(rest[0]), float(rest[1]), float(rest[2])))
+            elif word in ("g", "o"):
+                known += (names := [*rest, " ".join(rest)])
+            elif word == "f" and (group is None or group in names):
+                numbers = [int(corner.partition("/")[0]) for corner in rest]
+                if len(numbers) < 3 or not all(0 < abs(number) <= len(points) for number in numbers):
+                    raise IndexError
+                faces.setdefault(len(numbers), []).append([n - 1 if n > 0 else len(points) + n for n in numbers])
+        except (ValueError, IndexError):
+            raise InputError(
+                "a point has three coordinates, and a face three or more known points", path, line
+            ) from None
+    _check_group(group, known, path)
+    blocks = [("quad" if sides == 4 else "polygon", np.array(rows)) for sides, rows in faces.items()]
+    return _corners(np.array(points).reshape(-1, 3), blocks)
 
 
 def _check_group(group: str | None, known: Iterable[str], path: Path) -> None:
@@ -62,7 +92,7 @@ def _check_group(group: str | None, known: Iterable[str], path: Path) -> None:
 
 
 def _corners(points: Floats, blocks: Iterable[tuple[str, Ints]]) -> Floats:
-    """Polygons become fans of triangles. Lines and solids are left out."""
+    """Polygons, taken as convex, become fans of triangles. Lines and solids are left out."""
     cells = [np.empty((0, 4), np.intp)]
     for kind, rows in blocks:
         if kind.startswith("quad"):

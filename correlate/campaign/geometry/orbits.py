@@ -65,7 +65,8 @@ class OrbitKeys:
                 raise (self / "planet").place.error(f"about another planet, give {', '.join(_EARTHS)}")
             return number(_EARTHS.get(key, ZERO))
 
-        return Fluxes(*map(flux, [*_EARTHS, "day_infrared"]), seasonal=not (self / "solar_flux").given)
+        solar, albedo, infrared = map(flux, _EARTHS)
+        return Fluxes(solar, albedo, infrared, flux("day_infrared"), seasonal=not (self / "solar_flux").given)
 
     @property
     def _about_earth(self) -> bool:
