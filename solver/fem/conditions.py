@@ -84,12 +84,12 @@ def with_temperature(model: Model, patch: Patch, temperature: Expr) -> Model:
     return replace(_with_nodal(model, patch, "boundary", temperature), shapes=shapes)
 
 
-def with_heat(model: Model, patch: Patch, extent: Extent, density: Expr, kind: str = "internal") -> Model:
+def with_heat(model: Model, patch: Patch, extent: Extent, density: Expr) -> Model:
     """Q_i is the integral of N_i times the density, in W/m2 or W/m3."""
     loads = model.loads
     for cells, factor in extent:
         points, power = patch.integrals(cells, density * factor)
-        loads += Loads.on(patch.positions(model, points), power, kind, patch.label)
+        loads += Loads.on(patch.positions(model, points), power, label=patch.label)
     return replace(model, loads=loads)
 
 

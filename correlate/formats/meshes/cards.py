@@ -68,7 +68,10 @@ def read_cards(path: Path, files: list[Path]) -> Iterator[Card]:
 
 def _lines(path: Path, files: list[Path]) -> Iterator[tuple[Path, int, str]]:
     files.append(path)
-    text = decode(path)[0]
+    try:
+        text = decode(path)[0]
+    except InputError:  # only comments can be in another code page
+        text = decode(path, "latin-1")[0]
     first = text.count("\n", 0, begin.end()) + 1 if (begin := _BEGIN.search(text)) else 0
     lines = enumerate(text.split("\n")[first:], first + 1)
     for number, written in lines:
@@ -91,6 +94,8 @@ def _fields(line: str, file: Path, number: int) -> tuple[str, list[str]]:
     if "," not in line[:80]:
         line = line.expandtabs(8)
         name, width = line[:8].strip(), 16 if "*" in line[:8] else 8
+        if not name.isprintable():
+            raise InputError("this line is no card", file, number)
         if " " in name.rstrip("* ") and name[0].isalpha() and not name.startswith("BEGIN"):
             raise InputError("the fields should be 8 columns wide, or have commas between them", file, number)
         return name, [line[start : start + width].strip() for start in range(8, 72, width)]

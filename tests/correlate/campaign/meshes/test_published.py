@@ -65,7 +65,7 @@ def test_the_brick_meets_tables_2_and_3(brick, case, time, comsol, limit):
 
 
 def test_the_brick_keeps_the_energy_balance_that_table_4_breaks(brick):
-    """The table has 30.3 to 30.8 degC, at which the surface would lose four times the 120 W that heat it."""
+    """The table has 30.3 to 30.8 degC, at which the surface would lose nearly four times the 120 W that heat it."""
     simpson = np.array([1, 4, 1]) / 6
     area, capacity, length = 0.56, 2700 * 900 * 0.024, np.array([1, 4, 2, 4, 2, 4, 1]) / 18
     rise = brick.temperatures.query("case == 'heating' and node.str.match(r'brick\\.\\d')")["temperature"] - 10

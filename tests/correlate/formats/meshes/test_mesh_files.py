@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
+import correlate
 from solver.fem.elements import ELEMENTS
 from solver.fem.integrals import weights
 from tests.campaigns import changed, refusal
@@ -64,6 +65,12 @@ def test_bulk_data_with_its_materials(tmp_path):
     assert campaign.cases["steady"].model.nodes.capacity.scale.sum() == pytest.approx(2700 * 900 * 2e-5)
     assert tmp_path / "materials.inc" in campaign.hashes
     assert not campaign.warnings
+
+
+def test_comments_may_be_in_any_code_page(tmp_path):
+    bar(tmp_path)
+    (tmp_path / "bar.bdf").write_bytes(BAR.replace("the far end", "遠い端の座標系").encode("cp932"))
+    assert readings(correlate.load(tmp_path / "campaign.yaml"))["end"] == pytest.approx(25)
 
 
 def test_a_region_replaces_the_files_material_and_unread_cards_are_named(tmp_path):
