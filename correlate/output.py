@@ -58,7 +58,7 @@ def relative(path: Path, folder: Path) -> str:
 
 def as_json(content: Any) -> str:
     """Strict JSON: what is not finite becomes null."""
-    return json.dumps(_plain(content), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
 
 
 def _plain(content: Any) -> Any:

@@ -11,7 +11,8 @@ from correlate.errors import ComputationError, InputError
 from correlate.external.runner import run_ahead
 from correlate.problem.compile import compile_problem, solving
 from correlate.problem.objective import Objective
-from correlate.problem.problem import Problem
+from correlate.problem.problem import Comparison, Problem
+from correlate.problem.runners import FAILURES
 from correlate.residuals import Predictions
 from solver.arrays import Floats
 
@@ -53,7 +54,9 @@ def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Obje
     for case in (case for case in campaign.cases.values() if case.fitted):
         if not case.measurements:
             reasons = "".join(
-                f" ({warning})" for warning in campaign.warnings if "no column" in warning or "window" in warning
+                f" ({warning})"
+                for warning in campaign.warnings
+                if "no column" in warning or "window" in warning or "a boundary" in warning
             )
             raise case.place.error(
                 f"the case '{case.name}' has no measurements{reasons}; give it `measured` or a `log` with columns "
@@ -76,8 +79,24 @@ def predictions(campaign: Campaign, problem: Problem, values: Floats) -> tuple[P
             with solving(campaign, campaign.cases[case.name]):
                 predicted[case.name] = case.predict(values)
         except (ComputationError, InputError) as error:
-            if isinstance(error, InputError) and np.array_equal(values, problem.nominal):
+            if (
+                isinstance(error, InputError)
+                and np.array_equal(values, problem.nominal)
+                and not _zero_start(campaign, case)
+            ):
                 raise
             predicted[case.name] = np.full(len(case.points), np.nan)
             failures.append(str(error))
     return predicted, failures
+
+
+def _zero_start(campaign: Campaign, case: Comparison) -> bool:
+    """Whether the model is ill-posed only because a tuned parameter starts at 0, from where the search can move."""
+    tuned = campaign.parameters.values()
+    if not any(parameter.value == 0 for parameter in tuned):
+        return False
+    try:
+        case.predict(np.array([parameter.value or (parameter.min + parameter.max) / 2 for parameter in tuned]))
+    except FAILURES:
+        return False
+    return True

@@ -45,3 +45,29 @@ def seconds(duration: float | str) -> float:
     if (found := _WITH_UNIT.fullmatch(text)) and (found[2] or "s") in SECONDS:
         return float(found[1]) * SECONDS[found[2] or "s"]
     raise ValueError(f"'{duration}' is not a duration; write it like 90 s, 30 min, 21.5 h, 2 d or 01:30:00")
+
+
+#: For each SI unit, the other spellings that a table's header may give, and their size in it.
+_MULTIPLES: dict[str, dict[str, float]] = {
+    "W": {"mW": 1e-3, "kW": 1e3},
+    "W/K": {"mW/K": 1e-3, "kW/K": 1e3},
+    "J/K": {"kJ/K": 1e3, "Ws/K": 1.0, "Wh/K": 3600.0},
+    "m2": {"cm2": 1e-4, "mm2": 1e-6, "in2": 0.0254**2, "ft2": 0.3048**2},
+}
+
+
+def to_si(unit: str | None, wanted: str) -> float | None:
+    """The factor from a header's unit to the SI unit `wanted`, or None if it is no such unit."""
+    spelt = re.sub(r"[\s^]", "", (unit or wanted).replace("\u00b2", "2"))
+    return {wanted: 1.0, **_MULTIPLES.get(wanted, {})}.get(re.sub(r"/(\u00b0|deg)?C$", "/K", spelt))
+
+
+def is_prefixed(unit: str | None) -> bool:
+    """Whether it is a multiple such as mA or kW, which taken for the SI unit would be wrong a thousandfold."""
+    return bool(re.match(r"[km\u00b5\u03bcu][WVAJ]|[cm]m", unit or ""))
+
+
+def bracketed(header: str) -> str | None:
+    """What stands in brackets at the end of a column's name, whether or not it is a known unit."""
+    found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", header)
+    return found[1].strip() if found else None

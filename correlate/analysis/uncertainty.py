@@ -66,7 +66,7 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
     unit = np.where(unit > 1e-9, unit, 1)
     undetermined = _undetermined(information, coverage, unit)
     held = _held(covariance, known, from_data)
-    on_bound = np.minimum(point, 1 - point) < 1e-7
+    on_bound = np.minimum(point, 1 - point) <= np.minimum(1e-7, 1e-3 * half)
     status = np.select(
         [undetermined, on_bound, (half > WEAK * unit) | held],
         ["undetermined", "at_bound", "weak"],

@@ -15,6 +15,8 @@ from pydantic_core import ErrorDetails
 from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.scalarfloat import ScalarFloat
+from ruamel.yaml.scalarint import ScalarInt
 
 from correlate.errors import InputError
 from correlate.formats.tables import decode
@@ -25,6 +27,8 @@ MAX_CHARACTERS = 20_000_000
 MAX_DEPTH = 40
 #: With every alias written out.
 MAX_ENTRIES = 2_000_000
+
+_NAME_KEYS = {"name", "label", "from", "to", "nodes", "sense", "columns", "exclude", "without", "only", "hold"}
 
 S = TypeVar("S", bound=Section)
 
@@ -44,7 +48,7 @@ class Place:
         if isinstance(content, list) and isinstance(key, int) and key < len(content):
             return Place(self.file, self._line(key), content[key], (*self.keys, key))
         for written in content if isinstance(content, dict) else ():
-            if str(written) == str(key):
+            if _as_written(written) == str(key):
                 return Place(self.file, self._line(written), content[written], (*self.keys, written))
         return self
 
@@ -128,10 +132,21 @@ def validate(schema: type[S], place: Place) -> S:
         raise _explain(min(failure.errors(), key=lambda error: error["type"] != "unknown_key"), place) from None
 
 
-def _plain(content: Any) -> Any:
+def _plain(content: Any, parent: Any = None) -> Any:
     if isinstance(content, dict):
-        return {key if isinstance(key, str) else str(key): _plain(value) for key, value in content.items()}
-    return [_plain(value) for value in content] if isinstance(content, list) else content
+        return {
+            _as_written(key): _plain(value, key if parent != "sensors" else "nodes") for key, value in content.items()
+        }
+    if isinstance(content, list):
+        return [_plain(value, parent) for value in content]
+    return _as_written(content) if parent in _NAME_KEYS and isinstance(content, ScalarFloat | ScalarInt) else content
+
+
+def _as_written(name: Any) -> str:
+    """A name such as 1.10 or 010 is not the number that YAML takes it for."""
+    if isinstance(name, ScalarFloat | ScalarInt):
+        return str(yaml_codec().representer.represent_data(name).value)
+    return str(name)
 
 
 def _explain(error: ErrorDetails, place: Place) -> InputError:

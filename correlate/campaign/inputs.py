@@ -8,10 +8,10 @@ import numpy as np
 from correlate.campaign.document import Place
 from correlate.campaign.schema.cases import CaseSection, PhaseSection
 from correlate.campaign.scope import Scope, column_name, column_symbol
-from correlate.campaign.window import Window
+from correlate.campaign.window import SLACK, Window
 from correlate.errors import suggestion
 from correlate.measurements.log import Channel
-from correlate.units import seconds
+from correlate.units import is_prefixed, seconds
 from solver.expressions.averaging import time_average
 from solver.expressions.curve import Curve
 from solver.expressions.functions import greater, where
@@ -42,6 +42,11 @@ class Defining:
         needed = self._needed(used, inputs)
         for name in inputs.keys() - needed:
             self.scope.warn(f"case '{self.name}': the input '{name}' is not used")
+        for name in self.shared.keys() & needed if self.window else ():
+            if self.window and name in self.window.log.columns:
+                self.scope.warn(
+                    f"'{name}' is a parameter and a column of the log; write column(\"{name}\") for the column"
+                )
         undefined = [name for name in needed if name not in inputs and name not in self.shared]
         channels = {name: self._channel(name, inputs) for name in undefined if name not in PREDEFINED}
         inputs |= {name: lookup(Curve(c.time, c.values, c.hold), TIME) for name, c in channels.items()}
@@ -98,27 +103,33 @@ class Defining:
         edges = np.clip(np.r_[window.start, channel.time, window.end], window.start, window.end)
         gap = np.diff(edges).max()
         usual = np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
-        if gap > max(LONG_GAP * (window.end - window.start), 5 * usual) and not channel.hold:
+        span, beyond = window.end - window.start, max(channel.time[0] - window.start, window.end - channel.time[-1])
+        if is_prefixed(channel.unit):
+            self.scope.warn(f"the column '{channel.name}' is in {channel.unit}, and expressions get it unconverted")
+        if (gap > max(LONG_GAP * span, 5 * usual) or beyond > max(LONG_GAP * span, 1.5 * usual)) and not channel.hold:
             at = edges[np.diff(edges).argmax()]
             self.scope.warn(f"case '{self.name}': the input '{column}' is bridged over {gap:g} s from {at:g} s")
         return channel
 
     def _averaged(self, inputs: dict[str, Expr], channels: list[Channel]) -> dict[str, Expr]:
         assert self.window
+        window, hold = self.window, any(channel.hold for channel in channels)
         times = np.unique(np.concatenate([np.empty(0), *(channel.time for channel in channels)]))
-        times = times[self.window.inside(times) & ~self.window.masked(times, None)]
-        if not times.size or all(channel.hold for channel in channels):
-            times = np.linspace(self.window.start, self.window.end, 2001)
-            times = times[~self.window.masked(times, None)]
-        if not times.size:
-            raise self.window.place.error("the masks hide the whole window")
+        times = np.union1d(times[window.inside(times)], [window.start] if hold else [])
+        if hold:  # so that a value held across a mask's edge counts for the part outside it
+            edges = np.array([edge for mask in window.masks for edge in (mask.start, mask.end + 2 * SLACK)])
+            times = np.union1d(times, edges[window.inside(edges) & ~np.isin(np.round(edges, 3), np.round(times, 3))])
+        times = times if times.size else np.linspace(window.start, window.end, 2001)
+        weights = window.durations(times, hold) * ~window.masked(times, None)
+        if not weights.any():
+            raise window.place.error("the masks hide the whole window")
         with self.place.blame():
             shared = self.shared.keys() - inputs.keys()
             whole = dict(zip(inputs, bind(list(inputs.values()), inputs, shared), strict=True))
             # Inputs that are constant stay names, so that one can still be varied later.
             constant = {name for name, value in whole.items() if not value.uses & TIMED}
             bound = bind(list(inputs.values()), inputs, shared | constant)
-        return {name: time_average(value, times) for name, value in zip(inputs, bound, strict=True)}
+        return {name: time_average(value, times, weights) for name, value in zip(inputs, bound, strict=True)}
 
 
 def phase_start(phase: PhaseSection, window: Window | None, scope: Scope, place: Place) -> Expr:

@@ -9,7 +9,7 @@ from correlate.campaign.document import Place
 from correlate.campaign.schema.parameters import TableSection
 from correlate.campaign.scope import Function, Scope
 from correlate.formats.tables import Table
-from correlate.units import KELVIN, SECONDS, conversion
+from correlate.units import KELVIN, SECONDS, conversion, is_prefixed
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.functions import BUILT_IN, lookup_2d
@@ -70,6 +70,8 @@ def _typed(section: TableSection, place: Place) -> list[Floats]:
 def _from_file(section: TableSection, scope: Scope, place: Place) -> list[Floats]:
     columns = [str(column) for column in (section.x, section.y, section.values) if column is not None]
     table = scope.files.table(str(section.file), section, place, columns)
+    for column in (column for column in columns if is_prefixed(table.unit(column))):
+        scope.warn(f"{table.path.name}: '{column}' is in {table.unit(column)}, and expressions get it unconverted")
     return [in_campaign_units(table, column, scope.unit) for column in columns]
 
 

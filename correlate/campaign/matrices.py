@@ -11,6 +11,8 @@ from correlate.campaign.schema.model import LoadFile
 from correlate.campaign.scope import Scope
 from correlate.errors import InputError, suggestion
 from correlate.formats.tables import Matrix, TableFile
+from correlate.formats.tables.names import split_unit
+from correlate.units import bracketed, to_si
 from solver import Model, Node
 from solver.arrays import Floats, Ints
 from solver.model.columns import Couplings, Loads, Texts
@@ -99,14 +101,18 @@ def with_load_vector(model: Model, file: LoadFile, case: str, scope: Scope, plac
         matrix = replace(matrix, values=matrix.values.T, row_names=headings, column_names=matrix.row_names)
     elif len(matrix.values) == 1 and not headings and not matrix.row_names:
         matrix = replace(matrix, values=matrix.values.T)
-    loads = matrix.values[:, _load_column(matrix, file.column, case, path)]
+    column = _load_column(matrix, file.column, case, path)
+    unit = bracketed(matrix.column_names[column]) if matrix.column_names else None
+    if (factor := to_si(unit, "W")) is None:
+        raise InputError(f"the loads are in '{unit}', which is not known; give W, mW or kW", path)
+    loads = factor * matrix.values[:, column]
     positions = _positions(model, matrix.row_names, loads.size, path)
     added = Loads.on(positions[loads != 0], Values.scaled(loads[loads != 0]), "solar")
     return replace(model, loads=model.loads + added)
 
 
 def _load_column(matrix: Matrix, column: str | None, case: str, path: Path) -> int:
-    headings = [name.casefold() for name in matrix.column_names or ()]
+    headings = [split_unit(name)[0].casefold() for name in matrix.column_names or ()]
     if column is None and matrix.values.shape[1] == 1:
         return 0
     if (wanted := column or case).casefold() not in headings:

@@ -12,7 +12,7 @@ from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, node_sensor
 from correlate.campaign.window import Window
 from correlate.errors import suggestion
-from correlate.units import KELVIN
+from correlate.units import KELVIN, to_si
 from solver import Model
 from solver.arrays import Floats
 
@@ -104,6 +104,9 @@ class Gathering:
             if sensor.is_temperature and (lowest := reading.values.min()) * slope + offset < 0:
                 hint = "" if reading.typed else "; if that marks a fault, list it under `missing`, or mask it"
                 raise reading.place.error(f"'{name}' reads {lowest:g} {self.scope.unit}, below absolute zero{hint}")
+        for name, reading in readings.items():
+            if np.isnan(reading.time).all() and np.ptp(reading.values) > 0:
+                self.scope.warn(f"case '{self.name}': '{name}' is given {reading.values.size} times; the mean is taken")
         means = [slope * reading.values.mean() for reading in readings.values()]
         if sensor.is_temperature and np.ptp(means) > DISAGREEMENT:
             self.scope.warn(f"case '{self.name}': {' and '.join(readings)} differ by {np.ptp(means):.1f} K")
@@ -124,7 +127,12 @@ class Gathering:
             channel = window.measured(column, sensor.name)
             if not channel.values.size:
                 self.scope.warn(f"case '{self.name}': '{column}' has no reading in the window")
-            readings[column] = Reading(channel.time, channel.values, window.place)
+            time, values = channel.time, channel.values
+            if sensor.unit == "W" and sensor.section.factor == 1:
+                values = values * (to_si(channel.unit, "W") or 1.0)
+            if self.section.kind == "steady" and time.size and not sensor.is_temperature:
+                time, values = time[:1], np.average(values, weights=window.durations(time, channel.hold), keepdims=True)
+            readings[column] = Reading(time, values, window.place)
         return readings
 
 

@@ -10,11 +10,12 @@ from correlate.campaign.rows import Rows
 from correlate.campaign.schema.model import HeaterSection
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
+from correlate.units import to_si
 from solver import Heater, Model, ModelError, Node
 from solver.arrays import Bools, Ints
 from solver.expressions.tree import ONE
 from solver.model.columns import Couplings, Loads
-from solver.model.parts import CONVECTIVE, COUPLING_KINDS
+from solver.model.parts import ADVECTIVE, CONVECTIVE, COUPLING_KINDS, RADIATIVE
 from solver.model.selection import select_nodes
 from solver.model.values import Values
 
@@ -39,7 +40,7 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
     def amended(old: Values, new: Values) -> Values:
         return old.replaced(positions[new.given], new[new.given])
 
-    capacity, label = rows.values("capacity"), nodes.label.copy()
+    capacity, label = rows.values("capacity", "J/K"), nodes.label.copy()
     rows.refuse((capacity.scale < 0) & _is_number(capacity), "capacity", "the capacity {} is negative")
     labelled = rows.text("label") != ""
     label[positions[labelled]] = rows.text("label")[labelled]
@@ -51,7 +52,7 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
         initial=amended(nodes.initial, rows.temperatures("initial")),
     )
     for key, kind in (("power", "internal"), ("solar", "solar")):
-        power = rows.values(key)
+        power = rows.values(key, "W")
         loads += Loads.on(positions[power.given], power[power.given], kind)
     return replace(model, nodes=nodes, loads=loads)
 
@@ -64,8 +65,15 @@ def with_couplings(model: Model, rows: Rows) -> Model:
     source, target = (_positions(rows, key, list(model.index), "there is no node") for key in ("from", "to"))
     rows.refuse(source == target, "from", "the coupling joins '{}' to itself")
     kind = _positions(rows, "kind", list(COUPLING_KINDS), "there is no kind of coupling", fold=True)
-    value, exponent = rows.values("value"), rows.values("exponent")
+    value, exponent = rows.values("value", "W/K", "m2"), rows.values("exponent")
     rows.refuse(~value.given, "value", "the coupling has no value")
+    suits = [to_si(rows.unit("value"), unit) is not None for unit in ("W/K", "m2")]
+    if sum(suits) == 1 and to_si(rows.unit("value"), "m2" if suits[1] else "W/K") != 1:
+        rows.refuse(
+            (kind == RADIATIVE) != suits[1], "kind", "the unit of the column 'value' does not suit a {} coupling"
+        )
+    negative = (value.scale < 0) & _is_number(value)
+    rows.refuse(negative & (kind == ADVECTIVE), "value", "a flow of {} W/K is negative; swap `from` and `to`")
     exponent = Values(np.nan_to_num(exponent.scale), exponent.term, exponent.terms)
     rows.refuse((exponent.scale != 0) & (kind != CONVECTIVE), "exponent", "only convection takes an exponent")
     added = Couplings(source, target, kind, value, exponent, rows.text("label"))

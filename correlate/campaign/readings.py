@@ -12,7 +12,8 @@ from correlate.campaign.schema.cases import Measured
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
 from correlate.formats.tables import Table, TableFile
-from correlate.units import seconds
+from correlate.formats.tables.names import as_unit
+from correlate.units import KELVIN, conversion, seconds
 from solver.arrays import Bools, Floats
 
 _NAME_COLUMNS = ("sensor", "node", "name", "channel")
@@ -51,6 +52,11 @@ def read_measured(
         columns = {name: column for column, name in meant.items() if column and name}
         return {n: _reading(table, time, in_campaign_units(table, c, scope.unit), rows) for n, c in columns.items()}
     names, values = table.text(name_column), in_campaign_units(table, _value_column(table, case), scope.unit)
+    if table.find("unit") and not table.unit(_value_column(table, case)):
+        for written in set(table.text("unit")):
+            if (unit := as_unit(written)) in KELVIN:
+                slope, offset = conversion(unit or "", scope.unit)
+                values = np.where(table.text("unit") == written, slope * values + offset, values)
     return {name: _reading(table, time, values, rows & (names == name)) for name in dict.fromkeys(names[rows])}
 
 
@@ -81,7 +87,7 @@ def _rows_of_case(table: Table, case: str) -> Bools:
 
 def _value_column(table: Table, case: str) -> str:
     """The column named like the case, or as a value, or the only one left."""
-    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time")))
+    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time", "unit")))
     others = [column for column in table.columns if column not in keys]
     if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
         return found

@@ -1,33 +1,20 @@
 """Nodes or couplings as columns of text, whether they were typed as a list or saved as a table."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from correlate.campaign.document import Place
 from correlate.campaign.scope import Scope
-from correlate.errors import suggestion
+from correlate.errors import InputError, suggestion
 from correlate.formats.tables import Table, TableFile
 from correlate.section import Section
-from correlate.units import KELVIN
+from correlate.units import KELVIN, bracketed, to_si
 from solver.arrays import Bools
 from solver.model.bulk import RowError, parse_column
 from solver.model.columns import Texts, texts
 from solver.model.values import Values
-
-#: The units that a table's header may give for a value, as multiples of the SI unit.
-_FACTORS = {
-    "W": 1,
-    "W/K": 1,
-    "J/K": 1,
-    "m2": 1,
-    "mW": 1e-3,
-    "mW/K": 1e-3,
-    "kW": 1e3,
-    "kJ/K": 1e3,
-    "cm2": 1e-4,
-}
-_FACTORS |= {"mm2": 1e-6, "-": 1}
 
 
 class Rows:
@@ -76,19 +63,29 @@ class Rows:
             return self._table.text(key)
         return texts(["" if row[key] is None else str(row[key]) for row in self._typed])
 
-    def values(self, key: str) -> Values:
-        """In SI units."""
+    def values(self, key: str, *units: str) -> Values:
+        """In SI units. If the column's header gives a unit, it must be a multiple of one of these."""
         values, unit = self._parsed(key)
-        spelt = (unit or "-").replace("\u00b2", "2").replace("^", "").replace("\u00b0C", "K").replace("degC", "K")
-        if (factor := _FACTORS.get(spelt.replace(" ", ""))) is None:
-            known = ", ".join(_FACTORS)
-            raise Place(self.place(0).file).error(f"column '{key}' is in '{unit}'; the units known are {known}")
-        return Values(values.scale * factor, values.term, values.terms)
+        if unit is None or unit == "-" or all(part.strip() in units for part in re.split(r",|;| or ", unit)):
+            return values
+        if not (factors := [factor for wanted in units if (factor := to_si(unit, wanted))]):
+            raise self._unknown_unit(key, unit, " or ".join(units) or "no unit")
+        return Values(values.scale * factors[0], values.term, values.terms)
+
+    def unit(self, key: str) -> str | None:
+        if not self._table or not (column := self._table.find(key)):
+            return None
+        return self._table.unit(key) or bracketed(column)
+
+    def _unknown_unit(self, key: str, unit: str, wanted: str) -> InputError:
+        return Place(self.place(0).file).error(f"the column '{key}' is in '{unit}', which is not known; give {wanted}")
 
     def temperatures(self, key: str) -> Values:
         """In kelvin."""
         values, unit = self._parsed(key)
-        unit = unit if unit in KELVIN else self._scope.unit
+        unit = unit or self._scope.unit
+        if unit not in KELVIN:
+            raise self._unknown_unit(key, unit, "degC, K or degF")
         slope, offset = KELVIN[unit]
         given = np.flatnonzero(values.given)
         kelvin = [slope * values.entry(row) + offset for row in given.tolist()]
@@ -112,4 +109,4 @@ class Rows:
             self._scope.interpret([term], self.place(row, key))[0]
             for term, row in zip(values.terms, first_use, strict=True)
         ]
-        return values.mapped(lambda _: terms), self._table.unit(key) if self._table else None
+        return values.mapped(lambda _: terms), self.unit(key)

@@ -78,6 +78,17 @@ class Window:
         kept &= (channel.time >= before.max(initial=-np.inf)) & (channel.time <= after.min(initial=np.inf))
         return self._thinned(channel, kept)
 
+    def durations(self, time: Floats, hold: bool) -> Floats:
+        """How long each sample within the window stands for: up to the next if held, else halfway to each side."""
+        if hold:
+            usual = np.median(np.diff(time)) if time.size > 1 else 1.0
+            steps = np.diff(time, append=self.end)
+            # Evenly spaced rows count alike, the last too.
+            return np.full(time.size, usual) if np.allclose(steps[:-1], usual) and steps[-1] < usual else steps + 1e-9
+        steps = np.diff(time) if time.size > 1 else np.ones(1)
+        steps = np.minimum(np.r_[steps[0], steps, steps[-1]], 10 * np.median(steps))  # a gap is not a reading
+        return np.asarray((steps[1:] + steps[:-1])[: time.size] / 2)
+
     def _thinned(self, channel: Channel, kept: Bools) -> Channel:
         time, values = channel.time[kept], channel.values[kept]
         if self.every and time.size and not channel.hold:

@@ -1,18 +1,25 @@
 """The `correlate` command: parse, call the library, print. Each command imports what it needs when it runs."""
 
+import logging
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from correlate.cli.check import check
+from correlate.cli.compare import compare
+from correlate.cli.diagnose import diagnose
+from correlate.cli.export import export
+from correlate.cli.fit import fit
+from correlate.cli.init import init
+from correlate.cli.predict import predict
+from correlate.cli.sensitivity import sensitivity
+from correlate.cli.solve import solve
 from correlate.errors import ComputationError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for name in ("init", "check", "solve", "fit", "compare", "sensitivity", "diagnose", "predict", "export"):
-    if find_spec(f"{__name__}.{name}"):
-        app.command()(getattr(import_module(f"{__name__}.{name}"), name))
+for command in (init, check, solve, fit, compare, sensitivity, diagnose, predict, export):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -39,6 +46,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the console's code page lacks must not end a run
             stream.reconfigure(errors="backslashreplace")
+    solver_log = logging.getLogger("solver")
+    solver_log.setLevel(logging.INFO)
+    solver_log.handlers = [logging.StreamHandler()]
     try:
         app(arguments, prog_name="correlate")
     except (InputError, ComputationError, MemoryError) as error:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field
 
-from correlate.optimisers import lsq
+from correlate.optimisers import de, lsq
 from correlate.optimisers.mc import sample
 from solver.arrays import Floats
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 DISTINCT = 0.2
 #: No start is made with fewer evaluations than this.
 FEWEST_STEPS = 15
+RUGGED = 3
 
 
 class Options(lsq.Options):
@@ -50,8 +51,17 @@ def minimise(search: Search, options: Options) -> None:
     count = min(options.starts, max(search.remaining // FEWEST_STEPS, 1))
     if starts := _distinct(points[np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()]], count):
         search.from_each(descend, starts, search.remaining // len(starts))
+    if _is_rugged(search):
+        with search.allowance(search.remaining - min(most, search.remaining // 4)):
+            de.minimise(search, de.Options())
     if not search.is_settled:
         descend(search, search.best.point)
+
+
+def _is_rugged(search: Search) -> bool:
+    """Descents that end at this many different levels have probably missed others, as with a thermostat."""
+    costs = np.sort([optimum.cost for optimum in search.optima])
+    return 1 + np.count_nonzero(costs[1:] > 1.001 * costs[:-1] + 1e-3) >= RUGGED
 
 
 def _distinct(ranked: Floats, count: int) -> list[Floats]:

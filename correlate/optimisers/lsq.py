@@ -51,9 +51,12 @@ def descend(search: Search, start: Floats, options: Options) -> None:
         return
     visited: list[Candidate] = []
 
-    # The cube is shifted to [1, 2], since SciPy sizes its first trust region by the start's norm.
+    # SciPy sizes its first trust region by the start's norm, so the cube is shifted from 0. Not so far, though,
+    # that a value far below its upper bound would lose its digits.
+    shift = np.where(start > 0, np.minimum(1e3 * start, 1), 1)
+
     def point(shifted: Floats) -> Floats:
-        return np.where(shifted == start + 1, start, shifted - 1)
+        return np.where(shifted == start + shift, start, shifted - shift)
 
     def residuals(shifted: Floats) -> Floats:
         visited.append(search.solve(point(shifted)))
@@ -70,8 +73,10 @@ def descend(search: Search, start: Floats, options: Options) -> None:
 
     from scipy.optimize import least_squares
 
-    first = np.where((start > 0) & (start < 1), start, np.clip(start, INSIDE, 1 - INSIDE)) + 1
-    solve = partial(least_squares, bounds=(1, 2), ftol=options.tolerance, xtol=1e-12, gtol=None, max_nfev=10**9)
+    first = np.where((start > 0) & (start < 1), start, np.clip(start, INSIDE, 1 - INSIDE)) + shift
+    solve = partial(
+        least_squares, bounds=(shift, shift + 1), ftol=options.tolerance, xtol=1e-14, gtol=None, max_nfev=10**9
+    )
     with suppress(_NothingToGain), np.errstate(all="ignore"):
         solve(residuals, first, jacobian)
     reached = min(visited, key=lambda candidate: candidate.cost)

@@ -100,7 +100,7 @@ class SteadyRunner(Runner):
 class TransientRunner(Runner):
     def __init__(self, transient: Transient) -> None:
         self.transient, self.model = transient, transient.model
-        self.heavy = len(transient.links) * transient.stops.size > 20_000
+        self.heavy = len(transient.links) * transient.schedule.fixed.times.size > 20_000
 
     def outputs(self, values: Floats) -> Floats:
         return solve_transient(self.transient, values, every_node=False).outputs.ravel()

@@ -11,6 +11,7 @@ import pandas as pd
 from correlate.problem.runners import FAILURES
 from correlate.report.flows import Flows, Route, flows_of
 from correlate.report.grid import Grid, decimals_for
+from correlate.report.mesh_flows import by_parts
 from correlate.report.page import Block, Heading, Paragraph, Section, number
 from correlate.report.readings import case_label
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS
@@ -27,7 +28,7 @@ def heat_section(result: Result) -> Section:
     campaign, flows, steady, unsolved = result.campaign, {}, [], []
     for case in result._objective.problem.comparisons:
         try:
-            flows[label := case_label(campaign, case.name)] = flows_of(campaign, case, result.values)
+            flows[label := case_label(campaign, case.name)] = by_parts(flows_of(campaign, case, result.values))
         except FAILURES:
             unsolved.append(case.name)
         else:

@@ -48,3 +48,15 @@ class Curve:
         """The number of breaks at or below x."""
         before = np.nextafter(self.x[0], -np.inf)
         return Curve(np.r_[before, self.breaks], np.arange(self.breaks.size + 1.0), hold=True)
+
+    @cached_property
+    def flanks(self) -> "Curve":
+        """The number of rises and falls whose half height lies at or below x."""
+        change = np.diff(self.y)
+        moving = np.flatnonzero(change)
+        halfway = []
+        for run in np.split(moving, np.flatnonzero(np.diff(change[moving] > 0)) + 1) if moving.size else ():
+            points = slice(run[0], run[-1] + 2)
+            height = np.abs(self.y[points] - self.y[run[0]])
+            halfway.append(np.interp(height[-1] / 2, height, self.x[points]))
+        return Curve(np.r_[self.x[0] - 1, halfway], np.arange(len(halfway) + 1.0), hold=True)

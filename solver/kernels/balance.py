@@ -46,6 +46,13 @@ def fill_capacities(system: System, work: Work) -> None:
 
 
 @inner
+def fill_flanks(system: System, work: Work, row: int) -> None:
+    first = system.terms.size - 2 * system.switches - system.flanks
+    for k in range(system.flanks):
+        work.flanks[row, k] = work.registers[system.terms[first + k]]
+
+
+@inner
 def _slope(system: System, work: Work, potential: int, step: float) -> float:
     """d(potential)/dY at a stage whose h gamma is `step`."""
     n = work.base.size

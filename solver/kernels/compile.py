@@ -1,11 +1,13 @@
 """How the inner loops are compiled."""
 
 import hashlib
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.event import Listener, register
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,6 +16,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
 _SOURCES = sorted([*Path(__file__).parent.glob("*.py"), Path(__file__).parents[1] / "expressions/operators.py"])
 _FINGERPRINT = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).hexdigest()[:12]
+
+
+class _Announcer(Listener):  # type: ignore[misc]
+    """Logs once that compiling has begun, which a user would otherwise take for a hang."""
+
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and event.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.announced = True
+            logging.getLogger("solver").info("compiling the solver's inner loops: once, and for up to half a minute")
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+register("numba:compile", _Announcer())
 
 
 def inner(function: Function) -> Function:

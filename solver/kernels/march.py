@@ -8,12 +8,14 @@ from solver.kernels.balance import factorise, fill_capacities
 from solver.kernels.compile import inlined, inner, kernel
 from solver.kernels.lu import Pattern, substitute_columns
 from solver.kernels.machine import Program
-from solver.kernels.step import Method, step_error, take_step, try_step
+from solver.kernels.step import Method, flanks_passed, step_error, take_step, try_step
 from solver.kernels.switching import highest_guard, restart, shorten_to_switch, switch_over
 from solver.kernels.system import CHATTERING, DONE, STALLED, TOO_MANY_STEPS, System, Work
 
 MOST_STEPS_BETWEEN_STOPS = 1_000_000
 MOST_TRIPS_AT_ONCE = 200
+#: The estimate assumes a smooth solution. Across a bend of a table the real error is up to this many times larger.
+BEND = 50.0
 
 
 class Record(NamedTuple):
@@ -114,6 +116,9 @@ def _find_step(
         if method.fixed_step:
             return step if solved else 0.0, h, pieces == 1
         error = step_error(system, pattern, work, method) / method.tolerance if solved else math.inf
+        passed = flanks_passed(work)
+        if passed > 0 and step > 1e-9 * (end - time):
+            error = max(BEND * error, 20.0 if passed > 1.5 else 0.0)
         proposed = step * min(max(0.9 / math.sqrt(math.sqrt(error)), 0.15), 6.0)
         if error <= 1:
             return step, max(proposed, h) if proposed > step else proposed, pieces == 1

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from solver.arrays import Floats
-from solver.kernels.balance import fill_capacities, set_time
+from solver.kernels.balance import fill_capacities, fill_flanks, set_time
 from solver.kernels.compile import inlined, inner
 from solver.kernels.lu import Pattern, substitute
 from solver.kernels.machine import Program
@@ -42,6 +42,7 @@ def try_step(
         for node in range(work.base.size):
             work.stages[stage, node] = work.base[node] + work.increment[node]
             work.rates[stage, node] = work.increment[node] / step
+    fill_flanks(system, work, 1)
     return True
 
 
@@ -61,6 +62,15 @@ def step_error(system: System, pattern: Pattern, work: Work, method: Method) -> 
     return error
 
 
+@inner
+def flanks_passed(work: Work) -> float:
+    """The most in any table, by the step last tried. A bend counts for a small fraction."""
+    most = 0.0
+    for k in range(work.flanks.shape[1]):
+        most = max(most, abs(work.flanks[1, k] - work.flanks[0, k]))
+    return most
+
+
 @inlined
 def take_step(
     system: System, program: Program, pattern: Pattern, work: Work, method: Method, time: float, h: float
@@ -68,6 +78,8 @@ def take_step(
     """Accept the step last tried, and carry the sensitivities through the same stages."""
     n, count = work.d_base.shape
     step, last = h * method.a[1, 1], method.c.size - 1
+    for k in range(system.flanks):
+        work.flanks[0, k] = work.flanks[1, k]
     for stage in range(1, last + 1 if count else 0):
         _start_tangent(work, method, stage, h)
         set_time(system, program, work, time + h * method.c[stage])

@@ -10,6 +10,7 @@ from solver.arrays import Floats
 from solver.kernels.balance import (
     differentiate,
     fill_capacities,
+    fill_flanks,
     fill_term_tangents,
     read_potentials,
     set_time,
@@ -76,6 +77,7 @@ def restart(system: System, program: Program, pattern: Pattern, work: Work, time
     else:
         return CHATTERING
     fill_capacities(system, work)
+    fill_flanks(system, work, 0)
     for node in range(n):
         work.temperatures[node] = work.stages[0, node]
         work.rates[0, node] = work.increment[node] / INSTANT if work.capacities[node] else 0.0

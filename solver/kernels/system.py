@@ -17,7 +17,7 @@ class System(NamedTuple):
     scales: Floats
     #: the links from here on are capacities
     first_capacity: int
-    #: the register of each term. The switches' guards come last but for their new values.
+    #: the register of each term. The last ones are the flanks, the switches' guards, and their new values.
     terms: Ints
     #: rows of (term, parameter, register) and (term, node, register)
     by_parameter: Ints
@@ -29,6 +29,7 @@ class System(NamedTuple):
     #: the register of the time. The interval, the switches and the temperatures follow.
     time: int
     switches: int
+    flanks: int
     stefan_boltzmann: float
     #: each node's weight in error norms, and whether it must stay above 0 K
     weights: Floats
@@ -52,6 +53,8 @@ class Work(NamedTuple):
     increment: Floats
     stages: Floats
     rates: Floats
+    #: at the start of the step, and at the end of the one last tried
+    flanks: Floats
     d_terms: Floats
     d_potentials: Floats
     d_residual: Floats

@@ -22,6 +22,8 @@ DENSE_NODES = 200
 #: With more radiative entries than this in a row, sparse factors fill in. Dense ones then serve up to FULL_NODES.
 CROWDED_ROW = 4
 FULL_NODES = 600
+#: In any network, this many entries between far nodes make a dense block that is too slow to factorise.
+MOST_EXCHANGES = 3000
 #: Where iteration fails, dense factors are the last resort up to this size, and sparse ones beyond.
 LAST_DENSE_NODES = 8000
 #: Beyond this many multiplications, a compiled loop substitutes many columns quicker than SuperLU does.
@@ -40,7 +42,7 @@ class Factors(Protocol):
 def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
     """`nearby` are factors at much the same temperatures, whose preconditioner can serve again."""
     size = jacobian.size
-    crowded = jacobian.radiation.size > CROWDED_ROW * size
+    crowded = _is_crowded(jacobian)
     if size <= (FULL_NODES if crowded else DENSE_NODES):
         return Dense(jacobian.dense())
     conduction = jacobian.conductive_part()
@@ -51,6 +53,14 @@ def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
     if crowded:
         return Iterative(jacobian, conduction, Sparse(conduction))
     return Sparse(conduction + jacobian.exchange() @ sparse.diags_array(jacobian.slopes))
+
+
+def _is_crowded(jacobian: Jacobian) -> bool:
+    """Whether radiation would fill the factors. Radiation to a boundary, whose row is empty, adds no fill."""
+    stencil, most = jacobian.stencil, min(CROWDED_ROW * jacobian.size, MOST_EXCHANGES)
+    if jacobian.radiation.size <= most or jacobian.radiation.size > CROWDED_ROW * jacobian.size:
+        return jacobian.radiation.size > most
+    return bool(np.count_nonzero(np.diff(stencil.starts)[stencil.columns]) > most)
 
 
 def entries_of(factors: Factors) -> float:

@@ -29,20 +29,20 @@ def converge(balance: Balance, registers: Floats) -> tuple[Balance, Factors]:
     Values that depend on temperature can give several solutions. Newton's method may land on an unstable one,
     which no hardware would stay at, or miss them all. Then a transient is followed from the guess.
     """
-    found, failure = None, None
     with np.errstate(all="ignore"):
         try:
-            found = _newton(balance, registers)
-            if not balance.network.depends_on_temperature or not found[1].unstable:
-                return found
-        except ConvergenceError as error:
-            failure = error
-        try:
-            return _newton(_relax(balance, registers), registers)
-        except ConvergenceError as error:
-            if found is None:
-                raise failure or error from None
-            return found
+            return _stable(*_newton(balance, registers))
+        except ConvergenceError as failure:
+            try:
+                return _stable(*_newton(_relax(balance, registers), registers))
+            except ConvergenceError:
+                raise failure from None
+
+
+def _stable(balance: Balance, factors: Factors) -> tuple[Balance, Factors]:
+    if balance.network.depends_on_temperature and factors.unstable:
+        raise ConvergenceError("no stable steady state: the heat grows with temperature faster than it is lost")
+    return balance, factors
 
 
 def _size(step: Floats, temperatures: Floats) -> float:

@@ -49,6 +49,9 @@ class Events:
     jumps: Floats = field(default_factory=lambda: np.empty(0))
     kinks: Floats = field(default_factory=lambda: np.empty(0))
     switches: list[Switch] = field(default_factory=list)
+    #: For each table with a peak or a dip, the number of flanks that its argument has passed, plus a small
+    #: fraction for each bend. A step may pass one flank at most, or it could leap the latent heat in a capacity.
+    flanks: list[Expr] = field(default_factory=list)
 
     def extract(self, terms: Sequence[Expr]) -> list[Expr]:
         """The terms, made smooth between stops and trips."""
@@ -57,6 +60,9 @@ class Events:
     def _smooth(self, part: Expr) -> Expr | None:
         stepped = part.op in (Op.GREATER, Op.FLOOR, Op.LATCH) or (part.op is Op.LOOKUP and part.payload.hold)
         if part.uses & (STATEFUL | SYMBOLIC):
+            if part.op is Op.LOOKUP and not stepped and part.payload.flanks.x.size > 2:
+                curve, x = part.payload, part.args[0]
+                self.flanks.append(lookup(curve.flanks, x) + lookup(curve.piece, x) / (4 * curve.x.size))
             return self._switch(part) if stepped else None
         if stepped:
             self.jumps = np.union1d(self.jumps, self._changes(part))

@@ -20,7 +20,7 @@ from solver.transient.transient import Transient
 MOST_PERIODS = 80
 MEMORY = 5
 #: Time constants are cut off at this many periods, so that a part with no boundary has finite factors.
-LONGEST_MODE = 1e4
+LONGEST_MODE = 1e8
 
 
 def periodic_start(transient: Transient, registers: Floats, temperatures: Floats, count: int) -> tuple[Floats, Floats]:

@@ -23,10 +23,11 @@ def run(
     transient: Transient, registers: Floats, temperatures: Floats, sensitivities: Floats, nodes: Ints
 ) -> tuple[Record, Work]:
     """Integrate from these temperatures and sensitivities, keeping those of `nodes` at the result times."""
-    packed, stops = pack(transient), transient.stops
+    packed, schedule = pack(transient), transient.schedule.stops(registers[: transient.tape.time])
+    stops = schedule.times
     work = workspace(packed, registers, temperatures, sensitivities)
     shape = (transient.times.size, nodes.size, sensitivities.shape[1])
-    record = Record(stops, transient.jumps, transient.rows, nodes, np.zeros(shape[:2]), np.zeros(shape))
+    record = Record(stops, schedule.jumps, schedule.rows, nodes, np.zeros(shape[:2]), np.zeros(shape))
     h = packed.method.fixed_step or float(stops[-1] - stops[0]) / 100
     stride = 1 + LINKS_PER_CALL // len(transient.links)
     for first in range(0, stops.size, stride):

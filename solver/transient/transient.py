@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Bools, Floats, Ints
+from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.expressions.parse import parse
 from solver.expressions.tape import Tape
@@ -23,6 +23,7 @@ from solver.network.readout import Readout
 from solver.network.runs import Runs
 from solver.steady.state import ROOM_TEMPERATURE
 from solver.transient.events import Events
+from solver.transient.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,9 @@ class Transient:
     readout: Readout
     start: Network
     times: Floats
-    stops: Floats
-    jumps: Bools
-    rows: Ints
+    schedule: Schedule
+    #: How many of the tape's roots say on which flank of a table a temperature is.
+    flanks: int
     integration: Integration
     periodic: bool
 
@@ -86,7 +87,7 @@ def compile_transient(
     resolved = resolve(model, parameters, inputs, outputs)
     model, readings = add_auxiliary_nodes(*resolved, steady=False)
     links, events = link(model, steady=False), Events(instants[0], instants[-1])
-    terms = events.extract(links.value.terms)
+    terms = [*events.extract(links.value.terms), *events.flanks]
     terms += [*(switch.guard for switch in events.switches), *(switch.update for switch in events.switches)]
     return Transient(
         model,
@@ -97,7 +98,8 @@ def compile_transient(
         Readout(readings, parameters, model.index),
         _start(add_auxiliary_nodes(*resolved, steady=True)[0], parameters, instants[0]),
         instants,
-        *_stops(instants, events),
+        Schedule(instants, events, links.value.terms, parameters),
+        len(events.flanks),
         integration or Integration(),
         periodic,
     )
@@ -109,23 +111,3 @@ def _start(model: Model, parameters: Sequence[str], time: float) -> Network:
     given = np.flatnonzero(nodes.initial.given & ~nodes.boundary.given)
     held = replace(nodes, boundary=nodes.boundary.replaced(given, nodes.initial[given]))
     return Network(replace(model, nodes=held), parameters, anchor="a boundary or a known start temperature")
-
-
-def _stops(times: Floats, events: Events) -> tuple[Floats, Bools, Ints]:
-    """All stops, which of them are jumps, and each one's row in the results.
-
-    An event within rounding of a result's time, or of another event, is the same stop.
-    """
-    close = 1e-12 * max(abs(times[0]), abs(times[-1]))
-    extra = np.union1d(events.jumps, events.kinks)
-    extra = extra[np.diff(extra, prepend=-np.inf) > close]
-    extra = extra[np.abs(times[_nearest(times, extra)] - extra) > close]
-    stops = np.union1d(times, extra)
-    jumps, rows = np.zeros(stops.size, bool), np.full(stops.size, -1)
-    jumps[0] = jumps[_nearest(stops, events.jumps)] = True
-    rows[np.searchsorted(stops, times)] = np.arange(times.size)
-    return stops, jumps, rows
-
-
-def _nearest(grid: Floats, times: Floats) -> Ints:
-    return np.searchsorted((grid[1:] + grid[:-1]) / 2, times)

@@ -197,3 +197,9 @@ def test_compare(chain):
     assert runs.query("method == 'apso'")["fitness"].iloc[1] == pytest.approx(
         fit(chain, "apso", seed=1, budget=300).fitness
     )
+
+
+@pytest.mark.parametrize("bounds", ["{value: 0, min: 0, max: 5}", "{value: 1.0, min: 0, max: 1e9}"])
+def test_start_that_leaves_a_node_floating_and_very_wide_bounds(tmp_path, bounds):
+    row = fit(campaign(tmp_path, changed(CHAIN, "{value: 1.0, min: 0, max: 5}", bounds))).parameters.loc["g2"]
+    assert (row["value"], row["status"]) == (pytest.approx(2, rel=1e-6), "determined")

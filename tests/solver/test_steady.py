@@ -196,3 +196,8 @@ def test_unstable_balance_is_not_the_answer(guess):
     """A load that jumps with temperature balances at 300, 310 and 320 K, and runs away from the middle one."""
     power = lookup(Curve([305.0, 315.0], [0.0, 20.0]), OWN_TEMPERATURE)
     assert pair("conductive", 1, power, guess=guess) == pytest.approx(300 if guess < 310 else 320)
+
+
+def test_runaway_is_refused():
+    with pytest.raises(ConvergenceError, match="no stable steady state"):
+        pair("conductive", 1, "1 + 2 * (T - 300)")

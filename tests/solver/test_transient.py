@@ -232,3 +232,25 @@ def test_unsound_transients_are_refused():
         run(lump(capacity=-1), [0, 1])
     with pytest.raises(ConvergenceError, match="absolute zero"):
         run(lump(-1e4), [0, 1000])
+
+
+@pytest.mark.parametrize("width", [0.2, 4.0])
+def test_latent_heat_in_a_narrow_peak_is_not_leapt(width):
+    """It is worth 50 K. A step's error of 1e-4 K within the peak is up to 500 times that outside."""
+    capacity = lookup(Curve(310 + width * np.array([-0.5, 0, 0.5]), [100, 100 + 2 * 5000 / width, 100]), parse("T"))
+    assert run(lump(10, capacity=capacity, conductance=0), [0, 10_000])["a"][-1] == pytest.approx(1250, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("power", "energy"),
+    [
+        ("exp(-((t - 31234) / 10) ** 2)", 10 * np.sqrt(np.pi)),
+        ("exp(-((t - 30000 - x) / 10) ** 2)", 10 * np.sqrt(np.pi)),
+        ("abs(t - 300 * x) < 50", 100),
+        ("0.01 * (sin(2 * pi * (t + x) / 5400) > -0.5)", 576),
+        (lookup(Curve([5000.0, 5010, 5020], [0.0, 1, 0]), parse("t - x")), 10),
+    ],
+)
+def test_pulse_is_met_though_it_is_smooth_or_tuned(power, energy):
+    history = solve_transient(compile_transient(lump(power, conductance=0), [0, 86_400], ["x"]), [100])
+    assert history["a"][-1] == pytest.approx(300 + energy / 100, abs=2e-3)

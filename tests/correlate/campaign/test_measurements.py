@@ -122,7 +122,8 @@ def test_start_temperature_offset_and_lag_are_tuned(tmp_path):
     text = changed(
         WARMUP,
         "  g: {value: 1, min: 0.1, max: 10}", "  g: 2\n  t0: {value: 25, min: 0, max: 40}",
-        "  c: {value: 300, min: 10, max: 1000}", "  c: 100\n  tau: {value: 5, min: 0, max: 40}\n  b: {value: 0, min: -2, max: 2}",
+        "  c: {value: 300, min: 10, max: 1000}", "  c: 100\n  tau: {value: 5, min: 0, max: 40}",
+        "model:", "  b: {value: 0, min: -2, max: 2}\nmodel:",
         "{nodes: box}", "{nodes: box, lag: tau, offset: b}",
         "kind: transient", "kind: transient\n    initial: t0",
     )  # fmt: skip
@@ -168,3 +169,12 @@ def test_heater_power_and_heat_flow_as_measurements(tmp_path):
     cases: {cold: {measured: {box: 20, duty: 45, meter: 12}}}
     """
     assert fit(campaign(tmp_path, text)).values == pytest.approx({"g1": 0.3, "g2": 0.3}, rel=1e-6)
+
+
+def test_log_with_a_row_at_each_change_is_averaged_over_time(tmp_path):
+    """56 W for 5 s in each 20."""
+    time = np.sort(np.r_[np.arange(0, 301, 20), np.arange(5, 300, 20)])
+    on, level = time % 20 == 0, np.ones(time.size)
+    log = as_log(Time=time, I=2.0 * on, U=28.0 * on, box=27 * level, **{"Plate (K)": 293.15 * level})
+    loaded = campaign(tmp_path, changed(WINDOW, "199 s}", "200 s, hold: [I, U]}"), log=log)
+    assert solve(loaded).cases.loc["hot", "rms"] == pytest.approx(0, abs=1e-6)

@@ -186,3 +186,35 @@ def test_phases_switch_loads_couplings_and_boundaries(tmp_path):
     """
     expected = (20 + 9 * np.exp(-60.5 / 50)) * np.exp(-49.5 / 50)
     assert by_node(solve(campaign(tmp_path, text)), "flight")["box"] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("header", "kind", "expected"),
+    [
+        ("value (cm2)", "radiative", 2e-4),
+        ("value [mW/K]", "conductive", 2e-3),
+        ("value (W/K or m2)", "radiative", 2),
+        ("value (BTU/hr-F)", "conductive", None),
+        ("value (cm2)", "conductive", None),
+        ("value (mW)", "conductive", None),
+    ],
+)
+def test_unit_in_a_header_is_converted_or_refused(tmp_path, header, kind, expected):
+    def value():
+        text = "model: {nodes: [{name: a}, {name: b, boundary: 0}], couplings: links.csv}"
+        return solve(campaign(tmp_path, text, links=f"from,to,kind,{header}\na,b,{kind},2\n")).heat_flows["value"][0]
+
+    assert value() == pytest.approx(expected) if expected else "'value'" in refusal(value).cause
+
+
+def test_names_that_look_like_numbers_stay_as_written(tmp_path):
+    text = """
+    model:
+      nodes: [{name: 1.1, power: 1}, {name: 1.10, power: 2}, {name: 010, boundary: 0}]
+      couplings: [{from: 1.1, to: 010, kind: conductive, value: 1.0}, {from: 1.10, to: 010, kind: conductive, value: 1}]
+    sensors: {A: 1.10}
+    cases: {one: {measured: {1.1: 1, A: 2}}}
+    """
+    solution = solve(campaign(tmp_path, text))
+    assert by_node(solution, "one") == pytest.approx({"1.1": 1, "1.10": 2, "010": 0})
+    assert solution.cases.loc["one", "rms"] == pytest.approx(0, abs=1e-9)
