@@ -50,7 +50,7 @@ def families(campaign: Campaign, temperatures: Mapping[str, Floats]) -> list[Fam
     names = pd.unique(np.concatenate([model.nodes.name for model in models.values()]))
     ids = {case: pd.Index(names).get_indexer(model.nodes.name) for case, model in models.items()}
     held = {case: model.nodes.boundary.given for case, model in models.items()}
-    free = {case: np.where(held[case], -1, ids[case]) for case in models}
+    free = {case: np.where(held[case] | model.nodes.auxiliary, -1, ids[case]) for case, model in models.items()}
     loaded = {c: np.where(m.loads.power.scale != 0, free[c][m.loads.node], -1) for c, m in models.items()}
     storing = {
         case: np.where((model.nodes.capacity.scale != 0) & (campaign.cases[case].times is not None), free[case], -1)
@@ -85,7 +85,8 @@ def _pairs(model: Model, ids: Ints, count: int) -> Ints:
     couplings, held = model.couplings, model.nodes.boundary.given
     ends = ids[couplings.source], ids[couplings.target]
     keys = (np.minimum(*ends) * count + np.maximum(*ends)) * len(COUPLING_KINDS) + couplings.kind
-    return np.where((couplings.value.scale == 0) | (held[couplings.source] & held[couplings.target]), -1, keys)
+    hidden = model.nodes.auxiliary[couplings.source] | model.nodes.auxiliary[couplings.target]
+    return np.where((couplings.value.scale == 0) | hidden | (held[couplings.source] & held[couplings.target]), -1, keys)
 
 
 def _coupling(models: Mapping[str, Model], pairs: Members, key: int) -> Fault:
