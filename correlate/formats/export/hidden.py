@@ -8,18 +8,24 @@ import numpy as np
 from solver import Coupling, Model, Node
 from solver.expressions.operators import Op
 from solver.expressions.scope import bind
-from solver.expressions.tree import Expr, mask, names, rewrite, temperature
+from solver.expressions.tree import Expr, mask, names, rewrite, temperature, walk
+from solver.model.columns import Texts
 from solver.model.model import Part
 from solver.model.selection import joining, select_nodes
+from solver.model.values import Values
 from solver.network.auxiliary import add_auxiliary_nodes
 from solver.network.local import localise
 from solver.network.radiosity import without_radiosities
+from solver.radiation import Cavity
 
 NOT_HARDWARE = "not hardware"
+#: Reflections share their parts, and written out they grow exponentially. Beyond this many they become numbers.
+MOST_PARTS = 200
 
 
 def with_reflections_summed(model: Model, nominal: Mapping[str, Expr], warnings: list[str]) -> Model:
     """Radiosity nodes give way to couplings between the surfaces, unless an emissivity varies during the solution."""
+    model = _with_reflections_evaluated(model, nominal, warnings)
     hidden, couplings = model.radiosities, model.couplings
     if not hidden.any():
         return model
@@ -32,6 +38,29 @@ def with_reflections_summed(model: Model, nominal: Mapping[str, Expr], warnings:
     if frozen := names(couplings.value[through].terms):
         warnings.append(f"reflections are summed into radiative couplings, which do not follow {', '.join(frozen)}")
     return replace(model, couplings=without_radiosities(model, values)[0]).without(hidden)
+
+
+def _with_reflections_evaluated(model: Model, nominal: Mapping[str, Expr], warnings: list[str]) -> Model:
+    """In a model with cavities, all entries of a label take their nominal values if one is too long to write."""
+    if not any(isinstance(shape, Cavity) for shape in model.shapes.values()):
+        return model
+
+    def evaluated(values: Values, labels: Texts) -> Values:
+        size: dict[Expr, int] = {}
+        for part in walk(values.terms):
+            size[part] = 1 + sum(size[argument] for argument in part.args)
+        long = np.array([size[term] > MOST_PARTS for term in values.terms], bool)[values.term]
+        chosen = np.flatnonzero(np.isin(labels, list(set(labels[long]) - {""})))
+        frozen = [name for name in names(values[chosen].terms) if name in nominal]
+        if not frozen:
+            return values
+        what = ", ".join(dict.fromkeys(labels[chosen]))
+        warnings.append(f"the reflections in {what} are written as numbers, which do not follow {', '.join(frozen)}")
+        return values.replaced(chosen, values[chosen].mapped(lambda terms: bind(terms, nominal)))
+
+    couplings = replace(model.couplings, value=evaluated(model.couplings.value, model.couplings.label))
+    loads = replace(model.loads, power=evaluated(model.loads.power, model.loads.label))
+    return replace(model, couplings=couplings, loads=loads)
 
 
 def with_flows_spelt_out(model: Model) -> Model:
