@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from correlate import fit, load, solve
-from tests.campaigns import SIGMA, by_node, campaign, changed, refusal
+from tests.campaigns import SIGMA, by_node, campaign, changed, command, refusal
 
 CONFIGS = Path(__file__).parents[4] / "configs"
 RADIUS, GRAVITY = 6371e3, 3.986004418e14
@@ -129,6 +129,14 @@ def test_a_beam_through_the_window_of_a_closed_chamber(tmp_path):
         "0.6, back: {emissivity: 0}}",
     )
     assert absorbed(campaign(tmp_path, text)) == pytest.approx(0.6 * 1000 * np.pi * 0.3**2, rel=2e-3)
+
+
+def test_the_cubesat_is_exported_with_its_reflections(tmp_path):
+    assert command("export", CONFIGS / "cubesat.yaml", "--to", "tables", "--case", "mean", "--out", tmp_path) == 0
+    copy, original = (
+        by_node(solve(load(path)), "mean") for path in (tmp_path / "campaign.yaml", CONFIGS / "cubesat.yaml")
+    )
+    assert copy == pytest.approx(original, abs=1e-6)
 
 
 def test_the_cubesats_cases_are_in_order():

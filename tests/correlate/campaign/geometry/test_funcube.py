@@ -43,13 +43,13 @@ def test_the_cube_predicts_later_orbits_better_than_one_node(shared_data, tmp_pa
     log = pd.read_csv(tmp_path / "telemetry.csv")
     stamps = pd.to_datetime(log.iloc[:, 0])
     log["time"] = (stamps - stamps[0]).dt.total_seconds()
-    later = result.residuals.query("case == 'later'").drop_duplicates("time").set_index("time")["residual"]
+    later = result.residuals.query("case == 'later'").set_index("time")["residual"]
     figures = []
     for first, last in STRETCHES:
         rows = log.loc[first:last].drop_duplicates("time")
         figures.append((len(rows), rms(later[rows["time"]]), rms(one_node(rows))))
     count, cube, reference = np.array(figures).T
-    assert count.sum() == len(later)
+    assert count.sum() == len(later) - 1  # one stamp occurs twice
     assert rms(one_node(log.loc[286:490].drop_duplicates("time"))) == pytest.approx(1.94, abs=0.02)
     assert result.fitness < 0.9 and rms(later) < 1.3
     assert np.all(cube < np.minimum(reference, 1.8))
