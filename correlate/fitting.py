@@ -49,6 +49,8 @@ def fit(
     external.require_checkable(campaign)
     searched = external.for_search(settings, len(campaign.parameters)) if campaign.is_external else settings
     with external.workers_for(campaign, objective, jobs, cluster) as workers:
+        if not campaign.is_external:
+            objective.score(objective.space.start)  # solves heavy cases side by side
         before, failures = predictions(campaign, objective.problem, objective.problem.nominal)
         run = run_search(objective, searched, workers, journal, progress)
         if isinstance(workers, Commands):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -17,6 +17,12 @@ T = TypeVar("T")
 
 #: How many cases may be solved at once.
 THREADS = ContextVar("threads", default=1)
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """Kept, since each new thread would get a heap of its own and hold on to hundreds of megabytes."""
+    return ThreadPoolExecutor(threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +89,7 @@ class Problem:
         threads = min(THREADS.get(), sum(case.runner.heavy for case in self.fitted))
         if threads < 2:
             return [work(case) for case in self.fitted]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(work, self.fitted))
+        return list(_pool(threads).map(work, self.fitted))
 
     def residuals(self, values: Floats) -> Floats:
         return np.concatenate(self._each(lambda case: case.points.residuals(case.predict(values))))

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from solver import ConvergenceError, Model, ModelError, solve_steady, solve_transient
 from solver.arrays import Floats
+from solver.caching import cached_property
 from solver.network.network import Network
 from solver.steady.population import Population
 from solver.steady.state import SteadyState
@@ -77,7 +77,7 @@ class SteadyRunner(Runner):
         for known in (self._last, self._anchor):
             if known and np.array_equal(known.parameters, values):
                 return known
-        self._last = solve_steady(self.network, values, self._anchor.temperatures if self._anchor else None)
+        self._last = self._anchor.moved_to(values) if self._anchor else solve_steady(self.network, values)
         return self._last
 
     def outputs(self, values: Floats) -> Floats:

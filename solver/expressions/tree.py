@@ -120,7 +120,10 @@ TIME, INTERVAL, OWN_TEMPERATURE = Expr(Op.TIME), Expr(Op.INTERVAL), Expr(Op.OWN_
 
 def apply(op: Op, *arguments: Expr | float, payload: Hashable = None) -> Expr:
     """The simplified expression `op(*arguments)`."""
-    args = tuple(map(number, arguments))
+    return _simplified(op, tuple(map(number, arguments)), payload)
+
+
+def _simplified(op: Op, args: tuple[Expr, ...], payload: Hashable) -> Expr:
     if op in _PLAIN and args[0].uses == _NUMERIC == args[1].uses:
         return number(_PLAIN[op](args[0].payload, args[1].payload))
     function = payload if op is Op.LOOKUP else FUNCTIONS.get(op)
@@ -196,7 +199,7 @@ def rewrite(roots: Sequence[Expr], rule: Callable[[Expr], Expr | None], using: i
     done: dict[Expr, Expr] = {}
     for part in walk(roots, using):
         args = tuple([done.get(argument, argument) for argument in part.args])
-        rebuilt = part if args == part.args else apply(part.op, *args, payload=part.payload)
+        rebuilt = part if args == part.args else _simplified(part.op, args, part.payload)
         # A part that simplified to one of its arguments has met the rule already.
         done[part] = (rule(rebuilt) if rebuilt.op is part.op and rebuilt not in args else None) or rebuilt
     return [done.get(root, root) for root in roots]

@@ -34,10 +34,11 @@ def parse_column(texts: Sequence[str]) -> Values:
     if not len(texts):
         return Values.of([])
     pieces = _LITERAL.split("\0".join(texts))
-    index: dict[str, int] = {}
-    shape_of = np.array([index.setdefault(shape, len(index)) for shape in "\1".join(pieces[::2]).split("\0")])
+    shapes = "\1".join(pieces[::2]).split("\0")
+    index = {shape: k for k, shape in enumerate(dict.fromkeys(shapes))}
+    shape_of = np.fromiter(map(index.__getitem__, shapes), np.int32, len(shapes))
     literals = _floats(pieces[1::2])
-    del pieces
+    del pieces, shapes
     counts = np.array([shape.count("\1") for shape in index])[shape_of]
     if shape_of.size != len(texts) or counts.sum() != literals.size:
         return _row_by_row(texts, np.arange(len(texts)))

@@ -1,11 +1,10 @@
 """The heat balance F(T, p), with its derivatives."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
 from solver.arrays import Floats
+from solver.caching import cached_property
 from solver.network.jacobian import Jacobian
 from solver.network.links import potentials
 from solver.network.network import Network

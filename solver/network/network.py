@@ -1,11 +1,11 @@
 """Compiling a model for steady state."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Bools, Floats, Ints
+from solver.caching import cached_property
 from solver.expressions.parse import parse
 from solver.expressions.scope import bind
 from solver.expressions.tape import Tape

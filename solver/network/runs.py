@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Floats, Ints
+from solver.caching import cached_property
 from solver.network.links import Links
 
 #: With more entries than this, a compiled loop saves more time than importing numba takes.

@@ -1,7 +1,7 @@
 """Solving with the Jacobian: dense, sparse or iteratively, by its size and how its factors would fill in."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats
+from solver.caching import cached_property
 from solver.errors import ConvergenceError
 from solver.network.jacobian import Jacobian
 from solver.steady.iterative import TOLERANCE, block_gcr, product

@@ -47,13 +47,13 @@ def _stable(balance: Balance, factors: Factors) -> tuple[Balance, Factors]:
 
 def _size(step: Floats, temperatures: Floats) -> float:
     """The largest correction, allowing for the rounding of very large values."""
-    return float(np.max(np.abs(step) / (1 + 1e-3 * np.abs(temperatures)), initial=0.0))
+    return float((np.abs(step) / (1 + 1e-3 * np.abs(temperatures))).max(initial=0.0))
 
 
 def advance(network: Network, temperatures: Floats, step: Floats) -> Floats:
     """Each node may double, or fall to a quarter: T^4 is not linear further, and has a root below 0 K."""
     moved = temperatures + step
-    limited = np.clip(moved, temperatures / 4, 2 * temperatures + 50)
+    limited = np.minimum(np.maximum(moved, temperatures / 4), 2 * temperatures + 50)
     return np.where(network.held | network.model.signals, moved.T, limited.T).T
 
 

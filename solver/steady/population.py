@@ -11,7 +11,7 @@ from solver.errors import ConvergenceError, ModelError
 from solver.network.soundness import refuse_unsound
 from solver.steady.batch_newton import BatchNewton
 from solver.steady.linear import entries_of
-from solver.steady.state import SteadyState, solve_steady
+from solver.steady.state import SteadyState
 
 #: Up to this size a Jacobian for each candidate costs less than the chord method's extra iterations.
 BATCH_NEWTON_NODES = 24
@@ -40,7 +40,7 @@ class Population:
         network, anchor = self.network, self.anchor
         registers = network.tape.load(parameters)
         with np.errstate(all="ignore"):
-            temperatures = self._predict(parameters)
+            temperatures = anchor.predicted(parameters)
             sound = self._sound(network.tape.read(registers, temperatures[network.tape.nodes]))
             converged = np.zeros(sound.size, bool)
             chosen = np.ascontiguousarray(temperatures[:, sound])
@@ -50,18 +50,8 @@ class Population:
         for lagging in np.flatnonzero(~converged):
             temperatures[:, lagging] = np.nan
             with suppress(ConvergenceError, ModelError):
-                temperatures[:, lagging] = solve_steady(
-                    network, parameters[:, lagging], anchor.temperatures
-                ).temperatures
+                temperatures[:, lagging] = anchor.moved_to(parameters[:, lagging]).temperatures
         return temperatures
-
-    def _predict(self, parameters: Floats) -> Floats:
-        """First order in (p - p0) / sqrt(p p0): halfway between linear in a load and in a resistance."""
-        nominal, start = self.anchor.parameters[:, None], self.anchor.temperatures[:, None]
-        ratio = parameters / nominal
-        change = (parameters - nominal) / np.sqrt(np.where((ratio > 0) & (nominal != 0), np.maximum(ratio, 0.1), 1))
-        predicted = np.clip(start + self.anchor.sensitivities @ change, 0.6 * start, 1.5 * start)
-        return np.where(self.network.model.signals[:, None], start, predicted)
 
     def _sound(self, terms: Floats) -> Bools:
         """Which candidates have finite values, and none at 0 that leaves a node floating."""

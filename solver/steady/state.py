@@ -1,12 +1,12 @@
 """A steady solution, and what follows from it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.arrays import Floats
+from solver.caching import cached_property
 from solver.errors import ModelError
 from solver.model.columns import Couplings
 from solver.model.parts import ADVECTIVE
@@ -54,6 +54,28 @@ class SteadyState:
     def sensitivities(self) -> Floats:
         """dT/dp = -(dF/dT)^-1 dF/dp, nodes by parameters: one back-substitution for each."""
         return -self.factors.solve(self.balance.by_parameters())
+
+    @cached_property
+    def _rough_sensitivities(self) -> Floats:
+        return -self.factors.solve(self.balance.by_parameters(), 1e-2)
+
+    def predicted(self, parameters: Floats) -> Floats:
+        """A guess of nodes by candidates, from parameters by candidates.
+
+        It is of first order in (p - p0) / sqrt(p p0): halfway between linear in a load and in a resistance.
+        """
+        nominal, start = self.parameters[:, None], self.temperatures[:, None]
+        ratio = np.divide(parameters, nominal, out=np.ones(parameters.shape), where=nominal != 0)
+        change = (parameters - nominal) / np.sqrt(np.where(ratio > 0, np.maximum(ratio, 0.1), 1))
+        predicted = np.clip(start + self._rough_sensitivities @ change, 0.6 * start, 1.5 * start)
+        return np.where(self.network.model.signals[:, None], start, predicted)
+
+    def moved_to(self, parameters: Floats) -> "SteadyState":
+        """The solution for other values, starting from this one."""
+        guess = self.predicted(parameters[:, None])[:, 0]
+        # Where values depend on temperature, a bold guess might end on another of several solutions.
+        guess = self.temperatures if self.network.depends_on_temperature else guess
+        return solve_steady(self.network, parameters, guess)
 
     @property
     def outputs(self) -> Floats:

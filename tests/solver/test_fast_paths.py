@@ -5,7 +5,7 @@ import pytest
 
 from solver import Coupling, Heater, Model, Node, compile_network, solve_steady
 from solver.network import runs
-from solver.steady import iterative, linear, population
+from solver.steady import iterative, linear
 from solver.steady.population import Population
 from tests.networks import PARAMETERS, VALUES, random_parts
 
@@ -40,7 +40,7 @@ def test_population_equals_newton(size, convective, spread):
 @pytest.mark.parametrize("size", [10, 60])
 def test_population_needs_no_fallback_over_a_factor_of_three(size, monkeypatch):
     solver = Population(solve_steady(compile_network(crowded(size), PARAMETERS), VALUES))
-    monkeypatch.setattr(population, "solve_steady", None)
+    monkeypatch.setattr(solver.anchor, "moved_to", None)
     assert np.isfinite(solver.solve(candidates(64, 3.0))).all()
 
 

@@ -47,9 +47,9 @@ class ModelFaults:
         self._size = balance.network.size
         jacobian = balance.jacobian()
         if past:  # heaters switch as they did in the model
-            auxiliary = balance.network.model.nodes.auxiliary
-            jacobian = replace(jacobian, values=jacobian.values * ~auxiliary[jacobian.rows])
-            jacobian = jacobian.shifted(-np.where(auxiliary, 1.0, past.inertia))
+            signals = balance.network.model.signals
+            jacobian = replace(jacobian, values=jacobian.values * ~signals[jacobian.rows])
+            jacobian = jacobian.shifted(-np.where(signals, 1.0, past.inertia))
         self._solve = factorise(jacobian).solve
         self._families = _relative(balance, past), _stray(balance)
 
