@@ -93,8 +93,12 @@ class Sinda(Interpreter):
         return True
 
     def _build(self, words: list[str]) -> None:
-        """The first word names the configuration."""
-        built = self.submodels if "ALL" in words[:2] and len(words) < 3 else set(words[1:])
+        """The first word names the configuration, even if it is ALL, and the submodels follow."""
+        listed = words[1:] or words
+        if not words[1:] and listed != ["ALL"]:
+            raise UntranslatableError("BUILD takes ALL, or the name of a configuration and then its submodels")
+        everything = words == ["ALL"] or (listed == ["ALL"] and "ALL" not in self.submodels)
+        built = self.submodels if everything else set(listed)
         for name in built - self.submodels:
             raise UntranslatableError(f"there is no submodel {name}")
         if left_out := self.submodels - built:

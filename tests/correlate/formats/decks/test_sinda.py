@@ -164,3 +164,16 @@ def test_what_is_not_understood_is_refused_unless_waived(deck, write, solved, ad
     with pytest.raises(InputError, match=f"line {line}: .*{cause}"):
         correlate.load(deck(BOX + addition))
     assert solved(write("c.yaml", f"model: {{file: m.inp, waive: 'm.inp:{line}'}}"))["A.1"] == pytest.approx(0)
+
+
+@pytest.mark.parametrize(
+    ("build", "expected"), [("ALL, A", 0), ("ALL A", 0), ("ALL, A, B", 50), ("ALL", 50), ("BOTH, ALL", 50)]
+)
+def test_a_configuration_may_be_named_all(deck, solved, build, expected):
+    body = BOX + "HEADER NODE DATA, B\n-1, 100., 0.\nHEADER CONDUCTOR DATA, B\n1, 1, A.1, 2."
+    assert solved(deck(body, operations=f"BUILD {build}\nCALL STEADY"))["A.1"] == pytest.approx(expected)
+
+
+def test_a_build_without_submodels_is_refused(deck):
+    with pytest.raises(InputError, match="and then its submodels"):
+        correlate.load(deck(BOX, operations="BUILD A\nCALL STEADY"))
