@@ -13,7 +13,9 @@ _DECLARATION = re.compile(rf"{TYPE}(?:\s*::|\s+(?=[A-Z]))", re.IGNORECASE)
 _ROUTINE = re.compile(rf"(?:{TYPE}\s+)?(?:SUBROUTINE|FUNCTION)\s+(\w+)\s*(?:\(([^)]*)\))?", re.IGNORECASE)
 _END = re.compile(r"END(\s+(SUBROUTINE|FUNCTION)\b.*)?", re.IGNORECASE)
 _PARAMETER = re.compile(r"PARAMETER\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
-_LIKE_A_STATEMENT = re.compile(r"CALL\s+\w+\s*(\(|$)|C\d+\s*=", re.IGNORECASE)
+_LIKE_A_STATEMENT = re.compile(
+    r"CALL\s+[\w.:]+\s*(\(|$)|C[\w.:]+\s*(\(.*\)\s*)?=(?!=)|C\s*=\s*[-+]?\.?\d", re.IGNORECASE
+)
 
 
 @dataclass

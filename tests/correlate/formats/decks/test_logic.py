@@ -152,3 +152,16 @@ def test_what_a_solution_accumulates_cannot_feed_the_next(box):
 def test_setting_a_constant_that_logic_overwrites_is_pointed_out(box):
     campaign = correlate.load(box("QI1 = W", constants="W = 1.0;", initial="W = 3.0"), {"W": 2})
     assert any("sets 'W' anew" in warning for warning in campaign.warnings)
+
+
+@pytest.mark.parametrize(
+    ("line", "warned"),
+    [
+        *((line, True) for line in ("CQ=5.", "cold = CQ", "C1=5.", "C:1 = 5.", "CP(1, 2) = 5.", "C=5.", "CALL X")),
+        *((line, False) for line in ("C     CQ = 5.", "C=======", "CCC=====", "C = capacity", "Check that Q = 0")),
+    ],
+)
+def test_a_statement_that_column_1_makes_a_comment_is_pointed_out(box, line, warned):
+    path = box("HERE", constants="CQ = 1.0;")
+    path.write_text(path.read_text(encoding="utf-8").replace("      HERE", line), encoding="utf-8")
+    assert any("box.d:9: this line starts with C" in warning for warning in correlate.load(path).warnings) == warned
