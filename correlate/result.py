@@ -11,7 +11,7 @@ import pandas as pd
 from correlate.analysis.optima import distinct_optima
 from correlate.analysis.outliers import outliers
 from correlate.analysis.uncertainty import assess
-from correlate.campaign.calibrated_deck import calibrated_files
+from correlate.campaign.calibrated_deck import calibrated_copy
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.rewriting import with_values
 from correlate.campaign.schema.campaign import FORMAT
@@ -73,10 +73,12 @@ class Result:
         self.outliers = outliers(objective, values)
         self.history = pd.DataFrame(search.history, columns=["evaluations", "fitness"])
         self.coefficients = pd.DataFrame(search.coefficients)
+        self._copy = calibrated_copy(campaign, self.values)
         self.warnings = [
             *review(campaign, problem, before),
             *(f"at the start, {f}" for f in failures),
             *unsolved,
+            *self._copy.warnings,
         ]
         if run.search.remaining == 0 and self.method in ("auto", "lsq") and not search.is_settled:
             self.warnings.append("the budget ran out before the search had converged")
@@ -170,5 +172,5 @@ class Result:
         target = Path(folder)
         calibrated = with_values(self.campaign, self.values, target)
         contents = as_json(self.to_dict()), as_csv(self.residuals), calibrated, fit_report(self)
-        decks = calibrated_files(self.campaign, self.values)
+        decks = self._copy.outputs
         return write_files(target, {**dict(zip(FILES, contents, strict=True)), **decks}, self.campaign.hashes)

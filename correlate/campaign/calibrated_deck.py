@@ -23,6 +23,7 @@ from solver.model.parts import COUPLING_KINDS
 
 FOLDER, CHANGES = "calibrated", "changes.csv"
 
+_MOST_NAMED = 3
 _QUANTITIES = {"constant": "constant", "C": "capacity of", "T": "boundary temperature of"}
 
 
@@ -48,18 +49,32 @@ class CalibratedCopy:
     def unwritten(self) -> list[Change]:
         return [change for change in self.changes if change.not_written]
 
+    @property
+    def warnings(self) -> list[str]:
+        """One for each file and cause of what is not written."""
+        lacking: dict[tuple[str, str], list[str]] = {}
+        for change in self.unwritten:
+            lacking.setdefault((change.file, change.not_written), []).append(change.what)
+        found = []
+        for (file, cause), what in lacking.items():
+            more = f" and {len(what) - _MOST_NAMED:,} more (see {CHANGES})" if what[_MOST_NAMED:] else ""
+            lack = f"{file} lacks the calibrated model's {', '.join(what[:_MOST_NAMED])}{more}"
+            found.append(f"{lack}: {cause}" if file in self.files else f"{file} has no calibrated copy: {cause}")
+        return found
 
-def calibrated_files(campaign: Campaign, values: Mapping[str, float]) -> dict[str, bytes]:
-    """The copy under calibrated/, and changes.csv. Nothing if the campaign imports no model."""
-    if not campaign.origins:
-        return {}
-    copy = calibrated_copy(campaign, values)
-    table = pd.DataFrame(copy.changes, columns=list(Change._fields)).astype({"line": "Int64"})
-    return copy.files | {CHANGES: as_csv(table).encode()}
+    @property
+    def outputs(self) -> dict[str, bytes]:
+        """The copy under calibrated/, and changes.csv. Nothing if the campaign imports no model."""
+        if not self.files and not self.changes:
+            return {}
+        table = pd.DataFrame(self.changes, columns=list(Change._fields)).astype({"line": "Int64"})
+        return self.files | {CHANGES: as_csv(table).encode()}
 
 
 def calibrated_copy(campaign: Campaign, values: Mapping[str, float]) -> CalibratedCopy:
     """Each copy is read again and compared with the calibrated model, and whatever differs is listed."""
+    if not campaign.origins:
+        return CalibratedCopy({}, [])
     given = {**campaign.values, **{name: number(value) for name, value in {**campaign.overrides, **values}.items()}}
     by_file: dict[Imported, list[tuple[Case, Origin]]] = {}
     for name, origin in campaign.origins.items():

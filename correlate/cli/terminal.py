@@ -1,6 +1,7 @@
 """Printing. Users' names are always plain text, never markup."""
 
 import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,7 +51,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], most: int =
 
 
 def wrote(paths: Sequence[Path]) -> None:
-    say(f"\nWrote {', '.join(path.name for path in paths)} in {paths[0].parent}")
+    folder = Path(os.path.commonpath([path.parent for path in paths]))
+    say(f"\nWrote {', '.join(path.relative_to(folder).as_posix() for path in paths)} in {folder}")
 
 
 @contextmanager

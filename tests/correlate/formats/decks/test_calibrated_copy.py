@@ -1,7 +1,8 @@
 import pytest
 
 import correlate
-from correlate.campaign.calibrated_deck import calibrated_copy, calibrated_files
+from correlate.campaign.calibrated_deck import calibrated_copy
+from correlate.cli import main
 from correlate.output import write_files
 
 DECK = """$MODEL M   # température
@@ -36,7 +37,7 @@ CAMPAIGN = """
 
 
 def saved(campaign, values, folder):
-    write_files(folder, calibrated_files(campaign, values), campaign.hashes)
+    write_files(folder, calibrated_copy(campaign, values).outputs, campaign.hashes)
     return folder / "calibrated"
 
 
@@ -121,3 +122,17 @@ def test_a_deck_that_changed_since_the_fit_is_not_copied(box):
     copy = calibrated_copy(campaign, {})
     assert not copy.files
     assert "has changed" in copy.unwritten[0].not_written
+
+
+@pytest.mark.parametrize("kind", ["INTEGER", "REAL"])
+def test_a_fit_warns_of_a_value_that_its_copy_lacks(box, write, tmp_path, capsys, kind):
+    box("QI1 = 1.0 * NB", constants=f"\n${kind}\nNB = 3;")
+    cases = "cases: {a: {measured: {1: 2.25}}}"
+    path = write("c.yaml", "parameters: {NB: {value: 3, min: 1, max: 9}}\nmodel: box.d\n" + cases)
+    with pytest.raises(SystemExit, match="0"):
+        main(["fit", str(path), "--out", str(tmp_path / "out"), "--jobs", "1"])
+    printed = capsys.readouterr()
+    assert "report.html, calibrated/box.d, changes.csv in" in printed.out
+    saved = [(tmp_path / "out" / name).read_text(encoding="utf-8") for name in ("result.json", "report.html")]
+    for text in (printed.out + printed.err, *saved):
+        assert ("calibrated/box.d lacks the calibrated model" in text) == (kind == "INTEGER")
