@@ -20,7 +20,10 @@ def predict(
     file: options.CampaignFile,
     result: Annotated[Path | None, typer.Option(help="A fit's result.json.", show_default="fit first")] = None,
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="Bands from N solves, such as 1000.", show_default="linear")
+        int | None,
+        typer.Option(
+            metavar="N", help="Bands from N solves, such as 1000; 0 for linear.", show_default="linear if that holds"
+        ),
     ] = None,
     cases: Cases = None,
     nodes: Annotated[

@@ -18,16 +18,27 @@ Edges = tuple[Floats, Floats]
 
 #: With fewer, the 2.5% point would lie beyond the lowest sample.
 FEWEST_SAMPLES = 40
+#: For a case whose linear bands are off, where no method was chosen.
+DEFAULT_SAMPLES = 200
 
 
-def linear_bands(scenarios: Sequence[Scenario], notes: list[str]) -> list[Edges]:
+def curved_cases(scenarios: Sequence[Scenario], may_sample: bool, notes: list[str]) -> list[Scenario]:
+    """Those to sample, as their linear bands are off. Each curved case gets a note, sampled or not."""
+    chosen = []
     for scenario in scenarios:
         if miss := curvature(scenario):
+            sampled = may_sample and _fits_in_memory(scenario, DEFAULT_SAMPLES)
+            chosen += [scenario] if sampled else []
+            outcome = f"Its bands are from {DEFAULT_SAMPLES} samples instead" if sampled else "Use samples"
             notes.append(
-                f"case '{scenario.case.name}': the model is not linear across its bands, and misses an edge by "
-                f"{miss:.2g} K. Use samples"
+                f"case '{scenario.case.name}': the model is not linear across its bands, and a linear band misses an "
+                f"edge by {miss:.2g} K. {outcome}"
             )
-    return [linear_band(scenario) for scenario in scenarios]
+    return chosen
+
+
+def _fits_in_memory(scenario: Scenario, samples: int) -> bool:
+    return samples * scenario.readings.size <= MOST_NUMBERS / 2
 
 
 def sampled_bands(
@@ -38,7 +49,7 @@ def sampled_bands(
     progress: Progress | None,
     notes: list[str],
 ) -> list[Edges]:
-    if len(draws) * max(scenario.readings.size for scenario in scenarios) > MOST_NUMBERS / 2:
+    if not all(_fits_in_memory(scenario, len(draws)) for scenario in scenarios):
         raise InputError(f"{len(draws):,} samples would not fit in memory; choose nodes, or take fewer samples")
     bands = []
     with open_workers([scenario.view for scenario in scenarios], *parallel) as workers:

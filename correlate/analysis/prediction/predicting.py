@@ -6,9 +6,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from correlate.analysis.prediction import measured
-from correlate.analysis.prediction.bands import FEWEST_SAMPLES, band_table, linear_bands, sampled_bands
+from correlate.analysis.prediction.bands import DEFAULT_SAMPLES, FEWEST_SAMPLES, band_table, curved_cases, sampled_bands
 from correlate.analysis.prediction.knowledge import Earlier, Knowledge, knowledge_of, result_path
 from correlate.analysis.prediction.limits import Limits, check_limits, limits_of, margin_table
+from correlate.analysis.prediction.linear import linear_band
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.analysis.prediction.sampling import draw, straightening
 from correlate.analysis.prediction.scenario import Scenario, scenario_of
@@ -36,11 +37,12 @@ def predict(
     """Run the calibrated model on new cases, with 95% bands and margins against the limits.
 
     `result` is a fit's Result or its result.json. Without one the campaign is fitted first or, if it has no
-    measurements, its priors and bounds are used. Bands are linear, or from so many `samples`. `cases` and `nodes`
-    are names or patterns: by default every case that is not fitted, and every node. With `estimate`, the nodes of
-    measured cases are estimated from their sensors too.
+    measurements, its priors and bounds are used. Bands are from so many `samples`, or linear with 0. By default
+    they are linear, and sampled in a case where that proves to be off. `cases` and `nodes` are names or patterns: by
+    default every case that is not fitted, and every node. With `estimate`, the nodes of measured cases are estimated
+    from their sensors too.
     """
-    at_least(FEWEST_SAMPLES, samples=samples)
+    at_least(FEWEST_SAMPLES, samples=samples or None)
     at_least(0, seed=seed)
     check_limits(campaign)
     named = cases_matching(campaign, cases)
@@ -53,24 +55,28 @@ def predict(
         scenarios = _scenarios(campaign, shown, known, unsolved)
         if not scenarios:
             raise ComputationError(next(iter(unsolved.values())))
-        if samples:
+        # An external solver may take hours over so many runs, so it is sampled only on request.
+        may_sample, count = samples is None and not campaign.is_external, samples or DEFAULT_SAMPLES
+        sampled = scenarios if samples else curved_cases(scenarios, may_sample, notes)
+        edges = {s.case.name: linear_band(s) for s in scenarios}
+        if sampled:
             # The fitted cases show best which combinations of the parameters are determined.
             fitted = {c.name: list[str]() for c in campaign.cases.values() if known.groups and _is_calibration(c)}
             powers, remarks = straightening(known, [*scenarios, *_scenarios(campaign, fitted, known, {})])
             notes += remarks
-            draws = draw(known, powers, samples, seed or 0)
-            edges = sampled_bands(scenarios, draws, seed or 0, (jobs, cluster), progress, notes)
-        else:
-            edges = linear_bands(scenarios, notes)
-        bands = {s.case.name: band_table(s, band, campaign.unit) for s, band in zip(scenarios, edges, strict=True)}
+            draws = draw(known, powers, count, seed or 0)
+            found = sampled_bands(sampled, draws, seed or 0, (jobs, cluster), progress, notes)
+            edges |= {s.case.name: band for s, band in zip(sampled, found, strict=True)}
+        bands = {s.case.name: band_table(s, edges[s.case.name], campaign.unit) for s in scenarios}
         sensed = [c for c in named or campaign.cases.values() if measured.thermometers(c) and c.name not in unsolved]
         estimates = _estimates(campaign, sensed if estimate else [], known, notes)
     checked = [case for case in sensed if case.name in bands and not case.fitted]
     validation = [measured.validate_case(campaign, case, known, bands[case.name]) for case in checked]
     every = pd.concat(bands.values(), ignore_index=True)
+    method = "linear" if not sampled else "sampled" if len(sampled) == len(scenarios) else "mixed"
     return Prediction(
         campaign,
-        {"source": source, "method": "sampled" if samples else "linear", "samples": samples, "seed": seed or 0},
+        {"source": source, "method": method, "samples": count if sampled else None, "seed": seed or 0},
         result,
         known,
         every,

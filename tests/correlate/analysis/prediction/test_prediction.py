@@ -70,7 +70,7 @@ def test_without_measurements_priors_and_bounds_are_used(tmp_path):
     assert "priors and bounds alone" in by_prior.basis
     campaign = box(tmp_path, {"g": tuned(2, 1, 10, scale="log")}, {"flight": FLIGHT})
     assert band(predict(campaign, samples=1000)) == pytest.approx([20 / 10**0.975, 10, 20 / 10**0.025], rel=0.01)
-    assert "Use samples" in predict(campaign).notes[0]
+    assert "Use samples" in predict(campaign, samples=0).notes[0]
 
 
 @pytest.mark.parametrize("scale", ["linear", "log"])
@@ -79,7 +79,7 @@ def test_a_band_is_narrow_where_only_the_determined_combination_counts(tmp_path,
     parameters = {"a": tuned(1.5, scale=scale), "b": tuned(2.5, scale=scale)}
     campaign = box(tmp_path, parameters, {"test": TEST, "flight": FLIGHT}, [coupling("box", "sink", value)])
     result = correlate.fit(campaign, "lsq", jobs=1)
-    for samples in (None, 200):
+    for samples in (0, 200):
         prediction = predict(campaign, result, samples=samples, estimate=False, jobs=1)
         low, _, high = band(prediction)
         assert 0.25 < (high - low) / 2 < 0.7
@@ -164,3 +164,26 @@ def test_bands_hold_the_truth_in_logs_with_correlated_noise():
     held, half_width = bands.coverage(bands.logged, 10)[0]
     assert held >= 0.88
     assert half_width < 1
+
+
+def test_a_case_whose_linear_band_is_off_is_sampled_unless_linear_is_asked_for(tmp_path):
+    model = {
+        "nodes": [{"name": "box", "capacity": 200}, {"name": "wall", "boundary": "t_wall"}],
+        "couplings": [coupling("box", "wall", "g")],
+        "heaters": [{"name": "h", "nodes": "box", "power": 30, "on_below": 0, "off_above": 5}],
+    }
+    cases = {
+        "cycling": {"kind": "transient", "initial": 4, "duration": 5000, "inputs": {"t_wall": -20}},
+        "warm": {"inputs": {"t_wall": 10}},
+    }
+    written = {"parameters": {"g": {"value": 0.5, "prior_sigma": 0.025}}, "model": model, "cases": cases}
+    campaign = load(written | {"limits": {"box": [-5, 20]}}, tmp_path)
+    found = predict(campaign, jobs=1)
+    cycling = found.extremes.query("case == 'cycling' and node == 'box'").iloc[0]
+    assert [cycling.low, cycling.high] == pytest.approx([0, 5], abs=0.1)  # the thermostat's dead band
+    assert found.passed
+    assert found.options["method"] == "mixed"
+    assert [note.split("'")[1] for note in found.notes if "from 200 samples" in note] == ["cycling"]
+    linear = predict(campaign, samples=0)
+    assert not linear.passed
+    assert "Use samples" in linear.notes[-1]
