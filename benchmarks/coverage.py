@@ -154,7 +154,7 @@ def measure(scenario: Scenario, trials: int, folder: Path) -> Coverage:
     return Coverage(float(held.mean()), float(held.mean(axis=0).min()), float(width))
 
 
-def main(trials: int = 500) -> None:
+def main(trials: int = 300) -> None:
     print(f"| {trials} trials of 4 parameters | truth held | least for a parameter | width over the ideal |")
     print("|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,9 +1,9 @@
-"""Bounded trust-region least squares on the exact Jacobian (Branch, Coleman and Li 1999, by SciPy)."""
+"""Bounded trust-region least squares on the exact Jacobian, by SciPy's dogleg and then its reflective method."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +23,7 @@ EXACT = 1e-9
 NEAR_BOUND = 1e-4
 #: The method must start strictly inside the bounds, and its first steps are as small as the distance to them.
 INSIDE = 1e-6
+DOGLEG_STEPS = 15
 
 
 class Options(Section):
@@ -32,7 +33,7 @@ class Options(Section):
     """Stop when a step gains less than this share of the squared cost."""
 
 
-class _NothingToGain(Exception):
+class _Stop(Exception):
     pass
 
 
@@ -49,39 +50,92 @@ def descend(search: Search, start: Floats, options: Options) -> None:
     if search.objective.problem.fitted[0].runner.differenced:
         broyden.descend(search, start, broyden.Options())
         return
-    visited: list[Candidate] = []
+    reached = search.solve(start)
+    if np.isfinite(reached.cost):
+        reached = _dogleg(search, reached, options)
+    if not _has_converged(search, reached, options):
+        reached = _on_bounds(search, _reflective(search, reached, options))
+    if np.isfinite(reached.cost):
+        search.settle(nearest_to_nominal(search, reached))
 
+
+def _dogleg(search: Search, first: Candidate, options: Options) -> Candidate:
+    """Steps in a box. They land on bounds at once and take half the evaluations, as long as they keep gaining."""
+    space = search.objective.space
+    values = space.values(first.point)
+    # The first step changes no positive value by more than half, or it could cut a node off.
+    relative = np.where((space.low >= 0) & (values > 0), values / space.slope(values), 1)
+    scale = np.minimum(relative, 1) / 2
+
+    def has_stalled(visited: list[Candidate]) -> bool:
+        costs = np.array([candidate.cost for candidate in visited])
+        setbacks = np.count_nonzero(costs[1:] >= np.minimum.accumulate(costs)[:-1])
+        if setbacks > 1 or costs.size > DOGLEG_STEPS:
+            return True
+        return bool(costs[-1] == costs.min() and _has_converged(search, visited[-1], options))
+
+    return _least_squares(search, first.point, np.zeros(scale.size), scale, "dogbox", options, has_stalled)
+
+
+def _reflective(search: Search, first: Candidate, options: Options) -> Candidate:
+    """Interior steps, which are safe where the Jacobian is singular or a bound has no solution."""
+    inside = np.where((first.point > 0) & (first.point < 1), first.point, np.clip(first.point, INSIDE, 1 - INSIDE))
     # SciPy sizes its first trust region by the start's norm, so the cube is shifted from 0. Not so far, though,
     # that a value far below its upper bound would lose its digits.
-    shift = np.where(start > 0, np.minimum(1e3 * start, 1), 1)
+    shifted = inside + np.minimum(1e3 * inside, 1)
+    reached = _least_squares(search, inside, shifted, np.ones(inside.size), "trf", options, lambda _: False)
+    return min(first, reached, key=lambda candidate: candidate.cost)
 
-    def point(shifted: Floats) -> Floats:
-        return np.where(shifted == start + shift, start, shifted - shift)
 
-    def residuals(shifted: Floats) -> Floats:
-        visited.append(search.solve(point(shifted)))
-        if visited[-1].cost < EXACT or np.isinf(visited[0].cost):
-            raise _NothingToGain
-        return np.append(visited[-1].cost, np.zeros(2 * start.size))
-
-    def jacobian(shifted: Floats) -> Floats:
-        model = search.linear_model(point(shifted))
-        if not model.any():
-            raise _NothingToGain
-        # Without full rank SciPy would step to the edge of the trust region, along what is undetermined.
-        return np.vstack([model, 1e-10 * np.abs(model).max() * np.eye(start.size)])
-
+def _least_squares(
+    search: Search,
+    start: Floats,
+    origin: Floats,
+    scale: Floats,
+    method: str,
+    options: Options,
+    stop: Callable[[list[Candidate]], bool],
+) -> Candidate:
+    """The best point of SciPy's method, whose variable z stands for the point start + scale (z - origin)."""
     from scipy.optimize import least_squares
 
-    first = np.where((start > 0) & (start < 1), start, np.clip(start, INSIDE, 1 - INSIDE)) + shift
-    solve = partial(
-        least_squares, bounds=(shift, shift + 1), ftol=options.tolerance, xtol=1e-14, gtol=None, max_nfev=10**9
-    )
-    with suppress(_NothingToGain), np.errstate(all="ignore"):
-        solve(residuals, first, jacobian)
-    reached = min(visited, key=lambda candidate: candidate.cost)
-    if np.isfinite(reached.cost):
-        search.settle(nearest_to_nominal(search, _on_bounds(search, reached)))
+    low, high = origin - start / scale, origin + (1 - start) / scale
+    visited: list[Candidate] = []
+
+    def point(z: Floats) -> Floats:
+        return np.where(z <= low, 0, np.where(z >= high, 1, start + scale * (z - origin)))
+
+    def residuals(z: Floats) -> Floats:
+        visited.append(search.solve(point(z)))
+        if visited[-1].cost < EXACT or np.isinf(visited[0].cost) or stop(visited):
+            raise _Stop
+        return np.append(visited[-1].cost, np.zeros(2 * start.size))
+
+    def jacobian(z: Floats) -> Floats:
+        if not (model := search.linear_model(point(z))).any():
+            raise _Stop
+        return _damped(model) * scale
+
+    with suppress(_Stop), np.errstate(all="ignore"):
+        limits = {"ftol": options.tolerance, "xtol": 1e-14, "gtol": None, "max_nfev": 10**9}
+        least_squares(residuals, origin, jacobian, (low, high), method, **limits)
+    return min(visited, key=lambda candidate: candidate.cost)
+
+
+def _damped(model: Floats) -> Floats:
+    """Without full rank SciPy would step to the edge of the trust region, along what is undetermined."""
+    return np.vstack([model, 1e-10 * np.abs(model).max() * np.eye(model.shape[1])])
+
+
+def _has_converged(search: Search, here: Candidate, options: Options) -> bool:
+    """Whether the best step within the bounds promises no gain, by the linear model."""
+    from scipy.optimize import lsq_linear
+
+    if here.cost < EXACT or np.isinf(here.cost):
+        return here.cost < EXACT
+    model = _damped(search.linear_model(here.point)) / here.cost
+    left = lsq_linear(model, -np.eye(len(model))[0], (-here.point, 1 - here.point), "bvls", tol=1e-14)
+    return bool(left.status > 0 and 1 - 2 * left.cost < options.tolerance)
 
 
 def _on_bounds(search: Search, reached: Candidate) -> Candidate:
