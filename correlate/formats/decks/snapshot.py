@@ -11,7 +11,19 @@ from correlate.formats.logic.memory import Memory, undamped
 from correlate.formats.logic.syntax import UntranslatableError
 from correlate.formats.logic.thermostats import Band
 from solver.expressions.functions import duty
-from solver.expressions.tree import ONE, SYMBOLIC, TIME, TIMED, ZERO, Expr, number, substitute, symbol, walk
+from solver.expressions.tree import (
+    ONE,
+    SYMBOLIC,
+    TIME,
+    TIMED,
+    ZERO,
+    Expr,
+    number,
+    substitute,
+    symbol,
+    temperature,
+    walk,
+)
 from solver.model.values import Values
 
 #: The temperature of a node is whatever the last solution left.
@@ -69,14 +81,15 @@ class Snapshots:
             kept |= {key: symbol(f"? last {key}") for key in late}
         logic.state = ChainMap()
         updates = {last: after[key] for key, last in kept.items()}
-        remembering = {key for key, value in after.items() if not updates.keys().isdisjoint(walk([value], SYMBOLIC))}
         if logic.steady:
             parts, updates = self._converged(parts, updates, since)
         start = {last: logic.at_start(key) for key, last in kept.items()}
         set_at = {last: logic.set_at.get(key, logic.line.piece) for key, last in kept.items()}
-        memory = Memory(deck, updates, start, set_at, self._duty, since, until)
+        memory = Memory(deck, updates, start, set_at, self._duty, since, until, self._fixed(parts) if kept else {})
         parts = dict(zip(parts, memory.resolved(list(parts.values())), strict=True)) if kept else parts
-        types = self._types(parts)
+        for key in _using(after, memory.decided):
+            after[key] = substitute(substitute([after[key]], memory.decided), memory.fixed)[0]
+        remembering, types = _using(after, updates), self._types(parts)
         for key in (key for key in after if key[0] == "T" and types[str(key[1])] == "D"):
             raise deck.waivers.refusal(logic.set_at[key], "it sets a diffusion node's temperature during the solution")
         parts = {key: value for key, value in parts.items() if key[0] != "type"}
@@ -88,6 +101,12 @@ class Snapshots:
             name: deck.settle(v, logic.set_at.get(("control", name), logic.line.piece)) for name, v in controls.items()
         }
         return Snapshot(parts, types, settled, after, remembering, deck.conductors.values)
+
+    def _fixed(self, parts: dict[Key, Expr]) -> dict[Expr, Expr]:
+        """The boundary temperatures that do not change, in K."""
+        deck = self.logic.deck
+        held = {name: parts["T", name] for name in deck.nodes if parts["type", name] is deck.text("B")}
+        return {temperature(name): deck.units.to_kelvin(v) for name, v in held.items() if self.logic.is_settled(v)}
 
     def _step(self, kept: dict[Key, Expr]) -> tuple[dict[Key, Expr], set[Key]]:
         """One step's logic. Gives the model's parts as they are when it is solved, and the keys set by then."""
@@ -156,3 +175,7 @@ class Snapshots:
             if not starts_there and LEFT in walk([value], SYMBOLIC):
                 piece = self.logic.set_at.get(("type", key[1])) or self.logic.set_at.get(key, self.logic.line.piece)
                 raise deck.waivers.refusal(piece, "it uses a temperature that an earlier solution has left")
+
+
+def _using(values: dict[Key, Expr], symbols: dict[Expr, Expr]) -> set[Key]:
+    return {key for key, value in values.items() if symbols and not symbols.keys().isdisjoint(walk([value], SYMBOLIC))}

@@ -19,6 +19,7 @@ from solver.expressions.tree import ZERO, Expr
 _STATEMENT = re.compile(r"""(?=[^\s;])((?:[^;'"]++|'[^'\n]*'|"[^"\n]*")*+)(;?)""")
 _DEFINITION = re.compile(r"([A-Za-z_]\w*)\s*(?:\*\s*\d+\s*)?(?:\(([^=]*)\)\s*)?(?:=|$)", re.ASCII)
 _NODE = re.compile(r"([A-Za-z])(\d{1,12})\s*(?:=|(?=,)|$)", re.ASCII)
+_LABEL = re.compile(r"""\s*('(?:[^']|'')*'|"(?:[^"]|"")*")""")
 _CONDUCTOR = re.compile(r"([A-Za-z]+)\s*\(\s*([\w:]+)\s*,\s*([\w:]+)\s*\)\s*=\s*")
 _TRAILING = re.compile(r"[ \t]*#[ \t#]*(?:from (?:conductor |primitive |conductive interface )?)?([^\n]*)")
 
@@ -113,9 +114,10 @@ class Data:
             raise UntranslatableError("a node is written as D10 = 'label', T = 20.0, C = 5.0")
         if (kind := found[1].upper()) not in "DBX":
             raise UntranslatableError("only D, B and X nodes are supported, and no fluid loops")
-        label = re.match(r"\s*'([^']*)'", piece.text[found.end() :])
+        quoted = _LABEL.match(piece.text, found.end())
+        label = quoted[1][1:-1].replace(2 * quoted[1][0], quoted[1][0]).strip() if quoted else ""
         name = ":".join(filter(None, (block.scope, str(int(found[2])))))
-        self.deck.add_node(name, kind, label[1].strip() if label else "", piece, block.scope)
+        self.deck.add_node(name, kind, label, piece, block.scope)
         self.deck.values["T", name] = ZERO
 
     def _node(self, block: Block, piece: Piece) -> None:
@@ -123,7 +125,7 @@ class Data:
         assert head
         name, rest = self.logic.node(head[2]), piece.part(head.end())
         for k, field in enumerate(rest.part(*stretch) for stretch in split_fields(rest.text)):
-            if not field.text or (k == 0 and re.fullmatch(r"'(?:[^']|'')*'", field.text)):
+            if not field.text or (k == 0 and _LABEL.fullmatch(field.text)):
                 continue
             if not (found := re.match(r"([A-Za-z]\w*)\s*=", field.text)):
                 raise UntranslatableError(f"'{field.shown}' sets no entity; merged nodes are not supported")

@@ -21,6 +21,7 @@ STEADY = ("SOLVFM", "SOLVIT", "SOLVCG", "SOLVSM")
 TRANSIENT = ("SLCRNC", "SLFWBK", "SLFRWD", "SLGEAR", "SLGRDJ", "SCRANK", "SCRANKAUTO")
 
 ENTITY = re.compile(r"(T|C|QI|QS|QA|QE|QR|QAI|QEI|QSI|A|ALP|EPS|FX|FY|FZ)(?::((?:\w+:)*\d+)|(\d+))")
+_ZONE = re.compile(r"#\d+(-\d+)?(,\s*\d+(-\d+)?)*")
 _CONTROLS = re.compile(
     r"TIME(N|M|O|ND)|STEFAN|TABS|OUTINT|DTIME[IU]|DT(MIN|MAX|PMAX)|NLOOP|LOOPCT|STEPCT|RELXC[AC]|CSG\w{3}|DAMP[TM]"
     r"|(INB|ENB|EB)AL[AR]|ENBALT|METHOD|MODULE|SOLTYP|OUTIME|OPBLOK|NCSGMN|WIDTH|HEADER|FORMAT"
@@ -73,6 +74,12 @@ class Esatan(Interpreter):
         written = self.deck.written(key) or ZERO
         return super().is_live(key) or not self.user_constants.isdisjoint(names([written]))
 
+    def remedy(self, key: Key) -> str:
+        if super().is_live(key):
+            return ""
+        used = sorted(self.user_constants.intersection(names([self.deck.written(key) or ZERO])))
+        return f". It works with {', '.join(used)} in $LOCALS instead of $CONSTANTS, as the logic then holds"
+
     def node(self, written: str) -> str:
         owner, _, digits = written.rpartition(":")
         if digits.isdecimal() and len(digits) < 13:
@@ -117,8 +124,11 @@ class Esatan(Interpreter):
             raise UntranslatableError(f"{name} takes {points + arrays + 1 + 2 * cyclic} arguments")
         first, last = (self.value(arguments[k]).expression for k in (0, points - 1))
         order, *cycle = (self.value(argument).expression for argument in arguments[points + arrays :])
-        if self.settle(order) != 1 or (cyclic and self.settle(cycle[1])):
-            raise UntranslatableError(f"{name} is translated with order 1, and without an offset in time")
+        if (degree := self.settle(order)) != 1:
+            steps = ". Which point holds between two is not known; with order 1, a point given twice is a step"
+            raise UntranslatableError(f"{name} is translated with order 1, not {degree:g}{'' if degree else steps}")
+        if cyclic and self.settle(cycle[1]):
+            raise UntranslatableError(f"{name} is translated only without an offset in time")
         x = first if first is last else (first + last) / 2
         return self.table(x, arguments[points : points + arrays], cycle[0] if cyclic else None)
 
@@ -141,24 +151,34 @@ class Esatan(Interpreter):
     def _set_status(self, what: str, status: str) -> None:
         if (node := re.fullmatch(r"N:?([\w:]+)", what)) and status in ("D", "B", "X"):
             self.assign(("type", self.node(node[1])), Value(self.deck.text(status)))
+        elif _ZONE.fullmatch(what) and status in ("D", "B", "X"):
+            if not (listed := self._listed(what)):
+                raise UntranslatableError(f"there is no node in {what}")
+            for name in listed:
+                self.assign(("type", name), Value(self.deck.text(status)))
         elif what.startswith("G") and status in ("ON", "OFF", "X") and (key := self.target(what))[0] == "G":
             self.assign(("on", key[1]), Value(ONE if status == "ON" else ZERO))
         else:
-            raise UntranslatableError("STATST is translated for a node's D, B or X, and a conductor's ON or OFF")
+            raise UntranslatableError(
+                "STATST is translated for D, B or X of 'N1' or '#1-9,12', and a conductor's ON or OFF"
+            )
+
+    def _listed(self, zone: str) -> list[str]:
+        """The nodes of this model that a zone such as '#1-9,12' has."""
+        ranges = [(int(a), int(b or a)) for a, b in re.findall(r"(\d{1,12})(?:-(\d{1,12}))?", zone)]
+        own = (name for name, node in self.deck.nodes.items() if node.scope == self.line.scope)
+        return [name for name in own if any(a <= int(name.rpartition(":")[2]) <= b for a, b in ranges)]
 
     def _set_nodes(self, call: Call) -> None:
         zone, entity = (self.text(parse(argument)).upper().strip() for argument in call.arguments[:2])
         if not ENTITY.fullmatch(f"{entity}:1"):
             self.deck.passed_over[f"SETNDR of {entity}"] = None
             return
-        if call.arguments[3].upper() != "CURRENT" or not re.fullmatch(r"|#\d+(-\d+)?(,\s*\d+(-\d+)?)*", zone):
+        if call.arguments[3].upper() != "CURRENT" or (zone and not _ZONE.fullmatch(zone)):
             raise UntranslatableError("SETNDR is translated for the CURRENT model, with the zone ' ' or '#1-9,12'")
-        ranges = [(int(a), int(b or a)) for a, b in re.findall(r"(\d{1,12})(?:-(\d{1,12}))?", zone)]
-        value, scope = self.attempt(call.arguments[2]), self.line.scope
-        for name, node in self.deck.nodes.items():
-            listed = node.scope == scope and any(a <= int(name.rpartition(":")[2]) <= b for a, b in ranges)
-            if listed or (not zone and f"{node.scope}:".startswith(f"{scope}:".lstrip(":"))):
-                self.assign((entity, name), value)
+        value, prefix = self.attempt(call.arguments[2]), f"{self.line.scope}:".lstrip(":")
+        for name in self._listed(zone) if zone else [name for name in self.deck.nodes if name.startswith(prefix)]:
+            self.assign((entity, name), value)
 
     def _convert_view_factors(self) -> None:
         """GR = eps_i eps_j A_i F_ij."""

@@ -32,6 +32,10 @@ class Effects(Evaluator):
         written = self.deck.written(key)
         return written is not None and bool(written.uses & VARYING) and key[0] not in self.reset
 
+    def remedy(self, key: Key) -> str:
+        """A sentence on how to have a live value worked out only once, if there is a way."""
+        return ""
+
     def _functions_in(self, statement: Statement) -> list[str]:
         """The deck's own functions that it uses, which may do more than give a value."""
         routines, own = self.deck.program.routines, statement.name if isinstance(statement, Call) else ""
@@ -57,7 +61,9 @@ class Effects(Evaluator):
         if key in deck.read_by_data:
             raise UntranslatableError(f"it changes what the data at {deck.read_by_data[key]} is worked out from")
         if key[0] in PHYSICAL and key[0] != "T" and self.is_live(key):
-            raise UntranslatableError("the data gives this an expression too, and which of the two holds is not known")
+            raise UntranslatableError(
+                f"the data gives this an expression too, and which of the two holds is not known{self.remedy(key)}"
+            )
         if key[0] in self.reset and self.phase != "step":
             raise UntranslatableError("this value is reset before every step")
         if self.phase == "step" and key[0] == "control" and key[1] in deck.fixed_controls:

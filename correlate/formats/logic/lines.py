@@ -13,6 +13,7 @@ _DECLARATION = re.compile(rf"{TYPE}(?:\s*::|\s+(?=[A-Z]))", re.IGNORECASE)
 _ROUTINE = re.compile(rf"(?:{TYPE}\s+)?(?:SUBROUTINE|FUNCTION)\s+(\w+)\s*(?:\(([^)]*)\))?", re.IGNORECASE)
 _END = re.compile(r"END(\s+(SUBROUTINE|FUNCTION)\b.*)?", re.IGNORECASE)
 _PARAMETER = re.compile(r"PARAMETER\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
+_STATEMENT = re.compile(r"""(?=[^\s;])(?:'[^']*'|"[^"]*"|[^;])++""")
 _LIKE_A_STATEMENT = re.compile(
     r"CALL\s+[\w.:]+\s*(\(|$)|C[\w.:]+\s*(\(.*\)\s*)?=(?!=)|C\s*=\s*[-+]?\.?\d", re.IGNORECASE
 )
@@ -97,4 +98,5 @@ def logical_lines(piece: Piece, warn: Callable[[str], None], prefixes: str = "")
         offset += len(row) + 1
     whole = piece._replace(text="\n".join(rows))
     for start, end, prefix in spans:
-        yield whole.part(start, end), prefix
+        for statement in _STATEMENT.finditer(whole.text, start, end):  # a semicolon ends one, as in Fortran 90
+            yield whole.part(*statement.span()), prefix

@@ -39,6 +39,9 @@ class Memory:
     duty: Callable[[Band, Piece], Expr]
     since: float
     until: float | None = None
+    #: The value of each boundary temperature that stays as it is, and what was explained by their doing so.
+    fixed: State = field(default_factory=dict)
+    decided: State = field(default_factory=dict)
     _uses: dict[Expr, list[Expr]] = field(default_factory=dict)
 
     def resolved(self, expressions: list[Expr]) -> list[Expr]:
@@ -100,7 +103,26 @@ class Memory:
             start[other] = self._settled([self.start[other]], self.set_at[kept], Op.SYMBOL)[0]
         if found := self._pattern(dict(zip(group, updates, strict=True)), start):
             return found
+        if group == [kept] and self._is_decided_once(kept, updates[0]):
+            self.deck.warn(
+                f"{self.set_at[kept]}: its condition is taken not to change during a solution. If a campaign makes "
+                "the boundary or a constant in it vary, the value is not kept once the condition ends"
+            )
+            self.decided[kept] = substitute(updates, {kept: self.start[kept]})[0]
+            return {kept: self.decided[kept]}
         raise self._refusal(kept)
+
+    def _is_decided_once(self, kept: Expr, update: Expr) -> bool:
+        """Whether conditions that cannot change say if it is set anew at every step, or never."""
+        waiting, seen = [update], {kept}
+        while waiting:
+            if (part := waiting.pop()) in seen or not self._kept_in([part]):
+                continue
+            seen.add(part)
+            if part.op is not Op.WHERE or self.deck.nominal(substitute([part.args[0]], self.fixed)[0]) is None:
+                return False
+            waiting += part.args[1:]
+        return True
 
     def _settled(self, expressions: list[Expr], piece: Piece, op: Op = Op.GREATER) -> list[Expr]:
         def settled(part: Expr) -> Expr | None:

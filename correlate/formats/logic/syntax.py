@@ -13,13 +13,16 @@ _TOKEN = re.compile(
     rf"""(?P<number>(?:\d+(?:\.(?!{_WORD})\d*)?|\.\d+)(?:[ED][-+]?\d+)?)
     |(?P<name>[A-Z_]\w*(?::\w+|\.(?!{_WORD})\w+)*)
     |(?P<text>'(?:[^']|'')*'|"[^"]*")
-    |(?P<mark>\.{_WORD}|\*\*|[<>=/]=|\S)""",
+    |(?P<mark>\.{_WORD}|\*\*|&&|\|\||[<>=/]=|\S)""",
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )
 _SPELLINGS = {".EQ.": "==", ".NE.": "!=", "/=": "!=", ".LT.": "<", ".LE.": "<=", ".GT.": ">", ".GE.": ">=", "^": "**"}
+_SPELLINGS |= {"&&": ".AND.", "||": ".OR."}
 _LEVELS = ((".EQV.", ".NEQV."), (".OR.",), (".AND.",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/"))
 _LEVEL_OF = {mark: level for level, marks in enumerate(_LEVELS) for mark in marks}
 _COMPARISON = 3
+#: SINDA's `a ? b : c` is read as a call of this name.
+CHOICE = "?"
 
 
 class UntranslatableError(Exception):
@@ -62,7 +65,7 @@ def parse(text: str) -> Tree:
     if len(text) > MAX_LENGTH:
         raise UntranslatableError(f"an expression may have {MAX_LENGTH:,} characters at most")
     parser = _Parser(text)
-    tree = parser.operation(0)
+    tree = parser.choice()
     parser.expect("")
     return tree
 
@@ -89,6 +92,7 @@ def closing_bracket(text: str, opening: int) -> int | None:
 
 class _Parser:
     def __init__(self, text: str) -> None:
+        text = text.replace(":", " : ") if CHOICE in text and not re.search("['\"]", text) else text
         self.tokens = [("", ""), *reversed([(str(found.lastgroup), found[0]) for found in _TOKEN.finditer(text)])]
         self.depth = 0
 
@@ -106,6 +110,18 @@ class _Parser:
         if self.mark != mark:
             raise UntranslatableError(f"'{self.mark}' is out of place" if self.mark else f"'{mark}' is missing")
         self.tokens.pop()
+
+    def choice(self) -> Tree:
+        tree = self.operation(0)
+        if self.mark != CHOICE:
+            return tree
+        self.take()
+        self.depth += 1
+        if_true = self.choice()
+        self.expect(":")
+        tree = Name(CHOICE, (tree, if_true, self.choice()))
+        self.depth -= 1
+        return tree
 
     def operation(self, lowest: int) -> Tree:
         tree = self.factor()
@@ -147,15 +163,15 @@ class _Parser:
             return Number(float(token == ".TRUE."), True)
         if token != "(":
             raise UntranslatableError(f"'{token}' is out of place")
-        inner = self.operation(0)
+        inner = self.choice()
         self.expect(")")
         return inner
 
     def arguments(self) -> tuple[Tree, ...]:
         self.take()
-        found = [] if self.mark == ")" else [self.operation(0)]
+        found = [] if self.mark == ")" else [self.choice()]
         while self.mark == ",":
             self.take()
-            found.append(self.operation(0))
+            found.append(self.choice())
         self.expect(")")
         return tuple(found)

@@ -1,5 +1,6 @@
 """What SINDA's own names mean in logic: node and conductor variables, control constants and library routines."""
 
+import math
 import re
 
 from correlate.formats.decks.deck import Deck
@@ -7,7 +8,9 @@ from correlate.formats.decks.layout import Key
 from correlate.formats.logic.interpreter import Interpreter
 from correlate.formats.logic.intrinsics import Value
 from correlate.formats.logic.statements import Call, Line
-from correlate.formats.logic.syntax import Name, Tree, UntranslatableError, parse
+from correlate.formats.logic.syntax import CHOICE, Name, Tree, UntranslatableError, parse
+from solver.expressions.functions import where
+from solver.expressions.scope import STEFAN_BOLTZMANN
 from solver.expressions.tree import ONE, ZERO, Expr, number
 
 STEADY = ("STEADY", "STDSTL", "FASTIC")
@@ -15,6 +18,8 @@ TRANSIENT = ("TRANSIENT", "FWDBCK", "FORWRD")
 
 _ENTITY = re.compile(r"(?:(\w+)\.)?(T|C|Q|G)(\d{1,12})")
 _CONTROL = re.compile(r"(?:\w+\.)?(TIME(?:N|M|O|ND)|ABSZRO|SIGMA|OUTPUT|NSOL|LOOPCT|NLOOP[ST]|DTIME[UILH])")
+#: Known in data blocks, unless the deck defines them. SBCON is in Btu / (h ft2 degR4).
+_BUILT_IN = {"PI": math.pi, "SBCONSI": STEFAN_BOLTZMANN, "SBCON": 1.712295e-9}
 #: The arguments of each interpolation: period, x, arrays, factor and result.
 _TABLES = {
     "D1DEG1": "xar",
@@ -66,6 +71,17 @@ class Sinda(Interpreter):
         if key[0] == "control" and key[1] in ("TIMEO", "DTIMEU", "LOOPCT") and self.phase != "setup":
             return self.unknown(f"{key[1]} depends on the steps that SINDA takes")
         return super().read(key)
+
+    def value(self, tree: Tree) -> Value:
+        built_in = self.phase == "data" and isinstance(tree, Name) and tree.arguments is None and tree.name in _BUILT_IN
+        if not built_in or self.deck.constant(name := str(tree[0]), self.line.scope):
+            return super().value(tree)
+        if name != "PI":
+            self.deck.note(f"{name.lower()} is taken as {_BUILT_IN[name]:.7g}; SINDA's own may be rounded otherwise")
+        return Value(number(_BUILT_IN[name]))
+
+    def function(self, name: str, arguments: tuple[Tree, ...]) -> Expr | None:
+        return where(*(self.value(argument).expression for argument in arguments)) if name == CHOICE else None
 
     def entity(self, name: Name) -> Key | None:
         if name.arguments is not None:

@@ -133,6 +133,8 @@ class Network:
         option, numbers, rest = self._split(record)
         many, tabled = _OPTIONS[option]
         places, written = rest[: -1 - tabled], rest[-1 - tabled :]
+        if option == "GEN" and len(places) == 7:
+            raise UntranslatableError("how its four factors combine is not known; write them as one expression")
         if len(places) != (4 if many else 2):
             raise UntranslatableError("a conductor is written as number, node, node, value")
         if tabled and (self.deck.nominal(self.logic.expression(written[-1].text)) or 0) < 0:

@@ -11,6 +11,8 @@ from correlate.formats.sinda.blocks import Block
 _LINE = re.compile(r"^([Cc*].*)|^[ \t]*+(\S.*)", re.MULTILINE)
 _RECORD = re.compile(r"^([Cc*].*)|^[ \t]*+((?:.*,[ \t]*\n(?=[ \t]))*+.*\S)", re.MULTILINE)
 _NAMED = re.compile(r"(?:(INT|DP):\s*)?([\w.]+)\s*=(?!=)", re.IGNORECASE | re.ASCII)
+#: An array's number in the older form `1, 0., 10., END`.
+_LISTED = re.compile(r"((?:\A|\bEND\b)[\s,]*+\d+\s*),(?=[^=]*?\bEND\b)", re.IGNORECASE)
 
 
 def records(block: Block, waivers: Waivers) -> Iterator[tuple[Piece, str]]:
@@ -35,9 +37,13 @@ def fields(piece: Piece) -> list[Piece]:
 
 def definitions(block: Block, waivers: Waivers) -> Iterator[tuple[str, bool, Piece, Piece]]:
     """Each `name = value`, of which a line may have several: the name, whether INT, the whole and the value."""
+    is_open = False  # whether an array of the last piece may go on in this one
     for piece in block.pieces:
         rows = piece.text.split("\n")
         piece = piece._replace(text="\n".join(" " * len(row) if row[:1] in ("C", "c", "*") else row for row in rows))
+        if block.name == "ARRAY" and piece.text.strip():
+            piece = piece if is_open else piece._replace(text=_LISTED.sub(r"\1=", piece.text))
+            is_open = not piece.text.rstrip().upper().endswith("END")
         heads = list(_NAMED.finditer(piece.text))
         if stray := _LINE.search(piece.text[: heads[0].start() if heads else None]):
             waivers.refuse(piece.part(*stray.span()), "this is not of the form name = value")

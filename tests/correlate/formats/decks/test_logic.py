@@ -165,3 +165,45 @@ def test_a_statement_that_column_1_makes_a_comment_is_pointed_out(box, line, war
     path = box("HERE", constants="CQ = 1.0;")
     path.write_text(path.read_text(encoding="utf-8").replace("      HERE", line), encoding="utf-8")
     assert any("box.d:9: this line starts with C" in warning for warning in correlate.load(path).warnings) == warned
+
+
+@pytest.mark.parametrize("execution", ["CALL SOLVFM", "TIMEND = 2000.0\nCALL SLCRNC"])
+@pytest.mark.parametrize(("threshold", "watts"), [(3, 8), (-3, 2)])
+def test_a_condition_on_a_fixed_boundary_needs_no_else(box, solved, execution, threshold, watts):
+    deck = box("IF (T9 .LT. TS) QI1 = 8.0", execution, constants="TS = 3.0;", node=", QI = 2.0")
+    assert np.ravel(solved(deck, TS=threshold)["1"])[-1] == pytest.approx(watts / 2, abs=1e-3)
+
+
+def test_what_a_fixed_boundary_has_set_stays_for_the_next_solution(box, solved):
+    deck = box("IF (T9 .LT. 3.0) QI1 = 8.0", "CALL SOLVFM\nT9 = 10.0\nCALL SOLVFM")
+    assert solved(deck)["1"] == pytest.approx(14)
+
+
+@pytest.mark.parametrize("logic", ["IF (T9 .LT. 3.0) QI1 = QI1 + 1.0", "IF (T9 .LT. T1) QI1 = 1.0"])
+def test_a_fixed_boundary_excuses_no_other_memory(box, logic):
+    with pytest.raises(InputError, match="kept from one step"):
+        correlate.load(box(logic))
+
+
+def test_a_semicolon_ends_a_statement(box, solved):
+    deck = box("QI1 = 2.0;\nWRITE(*,*) 'a; b';\nIF (1 .GT. 2) QA1 = 9.0; QS1 = 4.0")
+    assert solved(deck)["1"] == pytest.approx(3)
+
+
+def test_a_range_of_nodes_changes_its_type(box, solved):
+    assert solved(box(node=", QI = 4.0", initial="CALL STATST('#1-3', 'B')"))["1"] == pytest.approx(0)
+    assert solved(box(node=", QI = 4.0", initial="CALL STATST('#2-9', 'B')"))["1"] == pytest.approx(2)
+
+
+def test_a_label_may_have_either_quotes(box):
+    path = box()
+    text = path.read_text(encoding="utf-8").replace("'box'", '"a, b"').replace("'plate'", "'it''s'")
+    path.write_text(text, encoding="utf-8")
+    assert list(correlate.load(path).cases["steady"].model.nodes.label) == ["a, b", "it's"]
+
+
+def test_refusals_say_what_would_work(box):
+    with pytest.raises(InputError, match=r"works with W in \$LOCALS"):
+        correlate.load(box("QI1 = 5.0", constants="W = 1.0;", node=", QI = W"))
+    with pytest.raises(InputError, match=r"order 1, not 0.*given twice is a step"):
+        correlate.load(box("QI1 = INTRP1(TIMEN, P, 0)", arrays=TABLES))

@@ -177,3 +177,31 @@ def test_a_configuration_may_be_named_all(deck, solved, build, expected):
 def test_a_build_without_submodels_is_refused(deck):
     with pytest.raises(InputError, match="and then its submodels"):
         correlate.load(deck(BOX, operations="BUILD A\nCALL STEADY"))
+
+
+@pytest.mark.parametrize(
+    ("registers", "watts"),
+    [
+        ("W = 2*pi", 2 * np.pi),
+        ("PI = 3., W = 2*pi", 6),
+        ("W = sbconsi * 1.E8", SIGMA * 1e8),
+        ("W = sbcon * 1.E9", SIGMA * 3600 / 1055.05585 * 0.3048**2 / 1.8**4 * 1e9),
+        ("HOT = 1, W = (HOT==1)? 4. : 1.", 4),
+        ("X = 2., Y = 6., W = X > 3 ? X:Y", 6),
+        ("X = 2., W = 1 + (X < 1 || X > 3 ? 5 : X > 1 && X < 3 ? 7 : 9)", 8),
+    ],
+)
+def test_built_in_constants_and_choices(deck, solved, registers, watts):
+    path = deck(f"{BOX}HEADER REGISTER DATA\n{registers}\nHEADER SOURCE DATA, A\n1, W")
+    assert solved(path)["A.1"] == pytest.approx(watts / 2)
+
+
+def test_arrays_may_be_listed_up_to_end(deck, solved):
+    arrays = "HEADER ARRAY DATA, A\n1, 0., 2.,\n10, 2., END\n2, 0., 6., 10., 6., END\n3 = 0., 8., 10., 8., END"
+    path = deck(f"{BOX}{arrays}\nHEADER SOURCE DATA, A\nSIV 1, A1, 1.\nSIV 1, A2, 1.\nSIV 1, A3, 1.")
+    assert solved(path)["A.1"] == pytest.approx(8)
+
+
+def test_four_factors_of_a_conductor_are_named_as_the_cause(deck):
+    with pytest.raises(InputError, match="four factors"):
+        correlate.load(deck(BOX + "GEN 2, 1, 1, 1, 0, 9, 0, 100., 0.01, 1., 2."))
