@@ -131,7 +131,7 @@ TESTS: dict[str, Making] = {
 }
 
 
-def coverage(making: Making, trials: int, samples: tuple[int | None, ...] = (None,)) -> Floats:
+def coverage(making: Making, trials: int, samples: tuple[int | None, ...] = (0,)) -> Floats:
     """For each number of samples: the share of true temperatures within their bands, and the mean half width."""
     found = np.zeros((len(samples), 2))
     with TemporaryDirectory() as folder:
@@ -155,7 +155,7 @@ def main(trials: int = 300) -> None:
     print("|---|--:|--:|--:|--:|--:|")
     for name, making in TESTS.items():
         count = trials if name.startswith("steady") else trials // 3
-        cells = " | ".join(f"{held:.1%} | {width:.2f}" for held, width in coverage(making, count, (None, 200)))
+        cells = " | ".join(f"{held:.1%} | {width:.2f}" for held, width in coverage(making, count, (0, 200)))
         print(f"| {name} | {count} | {cells} |", flush=True)
     print()
     hidden_nodes.main(trials // 6)

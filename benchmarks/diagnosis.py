@@ -162,7 +162,7 @@ def trial(network: str, seed: int, joint: bool, sensor: bool) -> tuple[float, in
 
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20, help="with each fault; twice as many have none")
+    parser.add_argument("--trials", type=int, default=10, help="with each fault; twice as many have none")
     parser.add_argument("--networks", nargs="+", default=[""], help="how their names begin")
     parser.add_argument("--jobs", type=int, default=-1)
     given = parser.parse_args(arguments)

@@ -8,3 +8,5 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
+#: For the longest lists, where half the memory is twice the speed.
+ShortInts: TypeAlias = NDArray[np.int32]

@@ -50,7 +50,8 @@ sensors: {{T1: sensor}}
 cases:
   sine: {{kind: transient, log: {{file: '{data}/sine.csv', hold: Q1}}, initial: t_room, inputs: {{t_room: 22.2}}}}
   step:
-    {{kind: transient, log: {{file: '{data}/step.csv', hold: Q1}}, initial: t_room, inputs: {{t_room: 22.84}}, use: validate}}
+    {{kind: transient, log: {{file: '{data}/step.csv', hold: Q1}}, initial: t_room, inputs: {{t_room: 22.84}},
+     use: validate}}
 """
 
 

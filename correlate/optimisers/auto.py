@@ -61,7 +61,7 @@ def minimise(search: Search, options: Options) -> None:
 def _is_rugged(search: Search) -> bool:
     """Descents that end at this many different levels have probably missed others, as with a thermostat."""
     costs = np.sort([optimum.cost for optimum in search.optima])
-    return 1 + np.count_nonzero(costs[1:] > 1.001 * costs[:-1] + 1e-3) >= RUGGED
+    return bool(1 + np.count_nonzero(costs[1:] > 1.001 * costs[:-1] + 1e-3) >= RUGGED)
 
 
 def _distinct(ranked: Floats, count: int) -> list[Floats]:

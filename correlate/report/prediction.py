@@ -59,6 +59,8 @@ def _verdict(prediction: Prediction) -> list[Block]:
 def _basis(prediction: Prediction) -> list[Block]:
     samples = prediction.options["samples"]
     how = f"from {samples:,} samples" if samples else "linear"
+    if prediction.options["method"] == "mixed":
+        how = f"linear, or {how} where that is off"
     inputs = [
         (case.name, name, size)
         for case in prediction.campaign.cases.values()

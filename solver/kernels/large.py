@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Ints, ShortInts
 from solver.kernels.compile import kernel
 
 
 @kernel
-def sum_runs(starts: Ints, own: Ints, others: Ints, scales: Floats, u: Floats, drives: Floats) -> None:
+def sum_runs(starts: Ints, own: Ints, others: ShortInts, scales: Floats, u: Floats, drives: Floats) -> None:
     """See solver.network.runs."""
     for run in range(drives.size):
         total, here = 0.0, u[own[run]]

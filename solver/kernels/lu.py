@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Ints, ShortInts
 from solver.kernels.compile import inner
 
 
@@ -23,7 +23,7 @@ class Pattern(NamedTuple):
     columns: Ints
 
 
-def analyse(size: int, rows: Ints, columns: Ints) -> Pattern:
+def analyse(size: int, rows: Ints | ShortInts, columns: Ints | ShortInts) -> Pattern:
     """The pattern of the factors of a matrix with entries at these places and on the diagonal."""
     graph = sparse.csc_array((np.ones(rows.size), (rows, columns)), (size, size))
     graph = ((graph + graph.T) > 0).astype(float)
@@ -38,7 +38,7 @@ def analyse(size: int, rows: Ints, columns: Ints) -> Pattern:
     return Pattern(order, rank, filled.indptr.astype(np.intp), diagonal, order[filled.indices])
 
 
-def slots(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
+def slots(pattern: Pattern, rows: Ints | ShortInts, columns: Ints | ShortInts) -> Ints:
     """Where each entry goes among the factors' values. One outside the pattern goes to a spare last place."""
     size, spare = pattern.order.size, pattern.columns.size
     keys = np.repeat(np.arange(size), np.diff(pattern.starts)) * size + pattern.rank[pattern.columns]

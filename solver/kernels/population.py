@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Ints, ShortInts
 from solver.kernels.compile import inner, kernel
 from solver.kernels.lanes import load, spread, store
 from solver.kernels.lu import Pattern
@@ -13,10 +13,10 @@ class Rows(NamedTuple):
 
     #: for each run, (row, own, term, end of its entries, the place of d/d(own) among the factors)
     runs: Ints
-    others: Ints
+    others: ShortInts
     scales: Floats
     #: for each entry, the place of d/d(other) among the factors, or -1
-    slots: Ints
+    slots: ShortInts
     stefan_boltzmann: float
 
 

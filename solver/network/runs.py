@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Ints, ShortInts
 from solver.caching import cached_property
 from solver.network.links import Links
 
@@ -28,7 +28,7 @@ class Runs:
     term: Ints
     #: Where each run's entries start, and where the last one's end.
     starts: Ints
-    others: Ints
+    others: ShortInts
     scales: Floats
 
     @classmethod
@@ -87,11 +87,11 @@ class Runs:
 class Stencil:
     """The off-diagonal entries of one kind of link, by rows. A place may occur more than once."""
 
-    rows: Ints
-    columns: Ints
+    rows: ShortInts
+    columns: ShortInts
     scales: Floats
     #: Where each row starts.
-    starts: Ints
+    starts: ShortInts
     term: Ints
     lengths: Ints
 

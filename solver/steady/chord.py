@@ -49,7 +49,7 @@ class Chord:
         for block in blocks:
             substitute(self._pattern, self._factors, block)
         product = -np.hstack(blocks)[:, :n] @ anchor.balance.jacobian().dense()
-        return np.linalg.inv(product) if np.isfinite(product).all() else np.eye(n)
+        return np.asarray(np.linalg.inv(product), float) if np.isfinite(product).all() else np.eye(n)
 
     def __call__(self, registers: Floats, temperatures: Floats) -> Bools:
         """Overwrite the temperatures, and say which candidates have converged."""

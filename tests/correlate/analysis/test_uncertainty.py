@@ -104,10 +104,10 @@ def test_earlier_result_carries_its_combination_to_the_next_test(tmp_path):
 
 def test_robust_loss_survives_a_bad_channel_and_names_it(tmp_path):
     sensors = {f"TC{k}": {"nodes": "box"} for k in range(6)}
-    text = LINE[: LINE.index("  a:")] + "".join(
-        f"  at{level}: {{inputs: {{level: {level}}}, measured: { {name: 12 * level + 15 * (name == 'TC4') for name in sensors} }}}\n"
-        for level in (1, 2, 3)
-    )
+    text = LINE[: LINE.index("  a:")]
+    for level in (1, 2, 3):
+        measured = {name: 12 * level + 15 * (name == "TC4") for name in sensors}
+        text += f"  at{level}: {{inputs: {{level: {level}}}, measured: {measured}}}\n"
     loaded = campaign(tmp_path, text + f"sensors: {sensors}")
     assert fit(loaded).values["q"] == pytest.approx(12 + 15 / 14)
     robust = fit(loaded, loss="cauchy")
@@ -116,7 +116,8 @@ def test_robust_loss_survives_a_bad_channel_and_names_it(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "trials", "least", "most"), [("critical sensor, no sigma", 120, 0.92, 0.98), ("log, tau 3%", 50, 0.88, 1)]
+    ("scenario", "trials", "least", "most"),
+    [("critical sensor, no sigma", 120, 0.92, 0.98), ("log, tau 3%", 50, 0.88, 1)],
 )
 def test_intervals_hold_the_truth(tmp_path, scenario, trials, least, most):
     assert least <= coverage.measure(coverage.SCENARIOS[scenario], trials, tmp_path).share <= most

@@ -88,4 +88,6 @@ def test_kelvin_given_as_celsius_is_pointed_out(tmp_path):
 
 def test_second_steady_state_is_pointed_out(tmp_path):
     text = changed(CHAIN, "power: heater", 'power: "heater * clip((T - 50) / 5, 0, 1)"')
-    assert any("case 'hot': there is a second steady state, 20 K" in w for w in check(write(tmp_path, text))["warnings"])
+    assert any(
+        "case 'hot': there is a second steady state, 20 K" in w for w in check(write(tmp_path, text))["warnings"]
+    )

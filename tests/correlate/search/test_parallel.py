@@ -128,7 +128,8 @@ import os, sys
 from correlate import fit, load
 from correlate.search import journal
 journal.INTERVAL = 0
-fit(load(sys.argv[1]), "apso", budget=900, checkpoint=sys.argv[2], progress=lambda now: now.evaluations > 400 and os._exit(9))
+die = lambda now: now.evaluations > 400 and os._exit(9)
+fit(load(sys.argv[1]), "apso", budget=900, checkpoint=sys.argv[2], progress=die)
 """
 
 
