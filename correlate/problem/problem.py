@@ -1,7 +1,7 @@
 """Model against measurements, for all cases."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -89,7 +89,11 @@ class Problem:
         threads = min(THREADS.get(), sum(case.runner.heavy for case in self.fitted))
         if threads < 2:
             return [work(case) for case in self.fitted]
-        return list(_pool(threads).map(work, self.fitted))
+        futures = [_pool(threads).submit(work, case) for case in self.fitted]
+        try:
+            return [future.result() for future in futures]
+        finally:  # after a failure or Ctrl-C, no case may still be running
+            wait([future for future in futures if not future.cancel()])
 
     def residuals(self, values: Floats) -> Floats:
         return np.concatenate(self._each(lambda case: case.points.residuals(case.predict(values))))

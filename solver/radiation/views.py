@@ -80,7 +80,8 @@ def traced(scene: Scene, rays: int, seed: int) -> tuple[Floats, Floats]:
 
 def _shoot(scene: Scene, members: Ints, orders: tuple[int, int], rays: float, random: np.random.Generator) -> Floats:
     points, weights = gauss_points(scene.starts[members], scene.densities[members], orders)
-    frames = np.repeat(scene.frames[members], weights.shape[1], axis=0)
+    # A patch of one facet turns all its rays by one matrix product.
+    frames = scene.frames[members] if members.size == 1 else np.repeat(scene.frames[members], weights.shape[1], axis=0)
     origins, weights = points.reshape(-1, 3).astype(np.float32), weights.ravel()
     seen, each = np.zeros(scene.facets.patches + 2), rays / weights.size
     step = max(1, int(_BATCH / max(each, 3)))
@@ -88,7 +89,7 @@ def _shoot(scene: Scene, members: Ints, orders: tuple[int, int], rays: float, ra
     for first in range(0, weights.size, step):
         batch = slice(first, first + step)
         local = isocell(np.arange(weights.size)[batch], each, np.random.default_rng(cells))
-        directions = (local @ frames[batch]).reshape(-1, 3)
+        directions = (local.reshape(-1, 3) @ frames[0] if members.size == 1 else local @ frames[batch]).reshape(-1, 3)
         count = local.shape[1]
         hit, patch = scene.hits(np.repeat(origins[batch], count, axis=0), directions)
         landed = np.diff(np.searchsorted(hit, count * np.arange(len(local) + 1)))
