@@ -71,7 +71,8 @@ def log_noise(
     notes = []
     if weights[0] < 0.05:
         tau = np.exp(weights[1:] @ np.log([tau for _, tau in grid[1:]]) / weights[1:].sum())
-        about = duration_text(float(f"{tau:.2g}"))
+        unit = 3600 if tau >= 3600 else 1
+        about = duration_text(float(f"{tau / unit:.2g}") * unit)
         notes.append(f"the residuals are correlated over about {about}, and the intervals allow for that")
     if excessive := bool(np.any(rms > FAR_ABOVE * sigma)):
         notes.append(f"the residuals are up to {np.nanmax(rms / sigma):.1f} times the stated sigma")

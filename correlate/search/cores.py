@@ -1,5 +1,6 @@
 """Sharing work with processes on this machine's other cores."""
 
+import os
 import signal
 import threading
 import time
@@ -24,7 +25,19 @@ LONGEST_SHARE, SHORTEST_SHARE = 0.5, 0.002
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
-def _prepare(token: str, shared: Any) -> None:
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed would wait for work for ever."""
+    import psutil
+
+    with suppress(psutil.Error):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+    os._exit(1)
+
+
+def _prepare(token: str, shared: Any, parent: int) -> None:
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's business
     threadpool_limits(1)
     install(token, shared)
@@ -79,7 +92,7 @@ class Cores(Workers):
 
     def _start(self, task: Any, item: Any) -> None:
         self._executor = ProcessPoolExecutor(
-            self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared), env=_ONE_THREAD
+            self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared, os.getpid()), env=_ONE_THREAD
         )
         # Starting blocks until a worker has read the model, and a first item warms it up. No one waits.
         threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()

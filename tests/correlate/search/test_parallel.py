@@ -159,3 +159,23 @@ def test_cluster_gives_the_local_answer_though_a_worker_is_killed(tmp_path):
     assert killed
     assert tasks > 10
     assert outcome(remote) == outcome(fit(loaded, "ga", budget=1500, jobs=1))
+
+
+ORPHANING = """
+import os
+from correlate.search import cores
+from correlate.search.parallel import open_workers
+from tests.correlate.search.test_parallel import wait_for_help
+cores.PATIENCE = 0
+with open_workers("model", jobs=2) as workers:
+    wait_for_help(workers)
+    os._exit(9)
+"""
+
+
+def test_workers_end_with_a_killed_parent(request):
+    """They share its output, which is not closed until the last of them has gone."""
+    ended = subprocess.run(
+        [sys.executable, "-c", ORPHANING], cwd=request.config.rootpath, capture_output=True, timeout=180
+    )
+    assert ended.returncode == 9
