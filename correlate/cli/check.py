@@ -8,31 +8,23 @@ import typer
 from correlate.cli import options, terminal
 from correlate.errors import InputError
 from correlate.output import as_json
-from correlate.units import seconds
 
 
 def check(
     file: Annotated[Path, typer.Argument(help="A campaign, a model or a log.", show_default=False)],
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
-    drift: Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")] = 0.1,
-    over: Annotated[str, typer.Option(help="... over this long.")] = "2 h",
-    read: Annotated[
-        list[str] | None,
-        typer.Option(metavar="KEY=VALUE", help="A key of a case's log, such as time=Date. May be repeated."),
-    ] = None,
+    drift: options.Drift = 0.1,
+    over: options.Over = "2 h",
+    read: options.Read = None,
     allow_command: options.AllowCommand = False,
 ) -> None:
     """Say how a campaign, a model or a log was read, and what looks wrong."""
     from correlate import checking
-    from correlate.campaign.document import parse_value
 
-    try:
-        span = seconds(over)
-    except ValueError as error:
-        raise InputError(f"--over: {error}") from None
+    span = options.span(over)
     if not (drift > 0 and span > 0):
         raise InputError("--drift and --over must be above 0")
-    keys = {key: parse_value(value) for key, value in options.pairs(read).items()}
+    keys = options.log_keys(read, {"path", "drift", "over", "allow_command"})
     found = checking.check(file, drift=drift, over=span, allow_command=allow_command, **keys)
     if json:
         print(as_json(found), end="")

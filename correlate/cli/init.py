@@ -7,7 +7,6 @@ import typer
 
 from correlate.cli import options, terminal
 from correlate.errors import InputError
-from correlate.units import seconds
 
 
 def init(
@@ -24,14 +23,11 @@ def init(
     waive: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="What to leave out of a deck. May be repeated.")
     ] = None,
-    read: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=VALUE", help="How to read the log, as for check.")
-    ] = None,
-    drift: Annotated[float, typer.Option(help="A plateau drifts by less than this, in K ...")] = 0.1,
-    over: Annotated[str, typer.Option(help="... over this long.")] = "2 h",
+    read: options.Read = None,
+    drift: options.Drift = 0.1,
+    over: options.Over = "2 h",
 ) -> None:
     """Start a commented campaign from an example, a model or a log. Nothing is overwritten."""
-    from correlate.campaign.document import parse_value
     from correlate.starting import examples, start
 
     if listing:
@@ -39,13 +35,8 @@ def init(
         return
     if folder is None:
         raise InputError("name the folder for the campaign, as in: correlate init my-test")
-    try:
-        span = seconds(over)
-    except ValueError as error:
-        raise InputError(f"--over: {error}") from None
-    keys = {key: parse_value(value) for key, value in options.pairs(read).items()}
-    if own := sorted(keys.keys() & {"folder", "example", "sources", "waive", "drift", "over"}):
-        raise InputError(f"--read: '{own[0]}' is no key of a log")
+    span = options.span(over)
+    keys = options.log_keys(read, {"folder", "example", "sources", "waive", "drift", "over"})
     campaign, *data = start.init(
         folder, example, sources=sources or (), waive=waive or (), drift=drift, over=span, **keys
     )

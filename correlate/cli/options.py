@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from correlate.errors import InputError
+from correlate.units import seconds
 
 if TYPE_CHECKING:
     from correlate.campaign.campaign import Campaign
@@ -24,6 +25,12 @@ Budget = Annotated[int | None, typer.Option(help="The most parameter sets to sol
 Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Drift = Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")]
+Over = Annotated[str, typer.Option(help="... over this long.")]
+Read = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="A key of a case's log, such as time=Date. May be repeated."),
+]
 AllowCommand = Annotated[
     bool, typer.Option("--allow-command", help="Run the external solver that the campaign names. `check` shows it.")
 ]
@@ -39,6 +46,23 @@ def pairs(written: list[str] | None) -> dict[str, str]:
         if not equals:
             raise InputError(f"'{name}' should be written NAME=VALUE")
     return {name.strip(): value for name, _, value in split}
+
+
+def span(over: str) -> float:
+    try:
+        return seconds(over)
+    except ValueError as error:
+        raise InputError(f"--over: {error}") from None
+
+
+def log_keys(read: list[str] | None, taken: set[str]) -> dict[str, Any]:
+    """The keys of `--read`. They are passed on as arguments, beside those whose names are `taken`."""
+    from correlate.campaign.document import parse_value
+
+    keys = {key: parse_value(value) for key, value in pairs(read).items()}
+    if own := sorted(keys.keys() & taken):
+        raise InputError(f"--read: '{own[0]}' is no key of a log")
+    return keys
 
 
 def load_with(file: Path, settings: list[str] | None, allow_command: bool = False) -> Campaign:

@@ -21,7 +21,6 @@ GOOD, CAUTION, BAD = "#1b7a48", "#b8740a", "#c0332b"
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#555555")
 #: For signed values, with white at zero, and for sizes.
 DIVERGING = LinearSegmentedColormap.from_list("diverging", ["#14528f", "#7fb2dc", "#ffffff", "#eea08a", "#a8241d"])
-SEQUENTIAL = LinearSegmentedColormap.from_list("sequential", ["#ffffff", "#7fb2dc", "#14528f"])
 
 _SETTINGS: dict[Any, Any] = {
     **{key: value for key, value in matplotlib.rcParamsDefault.items() if not key.startswith(("backend", "interac"))},

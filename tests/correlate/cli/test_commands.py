@@ -39,9 +39,10 @@ def test_fit_prints_the_verdict_first_and_leaves_only_its_results(tmp_path, caps
         (CHAIN, ["solve", "--set", "g1=much"], 2, "'much' is not a number"),
         (CHAIN, ["solve", "--set", "heater=-1e5"], 1, "absolute zero"),
         (CHAIN, ["compare", "--methods", "pso"], 2, "'apso'"),
+        (CHAIN, ["check", "--read", "drift=1"], 2, "'drift' is no key of a log"),
         (changed(CHAIN, "power:", "pwer:"), ["check"], 2, "campaign.yaml, line 7: model.nodes: unknown key 'pwer'"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_exit_status(tmp_path, capsys, text, arguments, status, message):
     assert command(arguments[0], write(tmp_path, text), *arguments[1:]) == status
