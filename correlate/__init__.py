@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from correlate.analysis.profile import profile
     from correlate.analysis.sensitivity.study import sensitivity
     from correlate.analysis.validation import cross_validate
-    from correlate.campaign.campaign import Campaign, load
+    from correlate.campaign.campaign import Campaign
+    from correlate.campaign.loading import load
     from correlate.checking import check
     from correlate.comparing import compare
     from correlate.errors import ComputationError, InputError
@@ -61,7 +62,7 @@ _HOME = {
     "export": "formats.export.exporting",
     "fit": "fitting",
     "init": "starting.start",
-    "load": "campaign.campaign",
+    "load": "campaign.loading",
     "posterior": "analysis.posterior",
     "predict": "analysis.prediction.predicting",
     "profile": "analysis.profile",

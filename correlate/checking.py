@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from correlate.access import permitted
 from correlate.analysis.prediction.limits import check_limits
-from correlate.campaign.campaign import Campaign, is_campaign, load
+from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place, validate
 from correlate.campaign.imports import Origin
+from correlate.campaign.loading import is_campaign, load
 from correlate.errors import InputError
 from correlate.external.fitting import remarks_on_commands
 from correlate.formats.decks.sources import head_of
@@ -40,7 +42,7 @@ def check(
     A log is steady where it drifts by less than `drift` K in `over` seconds. `log_options` are the keys of a
     case's `log` that settle how it is read.
     """
-    if is_campaign(Path(path)):
+    if is_campaign(permitted(Path(path))):
         return {"kind": "campaign", **describe_campaign(load(path, allow_command=allow_command))}
     if is_listing(head_of(Path(path))):
         raise InputError("this is SINDA's output, for a case's `measured`; the .inp is the model", Path(path))

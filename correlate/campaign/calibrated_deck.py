@@ -15,8 +15,8 @@ from correlate.campaign.writing_back import WriteBack
 from correlate.errors import InputError
 from correlate.formats.decks.editing import Original, copy_names, edited, redirected
 from correlate.formats.decks.layout import Key
+from correlate.formats.files import read_bytes
 from correlate.formats.imported import Imported
-from correlate.formats.tables.decoding import read_bytes
 from correlate.output import as_csv
 from solver.expressions.tree import Expr, number
 from solver.model.parts import COUPLING_KINDS

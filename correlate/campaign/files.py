@@ -1,11 +1,13 @@
 """The files that a campaign names, each read once."""
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from correlate.access import permitted
 from correlate.campaign.document import Place
-from correlate.errors import suggestion
+from correlate.errors import InputError, suggestion
 from correlate.formats.tables import Matrix, Table, TableOptions, read_matrix, read_table
 from correlate.measurements.log import Log, LogFile, read_log
 
@@ -25,13 +27,17 @@ class Files:
 
     def path(self, written: str, place: Place) -> Path:
         """The file named at `place`. Backslashes are taken as separators, for campaigns made on Windows."""
-        path = self.folder / Path(written.replace("\\", "/")).expanduser()
+        path = self.folder / written.replace("\\", "/")
+        with suppress(RuntimeError, ValueError):  # a name that only begins like a home folder
+            path = self.folder / Path(written.replace("\\", "/")).expanduser()
         try:
-            if not path.is_file():
-                beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-                raise place.error(f"there is no file '{written}'{suggestion(path.name, sorted(beside))}")
+            found = permitted(path).is_file()
+        except InputError as error:
+            raise place.error(f"'{written}': {error.cause}") from None
         except OSError as error:
             raise place.error(f"'{written}' cannot be read: {error.strerror}") from None
+        if not found:
+            raise place.error(f"there is no file '{written}'{suggestion(path.name, _beside(path))}")
         self.references.append((place / "file", path))
         self.paths[path] = None
         return path
@@ -75,3 +81,11 @@ class Files:
     def release(self) -> None:
         """Let go of the files' contents."""
         self._read.clear()
+
+
+def _beside(path: Path) -> list[str]:
+    """The names in its folder, if that may be listed."""
+    try:
+        return sorted(other.name for other in permitted(path.parent).iterdir())
+    except (OSError, ValueError):
+        return []

@@ -66,7 +66,7 @@ def log_keys(read: list[str] | None, taken: set[str]) -> dict[str, Any]:
 
 
 def load_with(file: Path, settings: list[str] | None, allow_command: bool = False) -> Campaign:
-    from correlate.campaign.campaign import load
+    from correlate.campaign.loading import load
 
     values = {name: _number(name, value) for name, value in pairs(settings).items()}
     return load(file, values, allow_command=allow_command)

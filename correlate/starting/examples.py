@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from correlate.campaign.document import read_document
+from correlate.campaign.document import parse_document
 from correlate.errors import InputError, suggestion
 
 DEFAULT = "five-node"
@@ -22,7 +22,10 @@ def _campaigns() -> dict[str, Path]:
 
 def titles() -> dict[str, str]:
     """Of each example, by its name."""
-    return {name: str(read_document(path)[1].content.get("title", "")) for name, path in _campaigns().items()}
+    return {
+        name: str(parse_document(path.read_text(encoding="utf-8"), path).content.get("title", ""))
+        for name, path in _campaigns().items()
+    }
 
 
 def copy_of(example: str) -> tuple[str, dict[str, bytes]]:

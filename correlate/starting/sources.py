@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from correlate.campaign.campaign import is_campaign, is_foreign
+from correlate.access import permitted
+from correlate.campaign.loading import is_campaign, is_foreign
 from correlate.campaign.schema.model import CouplingSection, NodeSection
 from correlate.errors import InputError
 from correlate.formats.tables import read_table
@@ -29,7 +30,7 @@ class Sources:
 
 def sort_out(paths: Sequence[Path]) -> Sources:
     """A folder, or one of its two tables, stands for a model in tables."""
-    found, folders = Sources(), [path for path in paths if path.is_dir()]
+    found, folders = Sources(), [path for path in paths if permitted(path).is_dir()]
     for path in (path for path in dict.fromkeys(paths) if path not in folders):
         if not path.exists():
             raise InputError("there is no such file", path)
@@ -61,7 +62,7 @@ def _table_kind(path: Path) -> str | None:
 
 
 def _table_in(folder: Path, kind: str) -> Path:
-    likely = [path for path in sorted(folder.iterdir()) if _LIKELY[kind].search(path.name)]
+    likely = [permitted(path) for path in sorted(permitted(folder).iterdir()) if _LIKELY[kind].search(path.name)]
     found = [path for path in likely if _table_kind(path) == kind]
     if len(found) != 1:
         cause = f"there are several: {', '.join(path.name for path in found)}" if found else "none was found here"

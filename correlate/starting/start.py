@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from correlate.access import permitted
 from correlate.campaign.document import Place, validate
 from correlate.errors import InputError
 from correlate.measurements.log import LogFile, read_log
@@ -34,7 +35,7 @@ def init(
     It is a copy of an `example`, five-node by default, or else made for the `sources`: a model, a log, or both.
     `waive` is the key of a model from another tool. `drift`, `over` and `log_options` are as for `check`.
     """
-    target = Path(folder)
+    target = permitted(Path(folder))
     paths = [Path(path) for path in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
     if example is not None and paths:
         raise InputError("start either from an example or from your own files")
@@ -52,7 +53,7 @@ def init(
         text, data = examples.copy_of(examples.DEFAULT if example is None else example)
     contents: dict[str, str | bytes] = {CAMPAIGN: text, **data}
     for name in contents:
-        if os.path.lexists(target / name):
+        if os.path.lexists(permitted(target / name)):
             raise InputError("this exists already, and is never overwritten; choose another folder", target / name)
     write_files(target, contents)
     return [target / name for name in contents]

@@ -6,7 +6,7 @@ from correlate.campaign.document import Place
 from correlate.campaign.hardware.keys import Keys
 from correlate.campaign.meshes.shapes import ONCE, union
 from correlate.campaign.meshes.values import varying
-from correlate.campaign.schema.meshes import ConditionSection
+from correlate.campaign.schema.conditions import ConditionSection
 from correlate.errors import suggestion
 from solver import Model, Node
 from solver.expressions.tree import Expr

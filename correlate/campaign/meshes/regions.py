@@ -9,7 +9,8 @@ import numpy as np
 from correlate.campaign.hardware.keys import Keys
 from correlate.campaign.meshes.shapes import ONCE, settled_list, union
 from correlate.campaign.meshes.values import varying
-from correlate.campaign.schema.meshes import MaterialSection, MeshSection
+from correlate.campaign.schema.materials import MaterialSection
+from correlate.campaign.schema.meshes import MeshSection
 from correlate.errors import suggestion
 from correlate.formats.meshes import MeshFile
 from solver.arrays import Floats

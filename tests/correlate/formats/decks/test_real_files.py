@@ -5,7 +5,7 @@ import pytest
 
 import correlate
 from correlate import InputError
-from correlate.campaign.campaign import is_campaign
+from correlate.campaign.loading import is_campaign
 
 
 def test_the_disc_follows_esatans_history(shared_data, solved):

@@ -1,0 +1,177 @@
+"""Loading a campaign."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from correlate.access import permitted
+from correlate.campaign.assembly import case_model, timed_case, without_absent
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case, read_case
+from correlate.campaign.document import Place, read_document, validate
+from correlate.campaign.files import Files
+from correlate.campaign.imports import Imports
+from correlate.campaign.lookups import read_function
+from correlate.campaign.measurements import Gathering
+from correlate.campaign.parameters import Parameter, read_values, tuned
+from correlate.campaign.priors import read_priors
+from correlate.campaign.schema.campaign import CampaignSection
+from correlate.campaign.schema.cases import CaseSection
+from correlate.campaign.scope import Scope
+from correlate.campaign.sensors import Sensor, is_present, read_sensor
+from correlate.campaign.window import Window
+from correlate.errors import InputError, suggestion
+from correlate.external.program import has_model, read_program, stand_in
+from correlate.formats.models import format_of
+from solver import Model
+from solver.expressions.scope import bind
+from solver.expressions.tree import Expr, names
+
+_YAML = (".yaml", ".yml")
+
+
+def is_campaign(path: Path) -> bool:
+    """Whether `load` is the way to read it: a campaign file, or a model from another tool."""
+    return path.suffix.lower() in _YAML or is_foreign(path)
+
+
+def is_foreign(path: Path) -> bool:
+    """Whether it is a model from another tool."""
+    return path.suffix.lower() not in _YAML and format_of(path) is not None
+
+
+def load(
+    path: str | os.PathLike[str], values: Mapping[str, float] | None = None, *, allow_command: bool = False
+) -> Campaign:
+    """Read a campaign file, or a model from another tool as a campaign that runs what it asks, in degC.
+
+    `values` take the place of parameters, inputs or constants of those names. A command that the campaign names
+    under `external` is run only with `allow_command`.
+    """
+    file = permitted(Path(path))
+    if not is_foreign(file):
+        return read_campaign(*read_document(file), values or {}, allow_command)
+    text = f"format: 1\nmodel:\n  file: {json.dumps(file.name, ensure_ascii=False)}\n"
+    # A plain mapping has no lines, which would be taken for the model file's.
+    content = {"format": 1, "model": {"file": file.name}}
+    return read_campaign(text, Place(file, None, content), values or {})
+
+
+def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_command: bool = False) -> Campaign:
+    section = validate(CampaignSection, top)
+    scope = Scope(section.temperature_unit, Files(top.file.parent))
+    for name, table in section.tables.items():
+        scope.functions[name] = read_function(name, table, scope, top / "tables" / name)
+    values = read_values(section.parameters, overrides, scope, top / "parameters")
+    bound = bind(list(values.values()), values, _varied(section))
+    scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
+    imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
+    cases = _read_cases(section, values, overrides, imports, top, allow_command)
+    parameters = tuned(section.parameters, scope, top / "parameters")
+    _check_names(section, cases, parameters, values, overrides, scope, top)
+    prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
+    scope.files.release()
+    return Campaign(
+        top.file,
+        text,
+        section,
+        top,
+        values,
+        parameters,
+        prior,
+        cases,
+        tuple(scope.warnings),
+        tuple(scope.files.notes),
+        {path: _digest(path) for path in (top.file, *scope.files.paths)},
+        tuple(scope.files.references),
+        scope.node_at,
+        dict(overrides),
+        imports.waivers,
+        imports.origins,
+    )
+
+
+def _varied(section: CampaignSection) -> set[str]:
+    """The names that are tuned, or that differ by case."""
+    inputs = {name for case in section.cases.values() for name in case.inputs}
+    inputs |= {name for case in section.cases.values() for phase in case.phases for name in phase.inputs}
+    return inputs | {name for name, parameter in section.parameters.items() if parameter.min is not None}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _read_cases(
+    section: CampaignSection,
+    values: dict[str, Expr],
+    overrides: Mapping[str, float],
+    imports: Imports,
+    top: Place,
+    allow_command: bool,
+) -> dict[str, Case]:
+    scope, sections = imports.scope, section.cases
+    if not sections:
+        sections = (
+            imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
+        )
+    sections = {name: timed_case(section.model, name, case, scope, top) for name, case in sections.items()}
+    if section.external and not has_model(section):
+        whole = dict.fromkeys(sections, stand_in(section, top))
+    else:
+        whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
+    for name, sensor in section.sensors.items():
+        if not any(is_present(name, sensor, model) for model in whole.values()):
+            read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not
+    declared = {name: sensor.columns for name, sensor in section.sensors.items()}
+    cases = {}
+    for name, case in sections.items():
+        place = top / "cases" / name
+        model = without_absent(whole[name], case, place).with_constants(overrides)
+        window = Window(case.log, scope, place / "log") if case.log else None
+        sensors = _sensors(section, model, scope, top)
+        gathering = Gathering(name, case, model, sensors, declared, window, scope, place)
+        cases[name] = read_case(gathering, values, overrides, read_program(section, name, scope, top, allow_command))
+    return cases
+
+
+def _sensors(section: CampaignSection, model: Model, scope: Scope, top: Place) -> dict[str, Sensor]:
+    return {
+        name: read_sensor(name, sensor, model, scope, top / "sensors" / name)
+        for name, sensor in section.sensors.items()
+        if is_present(name, sensor, model)
+    }
+
+
+def _check_names(
+    section: CampaignSection,
+    cases: dict[str, Case],
+    parameters: dict[str, Parameter],
+    values: dict[str, Expr],
+    overrides: Mapping[str, float],
+    scope: Scope,
+    top: Place,
+) -> None:
+    known, used = set(values), set(names(values.values()))
+    groups = {name for case in cases.values() for s in case.sensors.values() for name in (s.name, s.section.group)}
+    for case in cases.values():
+        known |= {
+            *case.section.inputs,
+            *case.model.constants,
+            *(n for p in case.section.phases for n in p.inputs),
+        }
+        used |= set(names([*case.expressions, *case.model.constants.values()]))
+        for name in case.inputs.keys() & parameters.keys():
+            raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
+        for name in {*section.criteria.groups, *case.section.criteria.groups} - groups:
+            hint = suggestion(name, sorted(filter(None, groups)))
+            place = (case.place if name in case.section.criteria.groups else top) / "criteria"
+            raise place.error(f"the criteria name '{name}', which is no group or sensor{hint}")
+    for name in overrides.keys() - known:
+        raise InputError(f"there is no parameter or input '{name}' to set{suggestion(name, sorted(known))}")
+    for name in parameters:
+        if name not in used:
+            scope.warn(f"the parameter '{name}' is tuned, but nothing uses it")

@@ -1,0 +1,74 @@
+"""The keys for what acts on a finite-element part."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from correlate.campaign.schema.values import Names, Quantity
+from correlate.section import Section
+
+
+class _Surroundings(Section):
+    to: str | None = None
+    """A node of the model."""
+    temperature: Quantity | None = None
+
+    @model_validator(mode="after")
+    def _one_end(self) -> Self:
+        if (self.to is None) == (self.temperature is None):
+            raise ValueError("give either the `temperature` of the surroundings, or `to` with a node")
+        return self
+
+
+class ConvectionSection(_Surroundings):
+    h: Quantity
+    """W/(m2 K)."""
+    exponent: Quantity = 0.0
+    """The coefficient is h * |dT|^exponent."""
+
+
+class RadiationSection(_Surroundings):
+    emissivity: Quantity
+
+
+class ContactSection(Section):
+    to: str
+    """A node, or a mesh's group as MESH.GROUP."""
+    h: Quantity | None = None
+    """W/(m2 K)."""
+    conductance: Quantity | None = None
+    """W/K for the whole joint."""
+    gap: Quantity | None = None
+    """How far apart two meshes' faces may be. By default a quarter of the smaller face's size."""
+
+    @model_validator(mode="after")
+    def _one_value(self) -> Self:
+        if (self.h is None) == (self.conductance is None):
+            raise ValueError("give either h in W/(m2 K), or the whole joint's conductance in W/K")
+        return self
+
+
+class ConditionSection(Section):
+    """What acts on some groups. Heat is positive inwards."""
+
+    on: Names = Field(min_length=1)
+    but: Names = Field(default_factory=list, alias="except")
+    name: str | None = None
+    """Labels its couplings, its loads and the heat that holds it. By default, the groups' names."""
+    temperature: Quantity | None = None
+    initial: Quantity | None = None
+    flux: Quantity | None = None
+    """W/m2."""
+    heat: Quantity | None = None
+    """W/m3."""
+    power: Quantity | None = None
+    """W, spread evenly."""
+    convection: ConvectionSection | None = None
+    radiation: RadiationSection | None = None
+    contact: ContactSection | None = None
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if all(getattr(self, key) is None for key in self.model_fields_set - {"on", "but", "name"}):
+            raise ValueError("say what acts on it: temperature, flux, heat, power, convection, radiation or contact")
+        return self
