@@ -12,10 +12,10 @@ from correlate.formats.esatan.prncsv import dump_temperatures, read_dumps
 from correlate.formats.esatan.reader import read_esatan
 from correlate.formats.esatan.results import Results
 from correlate.formats.esatan.tmd import read_tmd, tmd_temperatures
+from correlate.formats.files import is_file, require_file
 from correlate.formats.imported import Imported, Request
 from correlate.formats.sinda.listing import is_listing, listed_temperatures
 from correlate.formats.sinda.reader import read_sinda
-from correlate.formats.tables.decoding import read_bytes
 
 _ESATAN = re.compile(r"^[ \t]*\$MODEL\b", re.MULTILINE | re.IGNORECASE)
 _SINDA = re.compile(r"^[ \t]*HEADER +(OPTIONS|OPERATIONS?|\w+ +DATA)\b", re.MULTILINE | re.IGNORECASE)
@@ -23,7 +23,7 @@ _SINDA = re.compile(r"^[ \t]*HEADER +(OPTIONS|OPERATIONS?|\w+ +DATA)\b", re.MULT
 
 def format_of(path: Path) -> Literal["esatan", "sinda", "tmd", "dump"] | None:
     """By its content or, failing that, by its name. None for any other file, such as a log."""
-    if not path.is_file():
+    if not is_file(path):
         return None
     head, suffix = head_of(path), path.suffix.lower()
     if re.fullmatch(r"\.tmd\d*", suffix) or head[1:4] == "HDF":
@@ -42,7 +42,7 @@ def read_model(paths: Path | Sequence[Path], request: Request | None = None) -> 
     files, request = [paths] if isinstance(paths, Path) else list(paths), request or Request()
     formats = [format_of(path) for path in files]
     for path in (path for path, found in zip(files, formats, strict=True) if found is None):
-        read_bytes(path)  # says why, if it cannot be read at all
+        require_file(path)
         raise InputError(
             "this is no ESATAN or SINDA deck, TMD file or PRNCSV dump; tables go under `nodes` and `couplings`", path
         )

@@ -27,6 +27,8 @@ class LogFile(TableFile):
     """A duration added to this logger's clock, such as `-90 s`."""
     sort: bool = False
     """Sort the rows even where time runs back over a stretch already logged."""
+    growing: bool = False
+    """The logger is still writing the file, so whatever follows the last line end is left out."""
     hold: Words = Field(default_factory=list)
     """The columns that keep each value until the next, rather than change linearly."""
     units: dict[str, str] = Field(default_factory=dict)

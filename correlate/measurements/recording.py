@@ -55,9 +55,11 @@ class Recording:
 def read_recording(options: LogFile, folder: Path) -> Recording:
     """Read one file of a log."""
     named = [options.time] if isinstance(options.time, str) else options.time or []
-    table = read_table(folder / options.file, options, expect=named)
+    table = read_table(folder / options.file, options, expect=named, growing=options.growing)
     if not table.rows:
         raise InputError("there are column names but no rows", table.path)
+    if options.growing and table.rows < 2:
+        raise InputError("there is only one row yet", table.path)
     time_names = time_columns(table, options)
     clock, cells, stamped = _read_clock(table, time_names, options)
     start = float(clock.seconds.min())

@@ -12,6 +12,7 @@ import numpy as np
 from correlate.formats.decks.layout import Layout, Span
 from correlate.formats.decks.shapes import PLAIN
 from correlate.formats.decks.sources import codec_of
+from correlate.formats.files import is_file
 from solver.arrays import Ints
 from solver.expressions.parse import to_float
 
@@ -110,7 +111,7 @@ def redirected(
     names, edits, binaries = copy_names(layout), {}, {}
     for span, file, binary in layout.includes:
         name = names[file]
-        if binary and file not in changed and binary.is_file():
+        if binary and file not in changed and is_file(binary):
             binaries[name := PurePosixPath(name).with_name(binary.name).as_posix()] = binary
         written = PureWindowsPath(originals[span.file].written(span))
         if PureWindowsPath(name) not in (written, PureWindowsPath(names[span.file]).parent / written):

@@ -8,14 +8,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from correlate.access import permitted
 from correlate.errors import InputError
 from correlate.formats.decks.layout import Include, Span
-from correlate.formats.tables.decoding import MAX_BYTES, decode_bytes, read_bytes
+from correlate.formats.files import MAX_BYTES, find_included, is_file, read_bytes
+from correlate.formats.tables.decoding import decode_bytes
 from solver.arrays import Ints
 
 MAX_DEPTH = 20
@@ -42,14 +44,8 @@ def codec_of(data: bytes) -> str:
 
 
 def head_of(path: Path, size: int = 2**18) -> str:
-    """The start of a file, by which to tell its format. Empty if it cannot be read."""
-    try:
-        if not path.is_file():
-            return ""
-        with path.open("rb") as file:
-            data = file.read(size)
-    except (OSError, ValueError):
-        return ""
+    """The start of a file, by which to tell its format. Empty if there is no such file."""
+    data = read_bytes(path, size) if is_file(path) else b""
     text = data.removeprefix(codecs.BOM_UTF8).decode(codec_of(data), "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -118,7 +114,7 @@ class Sources:
 
     @contextmanager
     def reading(self, path: Path, named_at: Piece | None = None, binary: Path | None = None) -> Iterator[Source]:
-        key = path.resolve()
+        key = permitted(path).resolve()
         if named_at and key in self._open:
             raise named_at.error(f"'{path.name}' includes itself")
         if named_at and (len(self._open) >= MAX_DEPTH or len(self.includes) >= MAX_INCLUDES):
@@ -141,23 +137,7 @@ class Sources:
         yield source
         self._open.pop()
 
-    def find(self, written: str, beside: Source) -> Path | None:
-        """Beside the including file or the main one. A deck made on Windows may differ in case, or have moved."""
-        windows = PureWindowsPath(written)
-        folders = [beside.path.parent, next(iter(self.files.values())).path.parent]
-        try:
-            for parts in (Path(windows.as_posix()).parts, [windows.name]):
-                for folder in folders:
-                    if (path := _in_any_case(folder, list(parts))).is_file():
-                        return path
-        except (OSError, ValueError):
-            pass
-        return None
-
-
-def _in_any_case(path: Path, parts: list[str]) -> Path:
-    for part in parts:
-        if not (path / part).exists() and path.is_dir():
-            part = next((entry.name for entry in path.iterdir() if entry.name.lower() == part.lower()), part)
-        path /= part
-    return path
+    def find(self, written: str, named_at: Piece) -> Path | None:
+        """Beside the including file or the main one."""
+        folders = [named_at.source.path.parent, next(iter(self.files.values())).path.parent]
+        return find_included(written, folders, named_at.error)

@@ -114,6 +114,6 @@ class Blocks:
         name = re.split(r"[\\/]", written)[-1]
         if self.deck.waivers.cover(line, written, name):
             return
-        if not (path := self.deck.sources.find(written, line.source)):
+        if not (path := self.deck.sources.find(written, line)):
             raise self.deck.waivers.refusal(line, "there is no such file, here or beside the deck", name)
         self.read(path, rest.part(*found.span(found.lastindex)))

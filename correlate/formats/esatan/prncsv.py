@@ -10,6 +10,7 @@ from correlate.formats.decks.units import Units
 from correlate.formats.esatan.balance import unbalanced
 from correlate.formats.esatan.dumps import Dump, is_dump, read_dump
 from correlate.formats.esatan.results import CONDUCTOR_KINDS, LOAD_KINDS, History, Results, imported_results
+from correlate.formats.files import files_beside
 from correlate.formats.imported import Imported, Request
 from solver.arrays import Ints
 from solver.model.columns import texts
@@ -53,9 +54,9 @@ def _partner(dump: Dump) -> Dump | None:
     if dump.conductors and "T" in dump.nodes:
         return None
     others = []
-    for path in sorted(dump.path.parent.glob(f"*{dump.path.suffix}")):
+    for path in files_beside(dump.path):
         try:
-            others += [read_dump(path)] if path.name != dump.path.name and is_dump(head_of(path)) else []
+            others += [read_dump(path)] if is_dump(head_of(path)) else []
         except InputError:
             continue
     others = [other for other in others if ("T" in other.nodes if dump.conductors else other.conductors)]

@@ -11,6 +11,7 @@ from correlate.errors import InputError, require_extra
 from correlate.formats.decks.units import SCALES, scale_with_zero
 from correlate.formats.esatan.balance import unbalanced
 from correlate.formats.esatan.results import CONDUCTOR_KINDS, History, Results, imported_results
+from correlate.formats.files import require_file
 from correlate.formats.imported import Imported, Request
 from solver.arrays import Floats, Ints
 from solver.model.columns import Texts, texts
@@ -61,13 +62,29 @@ def tmd_temperatures(path: Path) -> list[Results]:
 
 def _each_solution(path: Path, read: Callable[[Any, Any], T]) -> list[T]:
     h5py = require_extra("h5py", "tmd")
+    require_file(path)
     try:
         with h5py.File(path, "r") as file:
+            if name := _reference_to_another_file(file, h5py):
+                raise ValueError(f"its entry {name} refers to another file, as none of ESATAN's does")
             found = [read(part, group) for part in _groups(file, "AnalysisSet") for group in _groups(part, "DataGroup")]
     except (OSError, KeyError, IndexError, ValueError, TypeError, AttributeError, RuntimeError) as error:
         raise InputError(f"this cannot be read as an ESATAN TMD file: {error}", path) from None
     if not found:
         raise InputError("this HDF5 file holds no ESATAN solution", path)
+    return found
+
+
+def _reference_to_another_file(file: Any, h5py: Any) -> str | None:
+    """HDF5 would follow an external link, or read a data set's raw storage, from any path that the file names."""
+
+    def link(name: bytes, info: Any) -> str | None:
+        return None if info.type in (h5py.h5l.TYPE_HARD, h5py.h5l.TYPE_SOFT) else name.decode(errors="replace")
+
+    def storage(name: str, entry: Any) -> str | None:
+        return name if isinstance(entry, h5py.Dataset) and (entry.external or entry.is_virtual) else None
+
+    found: str | None = file.id.links.visit(link, info=True) or file.visititems(storage)
     return found
 
 

@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from correlate.errors import InputError
+from correlate.formats.files import find_included
 from correlate.formats.tables import decode
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+BULK.*$", re.IGNORECASE | re.MULTILINE)
@@ -81,12 +83,12 @@ def _lines(path: Path, files: list[Path]) -> Iterator[tuple[Path, int, str]]:
             continue
         while line.count("'") == 1:  # a long name runs on
             line += next(lines, (0, "'"))[1].strip()
-        name = found[1].strip().replace("\\", "/") if (found := _INCLUDE.fullmatch(line)) else ""
-        included = next((p for p in (files[0].parent / name, path.parent / name) if name and p.is_file()), None)
-        if included is None:
-            raise InputError(f"there is no file '{name}' to include", path, number)
+        name = found[1].strip() if (found := _INCLUDE.fullmatch(line)) else ""
+        error = partial(InputError, file=path, line=number)
+        if not (included := find_included(name, [files[0].parent, path.parent], error)):
+            raise error(f"there is no file '{name}' to include")
         if len(files) > MOST_FILES or any(included.samefile(other) for other in files):
-            raise InputError(f"'{name}' is included twice, or there are more than {MOST_FILES} files", path, number)
+            raise error(f"'{name}' is included twice, or there are more than {MOST_FILES} files")
         yield from _lines(included, files)
 
 

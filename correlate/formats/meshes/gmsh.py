@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from correlate.errors import InputError, require_extra
+from correlate.formats.files import read_bytes
 from correlate.formats.meshes.mesh_file import MeshFile
-from correlate.formats.tables.decoding import decode_bytes, read_bytes
+from correlate.formats.tables.decoding import decode_bytes
 from solver.fem.cells import Cells
 from solver.fem.elements import ELEMENTS
 from solver.fem.mesh import Mesh

@@ -85,9 +85,9 @@ class Blocks:
         if name.lower().endswith("_bin"):
             raise self.deck.waivers.refusal(line, "these loads or radiative couplings are in a binary file", name)
         twin = name.lower().endswith(".k_in")
-        if not (path := sources.find(rest.text[:-3] if twin else rest.text, line.source)):
+        if not (path := sources.find(rest.text[:-3] if twin else rest.text, line)):
             cause = f"it is binary, and its text twin {name[:-3]} is absent" if twin else "there is no such file"
             raise self.deck.waivers.refusal(line, cause, name)
         if twin:
             self.deck.note(f"{path.name} is read in the place of the binary {name}")
-        self.read(path, rest, (sources.find(rest.text, line.source) or path.with_name(name)) if twin else None)
+        self.read(path, rest, (sources.find(rest.text, line) or path.with_name(name)) if twin else None)

@@ -4,9 +4,10 @@ import codecs
 import re
 from pathlib import Path
 
-from correlate.errors import InputError, suggestion
+import numpy as np
 
-MAX_BYTES = 2**30
+from correlate.errors import InputError
+from correlate.formats.files import read_bytes
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -25,23 +26,14 @@ def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
     return decode_bytes(read_bytes(path), path, encoding)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of an ordinary file within the size limit."""
-    try:
-        if path.is_dir():
-            cause = "this is a folder, not a file"
-        elif not path.exists():
-            near = [entry.name for entry in path.parent.glob(f"*{path.suffix}")]
-            cause = f"no such file{suggestion(path.name, sorted(near))}"
-        elif not path.is_file():
-            cause = "this is not an ordinary file"
-        elif path.stat().st_size > MAX_BYTES:
-            cause = f"the file is larger than the limit of {MAX_BYTES // 2**20} MB"
-        else:
-            return path.read_bytes()
-    except (OSError, ValueError) as error:
-        cause = f"the file cannot be read: {getattr(error, 'strerror', None) or error}"
-    raise InputError(cause, path)
+def whole_lines(data: bytes, encoding: str | None) -> bytes:
+    """The content up to its last line end. What follows may stop within a number, or within a character."""
+    wide = re.fullmatch(r"u(?:tf)?[-_ ]?(16|32)[-_ ]?([lb]e)?", (encoding or _declared(data) or "").lower())
+    width = int(wide[1]) // 8 if wide else 1
+    big = wide and (wide[2] == "be" or data.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)))
+    units = np.frombuffer(data, f"{'>' if big else '<'}u{width}", len(data) // width)
+    ends = np.flatnonzero((units == ord("\n")) | (units == ord("\r")))
+    return data[: (ends[-1] + 1) * width] if ends.size else b""
 
 
 def decode_bytes(data: bytes, path: Path, encoding: str | None) -> tuple[str, str]:
@@ -69,7 +61,7 @@ def _declared(data: bytes) -> str | None:
             return encoding
     even, odd = data[0:2000:2], data[1:2000:2]
     for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
-        if 2 * high.count(0) > len(high) and not low.count(0):
+        if 2 * high.count(0) > len(high) and 10 * low.count(0) <= len(low):
             return encoding
     return None
 

@@ -19,9 +19,14 @@ from correlate.formats.tables.table import Table
 _LARGE = 500_000
 
 
-def read_table(path: Path, options: TableOptions | None = None, *, expect: Sequence[str] = ()) -> Table:
-    """Read a CSV, TSV, text or XLSX table. `expect` names likely columns, which helps to find the header."""
-    source = open_source(path, options or TableOptions(), expect)
+def read_table(
+    path: Path, options: TableOptions | None = None, *, expect: Sequence[str] = (), growing: bool = False
+) -> Table:
+    """Read a CSV, TSV, text or XLSX table. `expect` names likely columns, which helps to find the header.
+
+    Of a `growing` file, whatever follows the last line end is left out.
+    """
+    source = open_source(path, options or TableOptions(), expect, growing=growing)
     layout = find_layout(source.sample, source.options.header, expect)
     if layout is None:
         cause = "no row of column names was found; give its line as `header`, or `header: 0` if there is none"

@@ -7,9 +7,10 @@ from itertools import islice
 from pathlib import Path
 
 from correlate.errors import InputError
+from correlate.formats.files import read_bytes
 from correlate.formats.tables import dialect
 from correlate.formats.tables.cells import decimal_mark
-from correlate.formats.tables.decoding import decode_bytes, read_bytes
+from correlate.formats.tables.decoding import decode_bytes, whole_lines
 from correlate.formats.tables.options import TableOptions
 from correlate.formats.tables.workbook import is_workbook, sheet_text
 
@@ -41,17 +42,18 @@ class Source:
         return mark or "."
 
 
-def open_source(path: Path, options: TableOptions, expect: Sequence[str] = ()) -> Source:
+def open_source(path: Path, options: TableOptions, expect: Sequence[str] = (), *, growing: bool = False) -> Source:
     """Decode a file and find its delimiter."""
     data = read_bytes(path)
     if workbook := is_workbook(data, path):
         (text, note), delimiter = sheet_text(data, path, options, expect), "\t"
     else:
+        data = whole_lines(data, options.encoding) if growing else data
         text, note = decode_bytes(data, path, options.encoding)
         text, delimiter = _delimiter(text, options)
         note += f", separated by {dialect.NAMES.get(delimiter, delimiter)}"
     if not text or text.isspace():
-        raise InputError("the file is empty", path)
+        raise InputError("the file has no whole line yet" if growing else "the file is empty", path)
     fragile = delimiter in ", "
     if delimiter == " ":
         text, delimiter = dialect.blanks_to_tabs(text, _first_lines(text, options)), "\t"

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from correlate.errors import InputError, suggestion
-from correlate.formats.tables.decoding import MAX_BYTES
+from correlate.formats.files import MAX_BYTES
 from correlate.formats.tables.header import matches
 from correlate.formats.tables.options import TableOptions
 

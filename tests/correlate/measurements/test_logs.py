@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from correlate.errors import InputError
-from correlate.measurements.log import read_log
+from correlate.measurements.log import LogFile, read_log
 
 
 def samples(log, name="x"):
@@ -128,3 +128,18 @@ def test_real_logs_are_read_as_they_are(real, name, rows, duration, column, firs
     channel = log.channel(column, "degC")
     assert (log.rows, len(channel.time), log.duration, channel.values[0]) == (rows, rows, duration, first)
     assert (np.diff(channel.time) > 0).all()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be", "utf-32"])
+def test_a_growing_log_cut_at_any_byte_has_only_whole_rows(tmp_path, encoding):
+    lines = ["Time (s),T (°C),Remark\r\n", "0,21.25,\r\n", "1,22.25,\r\n", "2,23.25,\u0a0a\u0100é\r\n"]
+    data = "".join(lines).encode(encoding)
+    ends = [len("".join(lines[: k + 1])[:-1].encode(encoding)) for k in (1, 2, 3)]
+    for size in range(0, len(data) + 1, 3 if encoding == "utf-32" else 1):
+        (tmp_path / "log.csv").write_bytes(data[:size])
+        files, rows = [LogFile(file="log.csv", growing=True)], sum(end <= size for end in ends)
+        if rows < 2:
+            with pytest.raises(InputError, match=r"no whole line yet|no rows|only one row yet"):
+                read_log(files, tmp_path)
+        else:
+            assert read_log(files, tmp_path).channel("T", "degC").values.tolist() == [21.25, 22.25, 23.25][:rows]

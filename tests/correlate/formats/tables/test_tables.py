@@ -200,6 +200,6 @@ def test_decode_refuses_what_is_not_a_file(tmp_path):
 def test_size_limits(read, monkeypatch):
     with pytest.raises(InputError, match=r"line 3.*limit"):
         read("t,x\n0,1\n" + "," * 30_000)
-    monkeypatch.setattr("correlate.formats.tables.decoding.MAX_BYTES", 10)
+    monkeypatch.setattr("correlate.formats.files.MAX_BYTES", 10)
     with pytest.raises(InputError, match="limit"):
         read(CLEAN)

@@ -1,0 +1,81 @@
+"""The one place where a reader looks for a user's file, or opens it."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path, PureWindowsPath
+
+from correlate.access import permitted
+from correlate.errors import InputError, suggestion
+
+MAX_BYTES = 2**30
+
+
+def is_file(path: Path) -> bool:
+    """False too for a name that the system cannot take, and for a device or pipe, which might never end."""
+    return os.path.isfile(permitted(path))  # noqa: PTH113
+
+
+def require_file(path: Path) -> Path:
+    """The path, if it is that of an ordinary file."""
+    if is_file(path):
+        return path
+    if os.path.isdir(path):  # noqa: PTH112
+        raise InputError("this is a folder, not a file", path)
+    if os.path.exists(path):  # noqa: PTH110
+        raise InputError("this is not an ordinary file", path)
+    near = [other.name for other in files_beside(path)]
+    raise InputError(f"no such file{suggestion(path.name, near)}", path)
+
+
+def read_bytes(path: Path, first: int | None = None) -> bytes:
+    """The content of an ordinary file within the size limit, or so many of the first bytes of any."""
+    try:
+        with require_file(path).open("rb") as file:
+            if first is None and path.stat().st_size > MAX_BYTES:
+                raise InputError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MB", path)
+            return file.read(first)
+    except OSError as error:
+        raise InputError(f"the file cannot be read: {error.strerror or error}", path) from None
+
+
+def files_beside(path: Path) -> list[Path]:
+    """The other files with its suffix."""
+    others = (other for other in _entries(path.parent) if other.suffix == path.suffix and other.name != path.name)
+    return [other for other in others if _is_permitted(other) and is_file(other)]
+
+
+def find_included(written: str, folders: Sequence[Path], error: Callable[[str], InputError]) -> Path | None:
+    """In the first folder that has it. A file made on Windows may differ in case, or have been moved."""
+    windows, outside = PureWindowsPath(written), False
+    for parts in (Path(windows.as_posix()).parts, [windows.name]):
+        for folder in folders:
+            if not _is_permitted(path := _in_any_case(folder, parts)):
+                outside = True
+            elif is_file(path):
+                return path
+    if outside:
+        raise error(f"'{written}' is outside the folder that is being served")
+    return None
+
+
+def _in_any_case(path: Path, parts: Sequence[str]) -> Path:
+    for part in parts:
+        if _is_permitted(path / part) and not os.path.exists(path / part):  # noqa: PTH110
+            part = next((entry.name for entry in _entries(path) if entry.name.lower() == part.lower()), part)
+        path /= part
+    return path
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return sorted(permitted(folder).iterdir())
+    except (OSError, ValueError):
+        return []
+
+
+def _is_permitted(path: Path) -> bool:
+    try:
+        permitted(path)
+    except InputError:
+        return False
+    return True
