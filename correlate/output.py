@@ -1,51 +1,94 @@
-"""Writing results so that nothing is lost: each file whole or not at all, and never over an input."""
+"""Writing results so that nothing is lost: a set of files whole or not at all, and never over an input."""
 
+import hashlib
 import json
 import math
 import os
-import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from correlate.errors import ComputationError, InputError
+from correlate.access import is_inside, permitted
+from correlate.atomic import replace_files
+from correlate.errors import InputError
 
 
 def refuse_overwriting(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
-    """Also refuses a folder that cannot be one, so that this is known before a long run."""
-    if not next(parent for parent in (folder, *folder.absolute().parents) if parent.exists()).is_dir():
-        raise InputError("results go into a folder, and a file is in the way", folder)
-    sources = [path for path in inputs if path.exists()]
-    for target in (folder / name for name in names):
-        if target.exists() and any(target.samefile(source) for source in sources):
-            raise InputError(
-                "this is an input, and would be overwritten; choose another folder for the results", target
-            )
-
-
-def write_files(folder: Path, contents: Mapping[str, str | bytes], inputs: Iterable[Path] = ()) -> list[Path]:
-    """All are written in full before any takes its name, so that a full disk leaves the earlier set whole."""
-    refuse_overwriting(folder, contents, inputs)
-    drafts = {folder / name: (folder / name).with_name(f".{uuid.uuid4().hex[:12]}.part") for name in contents}
+    """Also refuses a folder that cannot be written into, so that this is known before a long run."""
+    targets = [permitted(permitted(folder) / name) for name in names]
     try:
-        for draft, content in zip(drafts.values(), contents.values(), strict=True):
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
-                file.flush()
-                os.fsync(file.fileno())
-        for target, draft in drafts.items():
-            draft.replace(target)
+        for home in dict.fromkeys([folder, *(target.parent for target in targets)]):
+            _refuse_folder(home)
+        sources = _identities(inputs)
+        for target in filter(Path.exists, targets):
+            if target.is_dir():
+                raise InputError("a folder has the name of this result; choose another place for the results", target)
+            if _identities([target]) & sources:
+                cause = "this is an input, and would be overwritten; choose another folder for the results"
+                raise InputError(cause, target)
     except OSError as error:
-        raise ComputationError(f"cannot write into {folder}: {error.strerror}") from None
-    finally:
-        for draft in filter(Path.exists, drafts.values()):
-            draft.unlink()
-    return list(drafts)
+        raise InputError(f"results cannot go here: {error.strerror}", folder) from None
 
 
-def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
-    write_files(path.parent, {path.name: content}, inputs)
+def _refuse_folder(folder: Path) -> None:
+    nearest = next(filter(os.path.lexists, (folder, *folder.absolute().parents)), None)
+    if nearest is None or "\0" in str(folder):
+        raise InputError("results cannot go here: there is no such place", folder)
+    if not nearest.is_dir():
+        raise InputError("results go into a folder, and a file is in the way", folder)
+    if not os.access(nearest, os.W_OK):
+        raise InputError("results cannot go here: the folder is read-only", folder)
+
+
+def _identities(paths: Iterable[Path]) -> set[object]:
+    """What two names of one file share, be it through a link or on a disk that ignores capitals.
+
+    Some network drives number no files, and there the full name must do.
+    """
+    found = [(path, path.stat()) for path in paths if path.exists()]
+    return {(of.st_dev, of.st_ino) if of.st_ino else os.path.realpath(path).casefold() for path, of in found}
+
+
+def write_files(
+    folder: Path,
+    contents: Mapping[str, str | bytes],
+    inputs: Iterable[Path] = (),
+    *,
+    extras: Mapping[str, str | bytes] | None = None,
+    command: str = "",
+) -> list[Path]:
+    """Write `contents`, and the `extras` that only some runs of the `command` have. Text is in UTF-8.
+
+    Extras are listed in a hidden file, so that the next run removes those that would pass for its own.
+    """
+    inputs, ledger = list(inputs), f".correlate-{command}.json"
+    files = {name: _as_bytes(content) for name, content in {**contents, **(extras or {})}.items()}
+    written = [folder / name for name in files]
+    if extras:
+        files[ledger] = as_json({name: hashlib.sha256(files[name]).hexdigest() for name in extras}).encode()
+    refuse_overwriting(folder, files, inputs)
+    stale = [*_left_over(folder, ledger, inputs), ledger] if command else []
+    replace_files(folder, files, [name for name in stale if name not in files])
+    return written
+
+
+def _as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+def _left_over(folder: Path, ledger: str, inputs: list[Path]) -> list[str]:
+    """An earlier run's extras, but for any that the user has since edited or that this run reads."""
+    try:
+        listed = dict(json.loads(permitted(folder / ledger).read_bytes()))
+        paths, sources = {name: folder / name for name in listed}, _identities(inputs)
+        return [
+            name
+            for name, path in paths.items()
+            if is_inside(path, folder) and path.is_file() and not _identities([path]) & sources
+            if hashlib.sha256(path.read_bytes()).hexdigest() == listed[name]
+        ]
+    except (OSError, ValueError, TypeError, RecursionError):
+        return []
 
 
 def relative(path: Path, folder: Path) -> str:

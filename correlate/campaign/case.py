@@ -8,13 +8,13 @@ import numpy as np
 from correlate.campaign.document import Place
 from correlate.campaign.inputs import Defining, phase_start
 from correlate.campaign.measurements import Gathering, Measurement
+from correlate.campaign.program import Program
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor
 from correlate.campaign.timeline import in_blocks, result_times, with_start
 from correlate.campaign.window import Window
 from correlate.errors import suggestion
-from correlate.external.program import Program
 from solver import Model
 from solver.arrays import Floats
 from solver.expressions.operators import Op

@@ -17,13 +17,13 @@ from correlate.campaign.lookups import read_function
 from correlate.campaign.measurements import Gathering
 from correlate.campaign.parameters import Parameter, read_values, tuned
 from correlate.campaign.priors import read_priors
+from correlate.campaign.program import has_model, read_program, stand_in
 from correlate.campaign.schema.campaign import CampaignSection
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, is_present, read_sensor
 from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
-from correlate.external.program import has_model, read_program, stand_in
 from correlate.formats.models import format_of
 from solver import Model
 from solver.expressions.scope import bind

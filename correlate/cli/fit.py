@@ -45,7 +45,7 @@ def fit(
     from correlate.result import FILES
 
     campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
-    refuse_overwriting(folder, FILES, campaign.hashes)
+    refuse_overwriting(folder, [*FILES, CHECKPOINT], campaign.hashes)
     extras = Extras(sensitivity, diagnose, cross_validate, profile, posterior, steps, jobs, cluster)
     extras.check(campaign)
     if resume and not (folder / CHECKPOINT).exists():

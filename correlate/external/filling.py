@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from correlate.campaign.case import Case
-from correlate.external.program import DURATION, Program
+from correlate.campaign.program import DURATION, Program
 from correlate.external.runs import Run
 from solver.arrays import Floats
 from solver.expressions.operators import Op

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from correlate.access import permitted
 from correlate.campaign.document import Place
 from correlate.campaign.files import Files
+from correlate.campaign.program import Program
 from correlate.campaign.readings import Reading, read_measured
 from correlate.campaign.scope import Scope
 from correlate.errors import InputError, suggestion
-from correlate.external.program import Program
 from correlate.units import KELVIN
 from solver.arrays import Floats
 
@@ -31,7 +32,7 @@ class Output:
 
 def read_output(program: Program, nodes: Sequence[str], times: Floats | None, folder: Path) -> Output:
     """At the output's own times and at the case's `times`, if it has any. A steady case takes the last row."""
-    if not (folder / program.output.file).is_file():
+    if not permitted(folder / program.output.file).is_file():
         raise InputError("it was not written")
     scope = Scope(program.unit, Files(folder))
     found = read_measured(program.output, program.case, nodes, scope, Place(folder), times is None)

@@ -9,7 +9,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from correlate.external.program import STDERR, STDOUT
+from correlate.campaign.program import STDERR, STDOUT
 
 _running: set[subprocess.Popen[bytes]] = set()
 #: Set from Ctrl-C until the threads that were running commands have ended.

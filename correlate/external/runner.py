@@ -12,9 +12,9 @@ import numpy as np
 
 from correlate.campaign.case import Case
 from correlate.campaign.parameters import Parameter
+from correlate.campaign.program import Program
 from correlate.external.filling import Filling
 from correlate.external.output import Output, read_output
-from correlate.external.program import Program
 from correlate.external.runs import RunError
 from correlate.external.sensing import Sensing
 from correlate.problem.differences import probes, step_for

@@ -16,9 +16,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
+from correlate.access import permitted
+from correlate.campaign.program import COMMAND, STDERR, Program, as_typed
 from correlate.errors import ComputationError, InputError
 from correlate.external.process import execute
-from correlate.external.program import COMMAND, STDERR, Program, as_typed
 from solver import ConvergenceError
 
 T = TypeVar("T")
@@ -46,7 +47,7 @@ class Run:
         """What `read` makes of the run's folder. Only an output that it accepts is cached."""
         self.program.require_runnable()
         home = self.program.folder
-        cached, folder = home / "cache" / self.key, home / "running" / uuid.uuid4().hex[:12]
+        cached, folder = permitted(home / "cache" / self.key), permitted(home / "running" / uuid.uuid4().hex[:12])
         with suppress(InputError):
             return read(cached)
         try:
@@ -92,7 +93,7 @@ class Run:
         printed = (folder / STDERR).read_bytes()[-2000:].decode(errors="replace").strip().splitlines()
         last = f" ({''.join(filter(str.isprintable, printed[-1].strip()))[:200]})" if printed else ""
         case = re.sub(r"[^\w-]", "_", self.program.case)[:40]
-        _move(folder, kept := self.program.folder / "failed" / f"{case}-{self.key[:12]}")
+        _move(folder, kept := permitted(self.program.folder / "failed" / f"{case}-{self.key[:12]}"))
         return f"{Path(self.arguments[0]).name} {cause}{last}; see {kept}"
 
 

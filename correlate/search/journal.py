@@ -14,8 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from correlate.access import permitted
 from correlate.errors import InputError
-from correlate.output import write_file
+from correlate.output import write_files
 from solver.arrays import Floats
 
 FORMAT = 1
@@ -35,7 +36,7 @@ class Journal:
 
     def __init__(self, path: Path | None = None, identity: dict[str, Any] | None = None) -> None:
         self.entries: Entries = {}
-        self.path, self._identity = path, json.loads(json.dumps(identity or {}))
+        self.path, self._identity = path and permitted(path), json.loads(json.dumps(identity or {}))
         self._due = time.monotonic() + INTERVAL / 5
 
     def add(self, entries: Entries) -> None:
@@ -54,7 +55,7 @@ class Journal:
             sizes=np.array([entry.size for entry in self.entries.values()], np.int64),
             values=np.concatenate([np.empty(0), *self.entries.values()]),
         )
-        write_file(self.path, buffer.getvalue())
+        write_files(self.path.parent, {self.path.name: buffer.getvalue()})
         self._due = time.monotonic() + max(INTERVAL, 50 * (time.monotonic() - began))
 
     def resume(self) -> None:

@@ -12,12 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
+from correlate.atomic import replace_files
 from correlate.errors import ComputationError, InputError, require_extra
-from correlate.output import write_file
 from solver.arrays import Floats
-from solver.radiation import Cavity, Facets, Surface, ViewFactors, view_factors
+from solver.radiation.cavity import Cavity
 from solver.radiation.exposure import Exposure
-from solver.radiation.views import default_rays
+from solver.radiation.facets import Facets
+from solver.radiation.surface import Surface
+from solver.radiation.views import ViewFactors, default_rays, view_factors
 
 #: Raise this when tracing comes to give other numbers.
 VERSION = 1
@@ -55,7 +57,7 @@ def remembered(key: str, shapes: Sequence[tuple[int, ...]], compute: Callable[[]
     arrays, content = list(compute()), io.BytesIO()
     np.savez(content, *arrays)
     with suppress(OSError, RuntimeError, ComputationError, InputError):
-        write_file(cache_folder() / f"{key}.npz", content.getvalue())
+        replace_files(cache_folder(), {f"{key}.npz": content.getvalue()})
         _trim(cache_folder())
     return arrays
 

@@ -5,18 +5,20 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from correlate.access import permitted
 from correlate.campaign.document import Place
 from correlate.campaign.schema.campaign import CampaignSection
 from correlate.campaign.schema.external import ExternalSection, InputFile
 from correlate.campaign.schema.parameters import ParameterSection
 from correlate.campaign.scope import Scope
-from correlate.errors import suggestion
-from correlate.external.template import Field, Template, read_line, read_template
+from correlate.campaign.template import Field, Template, read_line, read_template
+from correlate.errors import InputError, suggestion
 from correlate.formats.tables import TableFile
 from correlate.units import TemperatureUnit
 from solver import Model, Node
@@ -128,6 +130,7 @@ def read_program(campaign: CampaignSection, case: str, scope: Scope, top: Place,
         raise at("command").error("the program's name cannot be filled in")
     executable = _executable(arguments[0].filled({}), {*sources, *copied}, scope, at("command") / 0)
     named = [Path(word) for word in section.command[1:] if Path(word).is_absolute() and _is_file(Path(word))]
+    folder = top.file.parent / os.path.expanduser((section.folder or f"{top.file.stem}.runs").replace("\\", "/"))  # noqa: PTH111
     return Program(
         case,
         section,
@@ -140,7 +143,7 @@ def read_program(campaign: CampaignSection, case: str, scope: Scope, top: Place,
         {name: path.absolute() for name, path in copied.items()},
         section.output,
         section.temperature_unit or scope.unit,
-        (top.file.parent / Path(section.folder or f"{top.file.stem}.runs").expanduser()).absolute(),
+        permitted(folder).absolute(),
         scope.files.once((executable, *copied.items(), *named), lambda: _fingerprint(executable, copied, named)),
         campaign.parameters,
         DURATION in campaign.parameters or (case in campaign.cases and DURATION in campaign.cases[case].inputs),
@@ -178,14 +181,23 @@ def _files(entries: list[InputFile], scope: Scope, place: Place) -> dict[str, Pa
 def _executable(name: str, given: set[str], scope: Scope, place: Place) -> Path | None:
     if Path(name).as_posix() in given:
         return None
-    if (Path(name).is_absolute() or Path(name).name == name) and (found := shutil.which(name)):
+    # A bare name is looked up on the PATH, which is the user's own. So is the Python that runs this.
+    by_name = Path(name).name == name or name == sys.executable
+    if (by_name or (Path(name).is_absolute() and _may_see(Path(name)))) and (found := shutil.which(name)):
         return Path(found).absolute()
     return scope.files.path(name, place).absolute() if _is_file(scope.files.folder / name) else None
 
 
+def _may_see(path: Path) -> bool:
+    try:
+        return bool(permitted(path))
+    except InputError:
+        return False
+
+
 def _is_file(path: Path) -> bool:
     try:
-        return path.is_file()
+        return _may_see(path) and path.is_file()
     except OSError:  # an argument that is too long to be a name
         return False
 

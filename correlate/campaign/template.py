@@ -11,6 +11,7 @@ import numpy as np
 
 from correlate.campaign.document import Place
 from correlate.campaign.scope import Scope
+from correlate.formats.files import read_bytes
 from solver import ConvergenceError
 from solver.arrays import Floats
 from solver.expressions.tree import Expr
@@ -71,7 +72,7 @@ class Template:
 
 def read_template(path: Path, case: str, scope: Scope) -> Template:
     """All but the placeholders is kept byte for byte, whatever the encoding and the line ends."""
-    content = path.read_bytes()
+    content = read_bytes(path)
     encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(content[:2], "utf-8")
     try:
         text = content.decode(encoding, "surrogateescape")
