@@ -10,21 +10,17 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from solver import Model, Node, compile_network, solve_steady
+from solver import Model, Node, compile_steady, solve_steady
 from solver.arrays import Floats
-from solver.radiation import (
-    Cavity,
-    Facets,
-    Surface,
-    gebhart,
-    gebhart_slopes,
-    shapes,
-    view_factors,
-    views,
-    with_exchange,
-)
+from solver.radiation import shapes, views
+from solver.radiation.cavity import Cavity
+from solver.radiation.exchange import with_exchange
+from solver.radiation.facets import Facets
+from solver.radiation.gebhart import gebhart
 from solver.radiation.sampling import Singles, lifted
 from solver.radiation.scene import Scene
+from solver.radiation.surface import Surface
+from solver.radiation.views import view_factors
 
 #: Between two unit squares one unit apart.
 EXACT = 2 / np.pi * (np.log(4 / 3) / 2 + 2 * np.sqrt(2) * np.arctan(np.sqrt(0.5)) - np.pi / 2)
@@ -98,15 +94,14 @@ def _updates() -> None:
     )
     factors, inner = view_factors(surfaces, closed=True), np.arange(1000) >= 864
     nodes = [Node(f"n{k}", boundary=280.0) if k < 144 else Node(f"n{k}", power=0.5 * inner[k]) for k in range(1000)]
-    network = compile_network(with_exchange(Model.of(nodes), Cavity("box", surfaces, factors)), ["a", "b"])
+    network = compile_steady(with_exchange(Model.of(nodes), Cavity("box", surfaces, factors)), ["a", "b"])
     start, eps = solve_steady(network, [0.5, 0.5]).temperatures, np.where(inner, 0.8, 0.3)
     print("\n| for 1,000 surfaces | ms |\n|---|---|")
     for name, action in {
         "tracing again, which is never needed": lambda: view_factors(surfaces, closed=True),
         "all of Gebhart's couplings at new emissivities": lambda: gebhart(factors, eps),
-        "the same, with their derivatives by two emissivities": lambda: gebhart_slopes(factors, eps, [inner, ~inner]),
-        "steady temperatures at new emissivities": lambda: solve_steady(network, [0.3, 0.8], start),
-        "the same, with their derivatives": lambda: solve_steady(network, [0.3, 0.8], start).sensitivities,
+        "steady temperatures at new emissivities": lambda: solve_steady(network, [0.3, 0.8], guess=start),
+        "the same, with their derivatives": lambda: solve_steady(network, [0.3, 0.8], guess=start).sensitivities,
     }.items():
         print(f"| {name} | {1e3 * _seconds(action, 1 if 'tracing' in name else 2):,.0f} |")
 

@@ -87,7 +87,7 @@ def _other_states(comparison: Comparison, values: Floats) -> Iterator[str]:
     with suppress(*FAILURES):
         here, physical = runner.state(values).temperatures, ~runner.model.nodes.auxiliary
         for factor in (0.6, 1.4):
-            other = solve_steady(runner.network, values, np.where(physical, factor * here, here)).temperatures
+            other = solve_steady(runner.network, values, guess=np.where(physical, factor * here, here)).temperatures
             if (apart := np.abs(other - here) * physical).max() > 0.01:
                 node = runner.model.nodes.name[apart.argmax()]
                 yield f"there is a second steady state, {apart.max():.3g} K away at {node}"

@@ -1,9 +1,11 @@
 """Physics and numerics of thermal networks, in kelvin and SI. Opens no file and prints nothing."""
 
 from solver.errors import ConvergenceError, ModelError
+from solver.hardware.fin_quadrature import fin_performance
+from solver.hardware.foil import foil_layers
 from solver.model.model import Model
 from solver.model.parts import Coupling, Heater, Load, Node
-from solver.network.network import compile_network
+from solver.network.network import compile_steady
 from solver.steady.state import solve_steady
 from solver.transient.history import solve_transient
 from solver.transient.transient import Integration, compile_transient
@@ -17,8 +19,10 @@ __all__ = [
     "Model",
     "ModelError",
     "Node",
-    "compile_network",
+    "compile_steady",
     "compile_transient",
+    "fin_performance",
+    "foil_layers",
     "solve_steady",
     "solve_transient",
 ]

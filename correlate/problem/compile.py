@@ -14,7 +14,7 @@ from correlate.external.runner import ExternalRunner
 from correlate.problem.points import Points, shares
 from correlate.problem.problem import Comparison, Problem
 from correlate.problem.runners import Runner, SteadyRunner, TransientRunner
-from solver import ConvergenceError, Integration, ModelError, compile_network, compile_transient
+from solver import ConvergenceError, Integration, ModelError, compile_steady, compile_transient
 from solver.arrays import Floats
 from solver.expressions.functions import integral
 from solver.expressions.scope import bind
@@ -68,15 +68,15 @@ def compile_case(
         runner = ExternalRunner(case, free, definitions, outputs)
         times = np.full(1, np.nan) if case.times is None else case.times
     elif case.times is None:
-        network = compile_network(case.model, list(free), definitions, outputs)
+        network = compile_steady(case.model, list(free), inputs=definitions, outputs=outputs)
         runner, times = SteadyRunner(network, np.array(list(free.values()))), np.full(1, np.nan)
     else:
         transient = compile_transient(
             case.model,
             case.times,
             list(free),
-            definitions,
-            outputs,
+            inputs=definitions,
+            outputs=outputs,
             periodic=case.section.initial == "periodic",
             integration=Integration(**case.section.integration.model_dump()),
         )

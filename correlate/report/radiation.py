@@ -16,8 +16,9 @@ from correlate.report.page import Block, Heading, Paragraph, Section, Table, num
 from solver.arrays import Floats
 from solver.expressions.scope import bind
 from solver.expressions.tree import number as constant
-from solver.radiation import Cavity, gebhart, with_exchange
-from solver.radiation.exchange import with_scaled_exchange, without_exchange
+from solver.radiation.cavity import Cavity
+from solver.radiation.exchange import with_exchange, with_scaled_exchange, without_exchange
+from solver.radiation.gebhart import gebhart
 
 if TYPE_CHECKING:
     from correlate.result import Result

@@ -5,7 +5,3 @@ times the expression for a property, and so no change of a property needs the me
 
 A meshed part's geometry is the `MeshPart` in `Model.shapes[name]`, and `MeshPart.faces(group)` gives `Faces`.
 """
-
-from solver.fem.part import Faces, MeshPart
-
-__all__ = ["Faces", "MeshPart"]

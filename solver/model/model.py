@@ -23,7 +23,7 @@ Part = Node | Coupling | Load | Heater
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Immutable: every edit gives a new model that shares what did not change.
+    """A thermal network, made by `Model.of`. Immutable: every edit gives a new model that shares the rest.
 
     `constants` are the model's own named values. A parameter or an input of the same name overrides one.
     """
@@ -44,8 +44,11 @@ class Model:
         empty = cls(_nodes([]), Couplings.between(nothing, nothing, 0, no_values), Loads.on(nothing, no_values))
         return empty.extended(parts)
 
-    def extended(self, parts: Iterable[Part], auxiliary: bool = False) -> Model:
+    def extended(self, parts: Iterable[Part], *, auxiliary: bool = False) -> Model:
+        """A new model with these parts too."""
         listed = list(parts)
+        if strays := [part for part in listed if not isinstance(part, Part)]:
+            raise ModelError(f"a model is made of Node, Coupling, Load and Heater, not of {type(strays[0]).__name__}")
         nodes = [part for part in listed if isinstance(part, Node)]
         loads = [Load(node.name, node.power) for node in nodes if node.power is not None]
         loads += [part for part in listed if isinstance(part, Load)]

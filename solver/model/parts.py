@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, TypeAlias, get_args
 
+from solver.errors import ModelError
 from solver.expressions.tree import Expr
 
 Quantity: TypeAlias = Expr | float | str
@@ -74,3 +75,13 @@ class Heater:
     sensors: Sequence[str] = ()
     proportional: bool = False
     initially_on: bool = False
+
+    def __post_init__(self) -> None:
+        for key in ("nodes", "sensors"):
+            if isinstance(names := getattr(self, key), str):
+                object.__setattr__(self, key, (names,))
+        if not len(self.nodes):
+            raise ModelError(f"the heater '{self.name}' heats no node")
+        low, high = self.on_below, self.off_above
+        if isinstance(low, int | float) and isinstance(high, int | float) and low >= high:
+            raise ModelError(f"the heater '{self.name}' needs an off_above that is higher than its on_below")

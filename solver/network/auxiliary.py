@@ -1,5 +1,6 @@
 """Heater duties, heat flows, lags and integrals as extra nodes, so that the solvers know of nodes alone."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -27,6 +28,9 @@ _ERROR_SCALE = 1e3
 def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> tuple[Model, list[Expr]]:
     """The model and outputs without heaters or stateful operations. Steady or not, the nodes are the same."""
     heaters = {heater.name: heater for heater in model.heaters}
+    if len(heaters) < len(model.heaters):
+        repeated = Counter(heater.name for heater in model.heaters).most_common(1)[0][0]
+        raise ModelError(f"there are two heaters called '{repeated}'")
     loads = [
         Load(node, parse(heater.power) * duty(heater.name) / len(heater.nodes), label=heater.name)
         for heater in model.heaters

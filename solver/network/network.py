@@ -1,11 +1,13 @@
 """Compiling a model for steady state."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from solver.arrays import Bools, Floats, Ints
 from solver.caching import cached_property
+from solver.errors import ModelError
 from solver.expressions.parse import parse
 from solver.expressions.scope import bind
 from solver.expressions.tape import Tape
@@ -26,14 +28,21 @@ def resolve(
     outputs: Sequence[Quantity],
 ) -> tuple[Model, list[Expr]]:
     """The model and outputs in terms of parameters, time and named nodes alone."""
+    if isinstance(parameters, str) or isinstance(outputs, str):
+        raise ModelError("the parameters and the outputs are lists, even of one")
+    if len(set(parameters)) < len(parameters):
+        raise ModelError(f"the parameter '{Counter(parameters).most_common(1)[0][0]}' is listed twice")
+    if not len(model.nodes):
+        raise ModelError("the model has no nodes")
     definitions = {**model.constants, **{name: parse(value) for name, value in (inputs or {}).items()}}
     bound = model.mapped(lambda terms: bind(terms, definitions, parameters))
     return localise(bound), bind([parse(output) for output in outputs], definitions, parameters)
 
 
-def compile_network(
+def compile_steady(
     model: Model,
     parameters: Sequence[str] = (),
+    *,
     inputs: Mapping[str, Quantity] | None = None,
     outputs: Sequence[Quantity] = (),
 ) -> "Network":

@@ -25,12 +25,6 @@ class Facets:
     patch: Ints
 
     @classmethod
-    def of(cls, points: ArrayLike, cells: ArrayLike, patch: ArrayLike = 0) -> Facets:
-        """From triangles or quadrilaterals, as rows of indices of `points`."""
-        indices = np.asarray(cells, np.intp)
-        return cls.at(np.asarray(points, float)[indices[:, [0, 1, 2, -1]]], patch)
-
-    @classmethod
     def at(cls, corners: Floats, patch: ArrayLike = 0) -> Facets:
         """Facets without area are dropped."""
         if not np.all(np.abs(corners) < 1e12):

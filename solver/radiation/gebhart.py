@@ -34,24 +34,5 @@ def transfer(factors: ViewFactors, absorbed: Floats) -> Floats:
 
 def gebhart(factors: ViewFactors, emissivity: ArrayLike) -> Floats:
     """GR in m2, with heat flows sigma GR_ij (T_i^4 - T_j^4). The last row and column are the surroundings."""
-    each = _each(factors, emissivity)
+    each = np.broadcast_to(np.asarray(emissivity, float), factors.areas.shape)
     return np.asarray(transfer(factors, each) * np.outer(np.append(each, 1), np.append(each, 1)))
-
-
-def gebhart_slopes(factors: ViewFactors, emissivity: ArrayLike, changes: ArrayLike) -> tuple[Floats, Floats]:
-    """GR, and dGR/dp for each row d(eps)/dp of `changes`. It follows from dT = T dr T."""
-    each = _each(factors, emissivity)
-    through, ends = transfer(factors, each), np.append(each, 1)
-    slopes = []
-    for change in np.atleast_2d(np.asarray(changes, float)):
-        moved = np.flatnonzero(change)
-        reflections = (through[:, moved] * (change / factors.areas)[moved]) @ through[moved]
-        direct = np.outer(np.append(change, 0), ends)
-        slopes.append((direct + direct.T) * through - np.outer(ends, ends) * reflections)
-    couplings, result = through * np.outer(ends, ends), np.array(slopes)
-    result[:, -1, -1] = 0
-    return couplings, result
-
-
-def _each(factors: ViewFactors, emissivity: ArrayLike) -> Floats:
-    return np.broadcast_to(np.asarray(emissivity, float), factors.areas.shape)

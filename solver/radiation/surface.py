@@ -5,12 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from solver.errors import ModelError
 from solver.model.parts import Quantity
-from solver.radiation.facets import Facets, around_corners
+from solver.radiation.facets import Facets
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,19 +42,3 @@ class Surface:
         """Tied to one node, or to one for each patch."""
         each = (nodes,) * facets.patches if isinstance(nodes, str) else tuple(nodes)
         return cls(name, facets.flat(), each, emissivity, absorptivity)
-
-    @classmethod
-    def at_corners(
-        cls,
-        name: str,
-        points: ArrayLike,
-        cells: ArrayLike,
-        nodes: Sequence[str],
-        emissivity: Quantity = 1.0,
-        absorptivity: Quantity = 1.0,
-    ) -> Surface:
-        """Faces of a mesh with a node at each point. A node's patch reaches to the middles of its edges and faces."""
-        indices = np.asarray(cells, np.intp)
-        used, patch = np.unique(indices.ravel(), return_inverse=True)
-        facets = Facets.at(around_corners(np.asarray(points, float)[indices]).reshape(-1, 4, 3), patch)
-        return cls.on(name, facets, [nodes[k] for k in used], emissivity, absorptivity)

@@ -1,5 +1,6 @@
 """A steady solution, and what follows from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,15 +76,17 @@ class SteadyState:
         guess = self.predicted(parameters[:, None])[:, 0]
         # Where values depend on temperature, a bold guess might end on another of several solutions.
         guess = self.temperatures if self.network.depends_on_temperature else guess
-        return solve_steady(self.network, parameters, guess)
+        return solve_steady(self.network, parameters, guess=guess)
 
     @property
     def outputs(self) -> Floats:
+        """The value of each expression that was compiled as an output."""
         readout = self.network.readout
         return readout.values(self.parameters, self.temperatures[readout.nodes])
 
     @property
     def output_sensitivities(self) -> Floats:
+        """Outputs by parameters."""
         return self.linearised_outputs()
 
     def linearised_outputs(self, tolerance: float = TOLERANCE) -> Floats:
@@ -125,15 +128,21 @@ class SteadyState:
         )
 
 
-def parameter_vector(names: tuple[str, ...], values: ArrayLike) -> Floats:
+def parameter_vector(names: tuple[str, ...], values: Mapping[str, float] | ArrayLike) -> Floats:
+    if isinstance(values, Mapping):
+        if set(values) != set(names):
+            raise ModelError(f"the parameters are {list(names)}, and the values are for {list(values)}")
+        values = [values[name] for name in names]
     vector = np.array(values, dtype=float)
     if vector.shape != (len(names),):
-        raise ModelError(f"expected a value for each of {len(names)} parameters, in their order")
+        raise ModelError(f"expected a value for each of {len(names)} parameters, by name or in their order")
     return vector
 
 
 def first_balance(network: Network, registers: Floats, guess: ArrayLike | None) -> Balance:
     """The balance at the guess, with the boundaries at their own temperatures."""
+    if guess is not None and np.shape(guess) not in ((), (network.size,)):
+        raise ModelError("a guess is one temperature, or the temperatures of an earlier solution")
     signals = network.model.signals
     temperatures = np.full(network.size, ROOM_TEMPERATURE if guess is None else guess, dtype=float)
     temperatures[~signals] = np.maximum(temperatures[~signals], 1e-3)
@@ -144,11 +153,16 @@ def first_balance(network: Network, registers: Floats, guess: ArrayLike | None) 
     return Balance(network, registers, temperatures)
 
 
-def solve_steady(network: Network, parameters: ArrayLike = (), guess: ArrayLike | None = None) -> SteadyState:
-    """Solve for one value of each parameter, from one temperature in K or one for each node."""
-    values = parameter_vector(network.parameters, parameters)
-    registers = network.tape.load(values)
+def solve_steady(
+    network: Network, /, values: Mapping[str, float] | ArrayLike = (), *, guess: ArrayLike | None = None
+) -> SteadyState:
+    """Solve what `compile_steady` gave, for the parameters' `values`, by name or in their order.
+
+    `guess` is one temperature in K, or the `temperatures` of an earlier solution.
+    """
+    vector = parameter_vector(network.parameters, values)
+    registers = network.tape.load(vector)
     with np.errstate(all="ignore"):
         balance = first_balance(network, registers, guess)
-    refuse_unsound(network, balance.terms)
-    return SteadyState(*converge(balance, registers), values)
+        refuse_unsound(network, balance.terms)
+    return SteadyState(*converge(balance, registers), vector)

@@ -1,5 +1,6 @@
 """Solving a transient."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,32 +41,42 @@ class History:
     @property
     def output_sensitivities(self) -> Floats:
         """Times by outputs by parameters."""
+        if self.sensitivities.shape[2] != self.parameters.size:
+            raise ModelError("the transient was solved without `sensitivities=True`")
         readout, columns = self.transient.readout, self._columns(self.transient.readout.nodes)
         read, slopes = self.temperatures[:, columns].T, self.sensitivities[:, columns].swapaxes(0, 1)
         return readout.sensitivities(self.parameters[:, None], read, slopes, self.times).swapaxes(0, 1)
 
     def _columns(self, nodes: Ints) -> Ints:
         if not np.isin(nodes, self.nodes).all():
-            raise KeyError("only the nodes that the outputs read were kept")
+            raise ModelError("only the nodes that the outputs read were kept")
         return np.searchsorted(self.nodes, nodes)
 
 
 def solve_transient(
-    transient: Transient, parameters: ArrayLike = (), *, sensitivities: bool = False, every_node: bool = True
+    transient: Transient,
+    /,
+    values: Mapping[str, float] | ArrayLike = (),
+    *,
+    sensitivities: bool = False,
+    every_node: bool = True,
 ) -> History:
-    """Integrate for one value of each parameter. Without `every_node`, only what the outputs need is kept."""
+    """Integrate what `compile_transient` gave, for the parameters' `values`, by name or in their order.
+
+    Without `every_node`, only what the outputs need is kept.
+    """
     # These import numba, which steady work need not wait for.
     from solver.transient.periodic import periodic_start
     from solver.transient.run import run
 
-    values = parameter_vector(transient.parameters, parameters)
-    start = solve_steady(transient.start, values)
-    registers = transient.tape.load(values, transient.times[0])
+    vector = parameter_vector(transient.parameters, values)
+    start = solve_steady(transient.start, vector)
+    registers = transient.tape.load(vector, transient.times[0])
     transient.tape.differentiate(registers)
     registers[transient.tape.switches] = transient.switches
     _refuse_unsound(transient, registers, start.temperatures)
 
-    count = values.size if sensitivities else 0
+    count = vector.size if sensitivities else 0
     if transient.periodic:
         temperatures, slopes = periodic_start(transient, registers, start.temperatures, count)
     else:
@@ -76,7 +87,7 @@ def solve_transient(
     frozen = (work.temperatures < -1e-3) & ~transient.model.nodes.auxiliary
     if frozen.any():
         raise ConvergenceError(f"{listed(list(transient.model.nodes.name[frozen]))} would fall below absolute zero")
-    return History(transient, values, nodes, record.temperatures, record.sensitivities)
+    return History(transient, vector, nodes, record.temperatures, record.sensitivities)
 
 
 def _refuse_unsound(transient: Transient, registers: Floats, temperatures: Floats) -> None:

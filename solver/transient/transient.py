@@ -1,7 +1,7 @@
 """Compiling a model for a transient."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -31,10 +31,15 @@ class Integration:
     """`tolerance` bounds the error of a step, in K. With `step` (s), no step is longer and none is checked."""
 
     method: Literal["esdirk", "crank-nicolson"] = "esdirk"
+    _: KW_ONLY
     tolerance: float = 1e-4
     step: float | None = None
 
     def __post_init__(self) -> None:
+        if self.method not in ("esdirk", "crank-nicolson"):
+            raise ModelError(f"'{self.method}' is no method of integration; use esdirk or crank-nicolson")
+        if not (0 < self.tolerance < np.inf and (self.step is None or 0 < self.step < np.inf)):
+            raise ModelError("the tolerance and the step of an integration are above 0")
         if self.method == "crank-nicolson" and not self.step:
             raise ModelError("crank-nicolson needs a step")
 
@@ -66,9 +71,9 @@ def compile_transient(
     model: Model,
     times: ArrayLike,
     parameters: Sequence[str] = (),
+    *,
     inputs: Mapping[str, Quantity] | None = None,
     outputs: Sequence[Quantity] = (),
-    *,
     initial: Quantity | None = None,
     periodic: bool = False,
     integration: Integration | None = None,
@@ -76,10 +81,10 @@ def compile_transient(
     """Compile for results at `times` (s), the first of which is the start.
 
     Nodes start at their own `initial`, else at this one, else in balance with the others. With `periodic` those
-    are a first guess, and the solution is the one that ends where it began.
+    are a first guess, and the solution is the one that ends where it began. The rest is as in `compile_steady`.
     """
     instants = np.array(times, dtype=float)
-    if instants.ndim != 1 or instants.size < 2 or not np.all(np.diff(instants) > 0):
+    if instants.ndim != 1 or instants.size < 2 or not (np.isfinite(instants).all() and np.all(np.diff(instants) > 0)):
         raise ModelError("a transient needs two or more times, strictly increasing")
     if initial is not None or periodic:
         unset = np.flatnonzero(~model.nodes.initial.given)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solver import Coupling, Heater, Model, Node, compile_network, solve_steady
+from solver import Coupling, Heater, Model, Node, compile_steady, solve_steady
 from solver.network import runs
 from solver.steady import iterative, linear
 from solver.steady.population import Population
@@ -31,7 +31,7 @@ def one_by_one(network, parameters):
 @pytest.mark.parametrize("spread", [3.0, 100.0])
 @pytest.mark.parametrize(("size", "convective"), [(10, True), (60, False), (60, True)])
 def test_population_equals_newton(size, convective, spread):
-    network = compile_network(crowded(size, convective=convective), PARAMETERS)
+    network = compile_steady(crowded(size, convective=convective), PARAMETERS)
     parameters = candidates(37, spread)
     found = Population(solve_steady(network, VALUES)).solve(parameters)
     np.testing.assert_allclose(found, one_by_one(network, parameters), rtol=0, atol=1e-6)
@@ -39,7 +39,7 @@ def test_population_equals_newton(size, convective, spread):
 
 @pytest.mark.parametrize("size", [10, 60])
 def test_population_needs_no_fallback_over_a_factor_of_three(size, monkeypatch):
-    solver = Population(solve_steady(compile_network(crowded(size), PARAMETERS), VALUES))
+    solver = Population(solve_steady(compile_steady(crowded(size), PARAMETERS), VALUES))
     monkeypatch.setattr(solver.anchor, "moved_to", None)
     assert np.isfinite(solver.solve(candidates(64, 3.0))).all()
 
@@ -47,7 +47,7 @@ def test_population_needs_no_fallback_over_a_factor_of_three(size, monkeypatch):
 @pytest.mark.parametrize("size", [10, 60])
 def test_population_with_a_thermostat(size):
     model = crowded(size).extended([Heater("heater", ["n5"], power="20 * h", on_below=300, off_above=304)])
-    network, parameters = compile_network(model, PARAMETERS), candidates(20, 3.0)
+    network, parameters = compile_steady(model, PARAMETERS), candidates(20, 3.0)
     found = Population(solve_steady(network, VALUES)).solve(parameters)
     np.testing.assert_allclose(found, one_by_one(network, parameters), rtol=0, atol=1e-6)
 
@@ -55,7 +55,7 @@ def test_population_with_a_thermostat(size):
 @pytest.mark.parametrize("size", [10, 60])
 def test_candidates_without_a_solution_spoil_no_others(size):
     model = crowded(size).extended([Node("tab"), Coupling("tab", "n3", "conductive", "h")])
-    network, parameters = compile_network(model, PARAMETERS), candidates(5, 2.0)
+    network, parameters = compile_steady(model, PARAMETERS), candidates(5, 2.0)
     parameters[2, 1], parameters[3, 3] = 0.0, -1e5
     found = Population(solve_steady(network, VALUES)).solve(parameters)
     assert np.isnan(found[:, [1, 3]]).all()
@@ -69,7 +69,7 @@ def dense():
     model = model.extended([Node("spot", power=" + ".join(f"p{k}" for k in range(2)))])
     model = model.extended([Coupling("spot", f"n{10 + k}", "conductive", f"p{k}") for k in range(2, 6)])
     names, values = [*PARAMETERS, *(f"p{k}" for k in range(7))], [*VALUES, *np.linspace(0.5, 1, 7)]
-    return model, names, values, solve_steady(compile_network(model, names, outputs=["T(n7)", "T(spot)"]), values)
+    return model, names, values, solve_steady(compile_steady(model, names, outputs=["T(n7)", "T(spot)"]), values)
 
 
 @pytest.mark.parametrize("compiled", [False, True])
@@ -82,7 +82,7 @@ def test_iterative_solver_of_large_models(dense, compiled, monkeypatch):
         monkeypatch.setattr(runs, "MANY_ENTRIES", 0)
         monkeypatch.setattr(iterative, "MANY_ENTRIES", 0)
         monkeypatch.setattr(linear, "MANY_PRODUCTS", 0)
-    state = solve_steady(compile_network(model, names, outputs=["T(n7)", "T(spot)"]), values)
+    state = solve_steady(compile_steady(model, names, outputs=["T(n7)", "T(spot)"]), values)
     assert isinstance(state.factors, linear.Iterative)
     np.testing.assert_allclose(state.temperatures, expected.temperatures, rtol=0, atol=1e-8)
     np.testing.assert_allclose(state.sensitivities, expected.sensitivities, rtol=1e-6, atol=1e-7)
@@ -95,5 +95,5 @@ def test_direct_factors_take_over_where_iteration_fails(dense, monkeypatch):
     model, names, values, expected = dense
     monkeypatch.setattr(linear, "FULL_NODES", 0)
     monkeypatch.setattr(iterative, "ITERATIONS", 1)
-    state = solve_steady(compile_network(model, names), values)
+    state = solve_steady(compile_steady(model, names), values)
     np.testing.assert_allclose(state.temperatures, expected.temperatures, rtol=0, atol=1e-8)

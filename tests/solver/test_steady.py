@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from solver import ConvergenceError, Coupling, Heater, Model, ModelError, Node, compile_network, solve_steady
+from solver import ConvergenceError, Coupling, Heater, Model, ModelError, Node, compile_steady, solve_steady
 from solver.expressions.curve import Curve
 from solver.expressions.functions import lookup_2d
 from solver.expressions.parse import parse
@@ -19,7 +19,7 @@ from tests.networks import (
 
 
 def solve(*parts, guess=None, outputs=()):
-    return solve_steady(compile_network(Model.of(parts), outputs=outputs), guess=guess)
+    return solve_steady(compile_steady(Model.of(parts), outputs=outputs), guess=guess)
 
 
 def pair(kind, value, power=10.0, sink=300.0, guess=None, **options):
@@ -100,7 +100,7 @@ def test_random_networks_conserve_energy(seed, sink, power, guess):
     nodes, couplings = random_parts(seed, 25, sink, power, decades=5)
     if guess == "scattered":
         guess = np.random.default_rng(seed).choice([4.0, 2000.0], 25)
-    state = solve_steady(compile_network(Model.of([*nodes, *couplings]), PARAMETERS), VALUES, guess)
+    state = solve_steady(compile_steady(Model.of([*nodes, *couplings]), PARAMETERS), VALUES, guess=guess)
     largest = np.abs(state.heat_flows).max()
     # The allowance for a convective coupling at no temperature difference sets this limit.
     assert np.abs(net_heat(nodes, couplings, state.temperatures)[2:]).max() < 1e-8 * largest + 1e-8
@@ -109,7 +109,7 @@ def test_random_networks_conserve_energy(seed, sink, power, guess):
 
 @pytest.mark.parametrize("size", [15, 300])
 def test_sensitivities_match_finite_differences(size):
-    network = compile_network(random_model(1, size=size), PARAMETERS, outputs=["g * T(n3)", "flow(n*, n0)"])
+    network = compile_steady(random_model(1, size=size), PARAMETERS, outputs=["g * T(n3)", "flow(n*, n0)"])
     state = solve_steady(network, VALUES)
     expected = central_differences(lambda values: solve_steady(network, values).temperatures, VALUES)
     np.testing.assert_allclose(state.sensitivities, expected, rtol=1e-6, atol=1e-5)

@@ -44,7 +44,8 @@ def radiating_lump():
 def test_order_of_convergence(method, order):
     model, exact = radiating_lump()
     errors = [
-        run(model, [0, 40], integration=Integration(method, 1e-11, step))["a"][-1] - exact(40) for step in (1, 0.5)
+        run(model, [0, 40], integration=Integration(method, tolerance=1e-11, step=step))["a"][-1] - exact(40)
+        for step in (1, 0.5)
     ]
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
 

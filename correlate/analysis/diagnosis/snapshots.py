@@ -18,7 +18,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.problem.problem import Comparison
 from correlate.problem.runners import JACOBIAN_TOLERANCE, SteadyRunner, TransientRunner
-from solver import compile_network
+from solver import compile_steady
 from solver.arrays import Floats
 from solver.network.balance import Balance
 from solver.steady.linear import factorise
@@ -47,7 +47,8 @@ def snapshots(campaign: Campaign, comparison: Comparison, values: Floats, sums: 
         return
     assert isinstance(runner, TransientRunner)
     outputs = [sensor.reading for sensor in case.sensors.values()]
-    network = compile_network(case.model, list(campaign.parameters), {**campaign.values, **case.inputs}, outputs)
+    inputs = {**campaign.values, **case.inputs}
+    network = compile_steady(case.model, list(campaign.parameters), inputs=inputs, outputs=outputs)
     rows = np.unique(np.linspace(0, comparison.times.size - 1, STEPS + 1).round().astype(int))
     times, history = comparison.times[rows], runner.temperatures(values)[rows, : network.size]
     step_of = np.searchsorted((times[1:] + times[:-1]) / 2, comparison.points.time)

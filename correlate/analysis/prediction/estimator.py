@@ -19,7 +19,7 @@ from correlate.problem.compile import solving
 from correlate.problem.objective import ASSUMED_SIGMA
 from correlate.problem.runners import SteadyRunner
 from correlate.units import conversion
-from solver import compile_network
+from solver import compile_steady
 from solver.arrays import Floats
 from solver.expressions.tape import Tape
 from solver.network.balance import Balance
@@ -129,7 +129,7 @@ class Estimator:
         """The transient's network without its capacities, their tape, and the temperatures of all its nodes."""
         scenario = self._scenario
         outputs = [sensor.reading for sensor in scenario.case.sensors.values()]
-        network = compile_network(scenario.case.model, scenario.free, scenario.definitions, outputs)
+        network = compile_steady(scenario.case.model, scenario.free, inputs=scenario.definitions, outputs=outputs)
         capacities = Tape(network.model.nodes.capacity.terms, scenario.free, network.model.index)
         return network, capacities, scenario.view.runner.temperatures(self._values)
 

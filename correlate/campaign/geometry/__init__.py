@@ -12,7 +12,7 @@ from correlate.campaign.geometry.cavities import cavity_name, read_cavities
 from correlate.campaign.geometry.environment import beam_source, orbit_sources
 from correlate.campaign.geometry.orbits import OrbitKeys
 from correlate.campaign.geometry.surfaces import Side
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.parts import selected
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.schema.geometry import GeometryKeys
@@ -20,8 +20,9 @@ from correlate.campaign.scope import Scope
 from correlate.campaign.window import Window
 from solver import Model
 from solver.expressions.tree import ZERO
-from solver.radiation import Cavity, with_exchange
 from solver.radiation.absorption import Source, with_source
+from solver.radiation.cavity import Cavity
+from solver.radiation.exchange import with_exchange
 
 
 @dataclass(frozen=True)

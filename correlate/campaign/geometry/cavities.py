@@ -6,12 +6,13 @@ import numpy as np
 
 from correlate.campaign.geometry.cache import cached_view_factors, geometry_key
 from correlate.campaign.geometry.surfaces import Side, read_sides, surface_name
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import CavitySection, GeometryKeys
 from correlate.errors import suggestion
 from solver import Model, ModelError
 from solver.arrays import Bools
-from solver.radiation import Cavity, Facets
+from solver.radiation.cavity import Cavity
+from solver.radiation.facets import Facets
 from solver.radiation.views import MOST_PATCHES, default_rays
 
 #: For one cavity: some minutes of tracing.

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import SurfaceMeshSection
 from correlate.errors import InputError, require_extra, suggestion
 from correlate.formats.meshes import METRES, read_mesh
 from correlate.formats.tables import decode
 from solver.arrays import Floats, Ints
 from solver.fem.cells import Cells
-from solver.radiation import Facets
+from solver.radiation.facets import Facets
 
 MOST_FACETS = 2_000_000
 _MESHIO_FILES = (".stl", ".ply", ".vtk", ".vtu")

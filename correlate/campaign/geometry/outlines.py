@@ -3,10 +3,11 @@
 import numpy as np
 
 from correlate.campaign.geometry.mesh_files import read_mesh_facets
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import SurfaceSection
 from solver.arrays import Floats
-from solver.radiation import Facets, shapes
+from solver.radiation import shapes
+from solver.radiation.facets import Facets
 from solver.radiation.views import MOST_PATCHES
 
 _REASON = "rays are traced once, through one geometry"

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from correlate.campaign.geometry.outlines import read_facets
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import SurfaceSection
 from correlate.errors import suggestion
 from solver import Model
 from solver.arrays import Bools
 from solver.expressions.tree import OWN_TEMPERATURE, ZERO, Expr, substitute, symbol
 from solver.fem.part import meshed_parts
-from solver.radiation import Facets, Surface
 from solver.radiation.elements import element_patches
+from solver.radiation.facets import Facets
 from solver.radiation.shapes import BOX_FACES
+from solver.radiation.surface import Surface
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Side:
 
 
 def surface_name(section: SurfaceSection) -> str:
-    return section.name or (section.faces.part if section.faces else section.node[0])
+    return section.name or (section.faces.mesh if section.faces else section.nodes[0])
 
 
 def read_sides(keys: Keys, model: Model, absent: Bools) -> list[Side]:
@@ -51,9 +52,9 @@ def _only(side: Side, patches: Bools) -> Side:
 
 
 def _faces(keys: Keys, model: Model) -> tuple[Facets, list[str]]:
-    name, groups, parts = str((keys / "part").written), (keys / "groups").written, meshed_parts(model)
+    name, groups, parts = str((keys / "mesh").written), (keys / "on").written, meshed_parts(model)
     if name not in parts:
-        raise keys.place.error(f"there is no meshed part '{name}'{suggestion(name, parts)}")
+        raise keys.place.error(f"there is no mesh '{name}'{suggestion(name, parts)}")
     assert isinstance(groups, list)
     with keys.place.blame():
         return element_patches(parts[name], *groups)
@@ -70,7 +71,7 @@ def _side(name: str, facets: Facets, own: list[str], layers: list[Keys], model: 
     if taken and absorbed is not None and taken > absorbed:
         raise (cells.place / "efficiency").error("the efficiency cannot be more than the absorptivity")
     user = last("power_to").node(model) if last("power_to").given else None
-    nodes = tuple(own or _nodes(last("node"), facets.patches, (layers[0] / "box").given, model))
+    nodes = tuple(own or _nodes(last("nodes"), facets.patches, (layers[0] / "box").given, model))
     surface = Surface(name, facets.flat(), nodes, _share(last("emissivity")), absorptivity, efficiency, user)
     return Side(surface, layers[0], last("cavity"), last("absorptivity"))
 

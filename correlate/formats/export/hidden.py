@@ -16,7 +16,7 @@ from solver.model.values import Values
 from solver.network.auxiliary import add_auxiliary_nodes
 from solver.network.local import localise
 from solver.network.radiosity import without_radiosities
-from solver.radiation import Cavity
+from solver.radiation.cavity import Cavity
 
 NOT_HARDWARE = "not hardware"
 #: Reflections share their parts, and written out they grow exponentially. Beyond this many they become numbers.

@@ -10,7 +10,7 @@ from correlate.formats.export import tables
 from correlate.formats.export.printing import real
 from correlate.formats.export.subject import VARYING, Subject
 from correlate.problem.compile import solving
-from solver import Model, compile_network, compile_transient, solve_steady
+from solver import Model, compile_steady, compile_transient, solve_steady
 from solver.arrays import Floats
 from solver.expressions.scope import bind
 from solver.expressions.tape import Tape
@@ -53,7 +53,7 @@ def frozen(subject: Subject) -> Subject:
 
 
 def _network(model: Model, duration: float) -> Network:
-    return compile_transient(model, [0, duration]).start if duration else compile_network(model)
+    return compile_transient(model, [0, duration]).start if duration else compile_steady(model)
 
 
 def _at(model: Model, temperatures: Floats) -> Model:

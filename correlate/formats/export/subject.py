@@ -60,7 +60,7 @@ class Subject:
         with solving(self.campaign, self.case):
             times[1] *= 1 if periodic else 1e-6
             transient = compile_transient(
-                self.model, times, (), self.nominal, periodic=periodic, integration=integration
+                self.model, times, inputs=self.nominal, periodic=periodic, integration=integration
             )
             return solve_transient(transient).temperatures[0, : len(self.model.nodes)]
 

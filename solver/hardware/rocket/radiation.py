@@ -14,8 +14,12 @@ from solver.hardware.rocket.interior import exposed_faces
 from solver.hardware.rocket.module import Module
 from solver.model.model import Model
 from solver.model.parts import Node
-from solver.radiation import Cavity, Facets, Surface, ViewFactors, view_factors, with_exchange
+from solver.radiation.cavity import Cavity
+from solver.radiation.exchange import with_exchange
+from solver.radiation.facets import Facets
 from solver.radiation.shapes import SEGMENTS
+from solver.radiation.surface import Surface
+from solver.radiation.views import ViewFactors, view_factors
 
 LID_EMISSIVITY = 0.8
 #: Each may be coupled to every other.

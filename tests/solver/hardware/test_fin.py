@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_bvp
 
-from solver import Model, ModelError, Node, compile_network, compile_transient, solve_steady, solve_transient
+from solver import Model, ModelError, Node, compile_steady, compile_transient, solve_steady, solve_transient
 from solver.hardware.fin import Fin, with_fin
 from solver.hardware.fin_quadrature import fin_performance
 
@@ -70,7 +70,7 @@ def test_what_is_no_fin_is_refused(wrong):
 def test_the_network_follows_the_quadrature(length, base, sink):
     keys = {"length": length, "faces": 2, "width": 0.5}
     model = fin_model(base, sink, **keys, points={"a": 0.39, "b": 0.7}, density=2700, specific_heat=900)
-    state, shape = solve_steady(compile_network(model, outputs=["flow(base, fin)"])), model.shapes["fin"]
+    state, shape = solve_steady(compile_steady(model, outputs=["flow(base, fin)"])), model.shapes["fin"]
     exact = fin_performance(**SHEET, **keys, base=base, sink=sink)
     found = state.temperatures[model.positions([*shape.nodes, "fin.a"])]
     np.testing.assert_allclose(found, exact.profile(np.r_[shape.positions, 0.39] * length), atol=1.5e-3)
@@ -81,7 +81,7 @@ def test_the_network_follows_the_quadrature(length, base, sink):
 
 def test_every_dimension_has_its_exact_sensitivity():
     values = SHEET | {"length": 0.25}
-    network = compile_network(fin_model(300, 200, **{name: name for name in values}), list(values))
+    network = compile_steady(fin_model(300, 200, **{name: name for name in values}), list(values))
     found = solve_steady(network, list(values.values())).sensitivities[network.model.index["fin.tip"]]
     for slope, (name, value) in zip(found, values.items(), strict=True):
         up, down = (fin_performance(**values | {name: value * f}, base=300, sink=200).tip for f in (1.0001, 0.9999))
@@ -90,7 +90,7 @@ def test_every_dimension_has_its_exact_sensitivity():
 
 def test_contact_and_sunlight():
     model = fin_model(300, 0, length=0.2, contact=2, solar=0.9 * SIGMA * 200**4)
-    root, tip = solve_steady(compile_network(model)).temperatures[model.positions(["fin.root", "fin.tip"])]
+    root, tip = solve_steady(compile_steady(model)).temperatures[model.positions(["fin.root", "fin.tip"])]
     exact = fin_performance(**SHEET, length=0.2, base=root, sink=200)
     assert (tip, 2 * (300 - root)) == pytest.approx((exact.tip, exact.heat))
 

@@ -16,8 +16,11 @@ from solver.orbit.environment import Flight, Fluxes
 from solver.orbit.orbits import EARTH, KeplerOrbit
 from solver.orbit.sun import DAY, sun_position
 from solver.orbit.tle import TleOrbit, epoch_of, read_elements
-from solver.radiation import Facets, Surface, shapes, view_factors
+from solver.radiation import shapes
 from solver.radiation.exposure import Exposure
+from solver.radiation.facets import Facets
+from solver.radiation.surface import Surface
+from solver.radiation.views import view_factors
 from tests.view_factors import parallel_plates, plate_to_planet
 
 pytest.importorskip("embreex")

@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver import Coupling, Model, ModelError, Node, compile_network, compile_transient, solve_steady, solve_transient
+from solver import Coupling, Model, ModelError, Node, compile_steady, compile_transient, solve_steady, solve_transient
 from solver.expressions.tree import symbol
-from solver.radiation import Cavity, Surface, gebhart, gebhart_slopes, shapes, view_factors, with_exchange
+from solver.radiation import shapes
 from solver.radiation.absorption import Source, with_source
+from solver.radiation.cavity import Cavity
+from solver.radiation.exchange import with_exchange
 from solver.radiation.exposure import Exposure
+from solver.radiation.gebhart import gebhart
+from solver.radiation.surface import Surface
+from solver.radiation.views import view_factors
 from solver.steady.population import Population
 
 pytest.importorskip("embreex")
@@ -28,7 +33,7 @@ def cylinders(inner, outer, emissivities):
 def heat_between(cavity, inside, outside, values=()):
     nodes = [Node("in", boundary=inside), Node("out", boundary=outside), Node("ends")]
     model = with_exchange(Model.of(nodes[: len(cavity.surfaces)]), cavity)
-    network = compile_network(model, ["a", "b"][: len(values)], outputs=["flow(in, out)"])
+    network = compile_steady(model, ["a", "b"][: len(values)], outputs=["flow(in, out)"])
     return solve_steady(network, values).outputs[0]
 
 
@@ -47,7 +52,7 @@ def test_the_black_cylinders_of_the_rocket_thesis(narrow_gap, inside, outside, w
 @pytest.mark.parametrize("values", [(0.3, 0.7), (1, 0.05), (0, 0.5)])
 def test_grey_concentric_cylinders(operations, values):
     # Slender, so that next to nothing leaves by the ends.
-    surfaces = cylinders(0.002, 0.004, "ab")
+    surfaces = cylinders(0.002, 0.004, ["a", "b"])
     cavity = Cavity("gap", surfaces, view_factors(surfaces, 20_000, closed=True), None, operations)
     a, b = values
     expected = SIGMA * 2 * np.pi * 0.002 * 1.2 * (400**4 - 300**4) * a / (1 + a * 0.5 * (1 / b - 1))
@@ -87,7 +92,7 @@ def irradiance(factors, absorbed, emitted, direct):
 def test_every_node_balances_by_the_radiosity_equations(tray, operations, values):
     model = tray_model(replace(tray, most_operations=operations))
     assert model.radiosities.any() == (not operations)
-    state = solve_steady(compile_network(model, "ab"), values)
+    state = solve_steady(compile_steady(model, ["a", "b"]), values)
     factors, eps, kelvin = tray.factors, finishes(*values), np.array([state[node] for node in "ABCCDE"])
     falling = irradiance(factors, eps, SIGMA * kelvin**4, factors.escape / factors.areas * SIGMA * 100**4)
     gained = np.bincount([0, 1, 2, 2, 3, 4], eps * factors.areas * (falling - SIGMA * kelvin**4))[1:]
@@ -98,7 +103,9 @@ def test_every_node_balances_by_the_radiosity_equations(tray, operations, values
 def test_the_routes_agree_in_sensitivities_flows_and_balance(tray, values):
     outputs = ["T(B)", "T(D)", "flow(A, B)", "flow(C, sky)"]
     few, many = (
-        solve_steady(compile_network(tray_model(replace(tray, most_operations=most)), "ab", outputs=outputs), values)
+        solve_steady(
+            compile_steady(tray_model(replace(tray, most_operations=most)), ["a", "b"], outputs=outputs), values
+        )
         for most in (10**6, 0)
     )
     np.testing.assert_allclose(many.outputs, few.outputs, rtol=1e-6, atol=1e-5)
@@ -117,7 +124,7 @@ def lit(cavity):
 @ROUTES
 def test_sunlight_is_reflected_by_the_radiosity_equations(tray, operations):
     model, areas = lit(replace(tray, most_operations=operations))
-    state = solve_steady(compile_network(model, "ab", {"sun": 1000}), (0.2, 0.6))
+    state = solve_steady(compile_steady(model, ["a", "b"], inputs={"sun": 1000}), (0.2, 0.6))
     alpha, factors = finishes(0.2, 0.6), tray.factors
     absorbed = alpha * factors.areas * irradiance(factors, alpha, 0, 1000 * areas[0] / factors.areas)
     assert state.energy_balance.loads == pytest.approx(300 + absorbed[1:].sum(), rel=1e-9)
@@ -129,9 +136,11 @@ def test_the_routes_agree_in_transients_and_populations(tray):
     candidates, found = np.random.default_rng(1).uniform(0, 1, (2, 20)), []
     for most in (10**6, 0):
         model = lit(replace(tray, most_operations=most))[0]
-        transient = compile_transient(model, [0, 300, 900], "ab", {"sun": "1000 * (t < 450)"}, ["T(B)"], initial=250)
+        transient = compile_transient(
+            model, [0, 300, 900], ["a", "b"], inputs={"sun": "1000 * (t < 450)"}, outputs=["T(B)"], initial=250
+        )
         history = solve_transient(transient, (0.2, 0.6), sensitivities=True)
-        population = Population(solve_steady(compile_network(model, "ab", {"sun": 1000}), (0.5, 0.5)))
+        population = Population(solve_steady(compile_steady(model, ["a", "b"], inputs={"sun": 1000}), (0.5, 0.5)))
         found.append((history.outputs, history.output_sensitivities, population.solve(candidates)[:6]))
     for few, many in zip(*found, strict=True):
         np.testing.assert_allclose(many, few, atol=2e-3, rtol=1e-5, equal_nan=False)
@@ -143,19 +152,13 @@ def test_numbers_give_plain_gebhart_couplings(tray):
     model, couplings = tray_model(fixed), gebhart(tray.factors, eps)
     assert len(model.nodes) == 6
     np.testing.assert_allclose(couplings[:-1].sum(axis=1), eps * tray.factors.areas)
-    same = solve_steady(compile_network(tray_model(tray), "ab"), (0.2, 0.6))
-    np.testing.assert_allclose(solve_steady(compile_network(model)).temperatures, same.temperatures)
-
-
-def test_gebharts_slopes(tray):
-    slopes = gebhart_slopes(tray.factors, finishes(0.2, 0.6), [finishes(1, 0) - finishes(0, 0)])[1][0]
-    ahead, behind = (gebhart(tray.factors, finishes(0.2 + step, 0.6)) for step in (1e-6, -1e-6))
-    np.testing.assert_allclose(slopes, (ahead - behind) / 2e-6, atol=1e-8)
+    same = solve_steady(compile_steady(tray_model(tray), ["a", "b"]), (0.2, 0.6))
+    np.testing.assert_allclose(solve_steady(compile_steady(model)).temperatures, same.temperatures)
 
 
 @ROUTES
 def test_a_closed_cavity_without_a_boundary_is_refused_by_its_real_nodes(operations, narrow_gap):
-    cavity = Cavity("gap", cylinders(0.22, 0.2201, "ab"), narrow_gap, None, operations)
+    cavity = Cavity("gap", cylinders(0.22, 0.2201, ["a", "b"]), narrow_gap, None, operations)
     model = with_exchange(Model.of([Node("in", power=1), Node("out")]), cavity)
     with pytest.raises(ModelError, match=r"^in, out have no path"):
-        solve_steady(compile_network(model, "ab"), (0.5, 0.5))
+        solve_steady(compile_steady(model, ["a", "b"]), (0.5, 0.5))

@@ -5,7 +5,10 @@ import pytest
 
 from benchmarks.rays import rays_needed
 from solver import ModelError
-from solver.radiation import Facets, Surface, shapes, view_factors
+from solver.radiation import shapes
+from solver.radiation.facets import Facets
+from solver.radiation.surface import Surface
+from solver.radiation.views import view_factors
 from tests.view_factors import coaxial_discs, parallel_plates, perpendicular_plates
 
 pytest.importorskip("embreex")
@@ -63,8 +66,8 @@ def test_each_side_of_a_sheet_sees_only_its_own_half_far_from_the_origin():
 
 def test_triangles_and_uneven_quadrilaterals():
     points = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0.9, 0, 0], [0.2, 1, 0]], float)
-    uneven = Facets.of(points, [[0, 4, 5, 3], [4, 1, 2, 5]])
-    wall = Facets.of([ORIGIN, Y, Y + Z, Z], [[0, 1, 2], [0, 2, 3]])
+    uneven = Facets.at(np.array(points, float)[[[0, 4, 5, 3], [4, 1, 2, 5]]])
+    wall = Facets.at(np.array([[ORIGIN, Y, Y + Z, Y + Z], [ORIGIN, Y + Z, Z, Z]], float))
     assert traced(uneven, wall).matrix[0, 1] == pytest.approx(perpendicular_plates(1, 1, 1), abs=1e-3)
 
 

@@ -15,7 +15,7 @@ def kelvin(campaign, case, times=None):
     else:
         inputs, periodic = {**campaign.values, **case.inputs}, case.section.initial == "periodic"
         fine = Integration(tolerance=1e-9)
-        transient = compile_transient(case.model, times, (), inputs, periodic=periodic, integration=fine)
+        transient = compile_transient(case.model, times, inputs=inputs, periodic=periodic, integration=fine)
         model, values = transient.model, solve_transient(transient).temperatures
     return {name: values[:, k] for k, name in enumerate(model.nodes.name) if not model.nodes.auxiliary[k]}
 
