@@ -35,7 +35,7 @@ model:
       box: {size: [0.1, 0.1, 0.1], divisions: [N, N, N]}
       material: {conductivity: k}
       conditions:
-        - {on: all, heat: 2e5}
+        - {on: all, power_per_volume: 2e5}
         - {on: xmin, temperature: 20}
         - {on: zmax, convection: {h: h, temperature: 20}}
 sensors:

@@ -39,18 +39,18 @@ model:
   surfaces:                 # x is the direction of flight, and z points at the Earth
     - name: body
       box: {size: [0.1, 0.1, 0.34]}
-      node: [wake, ram, port, starboard, zenith, nadir]       # the faces -x, +x, -y, +y, -z, +z
+      nodes: [wake, ram, port, starboard, zenith, nadir]       # the faces -x, +x, -y, +y, -z, +z
       emissivity: eps_body
       absorptivity: alpha_body
       back: {cavity: inside, emissivity: eps_inside}
     - name: stack
       box: {corner: [0.01, 0.01, 0.02], size: [0.08, 0.08, 0.3]}
-      node: stack
+      nodes: stack
       emissivity: 0.85
       cavity: inside
     - name: wing            # cells on top, whose power the electronics use, and white paint below
       rectangle: {corner: [0, 0.1, 0], edges: [[0, 0.34, 0], [0.1, 0, 0]]}
-      node: wing
+      nodes: wing
       emissivity: 0.85
       absorptivity: 0.91
       efficiency: 0.22

@@ -14,8 +14,8 @@ model:
     - {name: plate}
     - {name: space, boundary: 0}
   surfaces:                 # each radiates from the side on which its first edge turns anticlockwise into its second
-    - {node: hot, emissivity: 1, rectangle: {corner: [0, 0, 0], edges: [[1, 0, 0], [0, 1, 0]]}}
-    - {node: plate, emissivity: 1, rectangle: {corner: [0, 0, gap], edges: [[0, 1, 0], [1, 0, 0]]}}
+    - {nodes: hot, emissivity: 1, rectangle: {corner: [0, 0, 0], edges: [[1, 0, 0], [0, 1, 0]]}}
+    - {nodes: plate, emissivity: 1, rectangle: {corner: [0, 0, gap], edges: [[0, 1, 0], [1, 0, 0]]}}
   cavities:
     outside: {ambient: space, rays: 4e6}
 

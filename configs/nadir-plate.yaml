@@ -13,7 +13,7 @@ model:
     - {name: plate}
     - {name: space, boundary: 0}
   surfaces:                 # it radiates towards +z, which the nadir attitude turns to the Earth
-    - {node: plate, emissivity: 1, absorptivity: 1, rectangle: {edges: [[1, 0, 0], [0, 1, 0]]}}
+    - {nodes: plate, emissivity: 1, absorptivity: 1, rectangle: {edges: [[1, 0, 0], [0, 1, 0]]}}
   cavities:
     outside: {ambient: space}
   orbit:

@@ -27,9 +27,9 @@ model:
            power: {prelaunch: 80, ascent: 80, microgravity: 200}}
       flight:
         lift_off: 3000 s
-        pad: {temperature: 20, convection: 50}
-        skin: skin(t - 3000)
-        ground: {temperature: 10, convection: 50}
+        pad: {temperature: 20, h: 50}
+        skin_temperature: skin(t - 3000)
+        ground: {temperature: 10, h: 50}
 
 sensors:
   frame:

@@ -53,9 +53,9 @@ model:
            specific_heat: 1000, emissivity: 0.7, power: {descent: 0, recovery: 0, other: 42.5}}
       flight:               # microgravity, descent and recovery start 60, 450 and 900 s after lift-off
         lift_off: 5 min     # from the log's first row
-        pad: {temperature: 20, convection: 30}
-        skin: T_skin        # a column of the log
-        ground: {temperature: 5, convection: 30}
+        pad: {temperature: 20, h: 30}
+        skin_temperature: T_skin        # a column of the log
+        ground: {temperature: 5, h: 30}
 
 sensors:                    # each reads the mean of the component of its name
   cabinet: {sigma: 0.2}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from correlate.campaign.document import Place
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.conditions import find_patch
 from correlate.campaign.meshes.probes import read_holding, read_mean, read_position, sensor_position
 from correlate.campaign.parts import selected

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
 from correlate.campaign.geometry.orbits import settled
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.lookups import in_campaign_units
 from correlate.campaign.schema.orbit import AttitudeSection, AttitudeTable
 from solver.orbit.attitude import Attitude
@@ -17,9 +17,9 @@ def read_attitude(keys: Keys) -> Attitude:
     section = keys.written
     if not isinstance(section, AttitudeSection):
         return Attitude()
-    axis, second = _direction(keys / "axis"), _direction(keys / "second")
-    if "second" in section.model_fields_set and np.linalg.norm(np.cross(axis, second)) < 1e-6:
-        raise (keys.place / "second").error("the second axis cannot lie along the first")
+    axis, second = _direction(keys / "axis"), _direction(keys / "second_axis")
+    if "second_axis" in section.model_fields_set and np.linalg.norm(np.cross(axis, second)) < 1e-6:
+        raise (keys.place / "second_axis").error("the second axis cannot lie along the first")
     spin = np.inf if section.spin == "fast" else np.radians(settled(keys / "spin"))
     direction = _direction(keys / "direction") if section.direction else axis
     return Attitude(section.pointing, axis, second, direction, spin, _turns(keys / "table") if section.table else None)

@@ -5,7 +5,7 @@ import numpy as np
 from correlate.campaign.geometry.attitudes import read_attitude
 from correlate.campaign.geometry.orbits import OrbitKeys
 from correlate.campaign.geometry.outlines import size, vector
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.cases import CaseSection
 from correlate.errors import require_extra
 from solver.orbit.environment import Flight

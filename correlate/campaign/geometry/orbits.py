@@ -8,7 +8,7 @@ import numpy as np
 from dateutil.parser import isoparse
 
 from correlate.campaign.geometry.outlines import vector
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.orbit import PATHS
 from correlate.campaign.window import Window
 from correlate.errors import InputError, require_extra
@@ -24,7 +24,7 @@ from solver.radiation.shapes import unit
 _REASON = "the orbit is followed once. A case can have its own under `model: {orbit: ...}`"
 _EARTHS = {"solar_flux": SOLAR_CONSTANT, "albedo": 0.3, "infrared": 237.0}
 #: The keys that each way of giving the path has no use for.
-_UNUSED = {"altitude": ("sun", "date"), "elements": ("beta",), "tle": ("beta", "sun", "planet")}
+_UNUSED = {"altitude": ("sun_direction", "date"), "elements": ("beta",), "tle": ("beta", "sun_direction", "planet")}
 #: Below this height above the Earth (m), kilometres were surely meant.
 _LOWEST = 5_000.0
 
@@ -70,14 +70,15 @@ class OrbitKeys:
 
     @property
     def _about_earth(self) -> bool:
-        return not (self / "planet").given or not (self / "planet" / "gravity").given
+        return not (self / "planet").given or not (self / "planet" / "gravitational_parameter").given
 
     def _planet(self) -> Planet:
         if not (keys := self / "planet").given:
             return EARTH
-        radius, gravity = settled(keys / "radius"), EARTH.gravity if self._about_earth else settled(keys / "gravity")
+        radius = settled(keys / "radius")
+        gravity = EARTH.gravity if self._about_earth else settled(keys / "gravitational_parameter")
         if not (0 < radius < 1e12 and 1e-3 < gravity < 1e25):
-            raise keys.place.error("a planet's radius (m) and gravity (m3/s2) are positive, and of a real body")
+            raise keys.place.error("the radius (m) and the gravitational_parameter (m3/s2) should be a real body's")
         return Planet(radius, gravity, EARTH.j2 * (EARTH.radius / radius) ** 2 * self._about_earth)
 
     def _circular(self, keys: Keys) -> Orbit:
@@ -94,12 +95,12 @@ class OrbitKeys:
         axis, eccentricity = settled(keys / "semi_major_axis"), settled(keys / "eccentricity")
         orbit = KeplerOrbit(axis, eccentricity, tilt, node, periapsis, anomaly, self._planet())
         epoch = _moment(keys / "epoch") if (keys / "epoch").given else None
-        if (self / "sun").given:
+        if (self / "sun_direction").given:
             date = None if epoch is None else self._date(epoch)
-            return replace(orbit, sun=tuple(unit(vector(self / "sun"))), epoch=(epoch or 0.0) - (date or 0.0))
+            return replace(orbit, sun=tuple(unit(vector(self / "sun_direction"))), epoch=(epoch or 0.0) - (date or 0.0))
         if not self._about_earth or (date := self._date(epoch)) is None:
             dated = ", or a `date`" * self._about_earth
-            raise keys.place.error(f"to find the Sun, the orbit needs its direction as `sun`{dated}")
+            raise keys.place.error(f"to find the Sun, the orbit needs its direction as `sun_direction`{dated}")
         return replace(orbit, date=date, epoch=0.0 if epoch is None else epoch - date)
 
     def _tle(self, keys: Keys) -> Orbit:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from correlate.campaign.document import Place
-from correlate.campaign.hardware.keys import Keys
 from correlate.campaign.hardware.rocket import add_rocket
 from correlate.campaign.hardware.sheets import add_blanket, add_fin
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.hardware import HardwareKeys
 from correlate.campaign.scope import Scope
 from solver import Model

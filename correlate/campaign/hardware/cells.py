@@ -3,7 +3,7 @@
 import re
 from itertools import accumulate, product
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from solver.hardware.rocket.cylinder import Cell, Cylinder
 
 MOST_CELLS = 50_000

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.rocket import SkySection
 from correlate.units import seconds
 from solver.expressions.tree import Expr, number
@@ -32,11 +32,10 @@ def read_flight(keys: Keys) -> Flight:
             cause = f"{phase} starts {start:g} s after lift-off, before {earlier} at {before:g} s"
             raise (keys / phase).place.error(cause)
     pad, ground = (
-        Ambient((keys / key / "temperature").temperature(), (keys / key / "convection").amount())
-        for key in ("pad", "ground")
+        Ambient((keys / key / "temperature").temperature(), (keys / key / "h").amount()) for key in ("pad", "ground")
     )
     starts = [lift_off, *(lift_off + start for start in later.values())]
-    return Flight(starts, pad, (keys / "skin").temperature(), _sky(keys / "sky"), ground)
+    return Flight(starts, pad, (keys / "skin_temperature").temperature(), _sky(keys / "sky"), ground)
 
 
 def _time(keys: Keys) -> Expr:
@@ -52,7 +51,7 @@ def _sky(keys: Keys) -> Sky:
     if (altitude := (keys / "altitude").settled(_SETTLED)) < 1000:
         raise (keys / "altitude").place.error(f"the altitude is in m, and {altitude:g} is too low; 200 km is 200e3")
     return Sky(
-        (keys / "sun").amount(),
+        (keys / "solar_flux").amount(),
         (keys / "albedo").amount(most=1),
         (keys / "infrared").amount(),
         altitude,

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from correlate.campaign.hardware.cells import read_cells, read_cylinder
 from correlate.campaign.hardware.flight import by_phase, read_flight
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.rocket import ComponentSection, MaterialKeys, RocketSection
 from correlate.errors import require_extra, suggestion
 from solver import Model

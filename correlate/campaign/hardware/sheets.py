@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.hardware import BlanketSection, FinSection
 from solver import Model
 from solver.expressions.parse import parse
@@ -31,8 +31,8 @@ def add_fin(model: Model, keys: Keys) -> Model:
         faces=section.faces,
         density=(keys / "density").optional() or 0.0,
         specific_heat=(keys / "specific_heat").optional() or 0.0,
-        solar=(keys / "solar").optional(),
-        contact=(keys / "contact").optional(),
+        solar=(keys / "solar_per_area").optional(),
+        contact=(keys / "root_conductance").optional(),
         points=section.points,
     )
     chosen = keys / "elements"
@@ -64,8 +64,8 @@ def add_blanket(model: Model, keys: Keys) -> Model:
         inner_emissivity=(keys / "inner_emissivity").optical(zero=False),
         outer_emissivity=(keys / "outer_emissivity").optical(zero=False),
         effective_emittance=read["effective_emittance"],
-        conductance=(keys / "conductance").optional(),
-        capacity=(keys / "capacity").optional() or 0.0,
+        conductance=(keys / "conductance_per_area").optional(),
+        capacity=(keys / "capacity_per_area").optional() or 0.0,
     )
     return with_blanket(model, blanket)
 

@@ -1,7 +1,7 @@
 """Adding finite-element parts to a model."""
 
 from correlate.campaign.document import Place
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.conditions import with_condition
 from correlate.campaign.meshes.regions import Library, read_regions
 from correlate.campaign.meshes.shapes import read_shape

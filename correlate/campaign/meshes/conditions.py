@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from correlate.campaign.document import Place
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.shapes import ONCE, union
 from correlate.campaign.meshes.values import varying
 from correlate.campaign.schema.conditions import ConditionSection
@@ -111,7 +111,7 @@ def _coupled(model: Model, couplings: Couplings) -> Model:
 
 _ACTIONS = {
     **dict.fromkeys(("temperature", "initial"), _temperature),
-    **dict.fromkeys(("flux", "heat", "power"), _heat),
+    **dict.fromkeys(("flux", "power_per_volume", "power"), _heat),
     "convection": _convection,
     "radiation": _radiation,
     "contact": _contact,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.conditions import find_patch, no_patch
 from correlate.campaign.meshes.shapes import settled_list
 from correlate.campaign.meshes.values import local

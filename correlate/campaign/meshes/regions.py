@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.shapes import ONCE, settled_list, union
 from correlate.campaign.meshes.values import varying
 from correlate.campaign.schema.materials import MaterialSection

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from correlate.campaign.document import Place
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.schema.meshes import GroupSection, MeshSection
 from correlate.errors import suggestion
 from correlate.formats.meshes import MeshFile, read_mesh

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from correlate.campaign.hardware.keys import Keys
+from correlate.campaign.keys import Keys
 from correlate.campaign.scope import Scope
 from solver.expressions.scope import PREDEFINED, bind
 from solver.expressions.tree import OWN_TEMPERATURE, Expr, names, number, substitute, symbol

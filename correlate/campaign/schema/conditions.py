@@ -59,7 +59,7 @@ class ConditionSection(Section):
     initial: Quantity | None = None
     flux: Quantity | None = None
     """W/m2."""
-    heat: Quantity | None = None
+    power_per_volume: Quantity | None = None
     """W/m3."""
     power: Quantity | None = None
     """W, spread evenly."""
@@ -70,5 +70,5 @@ class ConditionSection(Section):
     @model_validator(mode="after")
     def _does_something(self) -> Self:
         if all(getattr(self, key) is None for key in self.model_fields_set - {"on", "but", "name"}):
-            raise ValueError("say what acts on it: temperature, flux, heat, power, convection, radiation or contact")
+            raise ValueError("say what acts on it: temperature, flux, power, convection, radiation, contact, ...")
         return self

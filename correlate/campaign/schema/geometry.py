@@ -73,12 +73,12 @@ class SurfaceMeshSection(Section):
 class FacesSection(Section):
     """Faces of a finite-element part, which are tied to its nodes."""
 
-    part: str
-    groups: Names = Field(default=["surface"], min_length=1)
+    mesh: str
+    on: Names = Field(default=["surface"], min_length=1)
 
 
 class SideSection(Section):
-    node: Names = Field(default_factory=list)
+    nodes: Names = Field(default_factory=list)
     """One node, one for each patch, or for a box one for each face."""
     emissivity: Quantity | None = None
     absorptivity: Quantity | None = None
@@ -118,8 +118,8 @@ class SurfaceSection(SideSection):
     def _is_complete(self) -> Self:
         if sum(getattr(self, shape) is not None for shape in SHAPES) != 1:
             raise ValueError(f"a surface has one shape: {', '.join(SHAPES)}")
-        if bool(self.node) == bool(self.faces):
-            raise ValueError("faces bring their own nodes" if self.faces else "name the surface's `node`")
+        if bool(self.nodes) == bool(self.faces):
+            raise ValueError("faces bring their own nodes" if self.faces else "name the surface's `nodes`")
         if self.emissivity is None:
             raise ValueError("give the surface's `emissivity`")
         if self.divisions and (self.mesh or self.faces):

@@ -28,9 +28,9 @@ class FinSection(Section):
     """How many faces radiate."""
     density: Quantity | None = None
     specific_heat: Quantity | None = None
-    solar: Quantity | None = None
+    solar_per_area: Quantity | None = None
     """Absorbed sunlight, in W for each m2 of length x width."""
-    contact: Quantity | None = None
+    root_conductance: Quantity | None = None
     """Between the base and the root, W/K."""
     points: dict[str, float] = Field(default_factory=dict, max_length=200)
     """A node `NAME.POINT` at each of these shares of the length, for a sensor."""
@@ -64,9 +64,9 @@ class BlanketSection(Section):
     """Of the outer node's. Leave it at 1 for space or a large enclosure."""
     effective_emittance: Quantity | None = None
     """From the inner node to the outer."""
-    conductance: Quantity | None = None
+    conductance_per_area: Quantity | None = None
     """Through spacers and seams, from the inner node to the outer, W/m2/K."""
-    capacity: Quantity | None = None
+    capacity_per_area: Quantity | None = None
     """Of all foils together, J/m2/K."""
 
     @model_validator(mode="after")
@@ -76,7 +76,7 @@ class BlanketSection(Section):
         optical = {"emissivity", "inner_emissivity", "outer_emissivity"} & self.model_fields_set
         if self.effective_emittance is not None and optical:
             raise ValueError(f"the effective_emittance is that from node to node, so '{min(optical)}' has no place")
-        if self.capacity is not None and self.layers is None:
+        if self.capacity_per_area is not None and self.layers is None:
             raise ValueError("a capacity needs layers to hold it")
         return self
 

@@ -38,7 +38,7 @@ class ElementsSection(Section):
 
 class PlanetSection(Section):
     radius: Quantity
-    gravity: Quantity | None = None
+    gravitational_parameter: Quantity | None = None
     """GM in m3/s2. Without it the planet is the Earth."""
 
 
@@ -50,7 +50,7 @@ class AttitudeSection(Section):
     pointing: Literal["nadir", "sun", "inertial", "tumbling"] = "inertial"
     axis: Vector = Field(default=[0.0, 0.0, 1.0])
     """The body's axis that points, and about which it spins."""
-    second: Vector = Field(default=[1.0, 0.0, 0.0])
+    second_axis: Vector = Field(default=[1.0, 0.0, 0.0])
     """The body's axis that is nearest to the velocity (nadir), the orbit's normal (sun) or x (inertial)."""
     direction: Vector | None = None
     """Where the axis of an inertial attitude points. By default the body's axes are those of the equatorial frame."""
@@ -80,7 +80,7 @@ class OrbitSection(Section):
     beta: Quantity | None = None
     """The Sun's angle to that orbit's plane."""
     elements: ElementsSection | None = None
-    sun: Vector | None = None
+    sun_direction: Vector | None = None
     """With elements: a fixed direction to the Sun, in the place of a date."""
     tle: Names = Field(default_factory=list)
     """A file of two-line elements, or the two lines."""

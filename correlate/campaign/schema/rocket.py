@@ -83,8 +83,8 @@ class CoolerSection(Section):
 
 class AmbientSection(Section):
     temperature: Quantity
-    convection: Quantity
-    """On the skin, W/m2/K."""
+    h: Quantity
+    """Of convection on the skin, W/m2/K."""
 
 
 class DirectionSection(Section):
@@ -95,7 +95,7 @@ class DirectionSection(Section):
 
 
 class SkySection(Section):
-    sun: Quantity = 1367.0
+    solar_flux: Quantity = 1367.0
     """W/m2."""
     albedo: Quantity = 0.3
     infrared: Quantity = 237.0
@@ -119,7 +119,7 @@ class FlightSection(Section):
     descent: Quantity = 450.0
     recovery: Quantity = 900.0
     pad: AmbientSection
-    skin: Quantity
+    skin_temperature: Quantity
     """The skin's measured temperature in ascent and descent: a log's column, a table, or any expression."""
     sky: SkySection = SkySection()
     ground: AmbientSection

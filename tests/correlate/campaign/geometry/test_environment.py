@@ -20,7 +20,7 @@ model:
   nodes: [{name: plate, capacity: 3000}, {name: space, boundary: 0}]
   cavities: {outside: {ambient: space, rays: 1000}}
   surfaces:
-    - {node: plate, rectangle: {edges: [x, y]}, emissivity: 0.8, absorptivity: 0.6}
+    - {nodes: plate, rectangle: {edges: [x, y]}, emissivity: 0.8, absorptivity: 0.6}
   orbit: {altitude: 500e3, attitude: sun, albedo: 0, infrared: 0}
 cases:
   one: {}
@@ -76,7 +76,8 @@ def test_the_planets_infrared_is_tuned(tmp_path):
 
 
 def test_another_body_by_its_constants(tmp_path):
-    moon = "planet: {radius: 1737e3, gravity: 4.905e12}, sun: x, solar_flux: 1000, albedo: 0, infrared: 0"
+    moon = "planet: {radius: 1737e3, gravitational_parameter: 4.905e12}, sun_direction: x"
+    moon += ", solar_flux: 1000, albedo: 0, infrared: 0"
     text = changed(PLATE, ORBIT, f"orbit: {{elements: {{semi_major_axis: 3474e3}}, attitude: sun, {moon}}}")
     loaded = campaign(tmp_path, text + "  round: {kind: transient, initial: 300}\n")
     assert absorbed(loaded) == pytest.approx(600 * 5 / 6)
@@ -115,7 +116,7 @@ def test_a_beam_follows_an_input(tmp_path):
 
 def test_a_beam_through_the_window_of_a_closed_chamber(tmp_path):
     box = "box: {corner: [-1, -1, -1], size: [3, 3, 3]}, side: inside"
-    wall = f"    - {{node: space, {box}, emissivity: 1, absorptivity: 1}}\n"
+    wall = f"    - {{nodes: space, {box}, emissivity: 1, absorptivity: 1}}\n"
     beam = "beams: {direction: -z, flux: 1000, centre: [0.5, 0.5, 2], radius: 0.3}"
     text = changed(
         PLATE,
@@ -158,9 +159,9 @@ def test_the_cubesats_cases_are_in_order():
         ("altitude: 500e3", "elements: {semi_major_axis: 7e6}", "to find the Sun"),
         ("altitude: 500e3", "elements: {semi_major_axis: 7e6}, date: soon", "a date and time"),
         ("altitude: 500e3", "elements: {semi_major_axis: 7e6, eccentricity: 1}", "less than 1"),
-        ("500e3", "500e3, planet: {radius: 3e6, gravity: 4e13}", "another planet"),
+        ("500e3", "500e3, planet: {radius: 3e6, gravitational_parameter: 4e13}", "another planet"),
         ("albedo: 0", "albedo: 30", "at most 1"),
-        ("attitude: sun", "attitude: {axis: z, second: -z}", "cannot lie along"),
+        ("attitude: sun", "attitude: {axis: z, second_axis: -z}", "cannot lie along"),
         ("ambient: space, ", "", "not closed"),
         (", absorptivity: 0.6", "", "needs an `absorptivity`"),
         ("0.6}", "0.6, efficiency: 0.7}", "more than the absorptivity"),

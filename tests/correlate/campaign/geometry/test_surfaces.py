@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from correlate import fit, load, solve
+from correlate.analysis.exchange_scaling import scaling_error
 from correlate.campaign.geometry import cache
-from correlate.report.radiation import radiation_section, scaling_error
+from correlate.report.radiation import radiation_section
 from tests.campaigns import SIGMA, by_node, campaign, changed, command, refusal, write
 from tests.view_factors import parallel_plates, perpendicular_plates
 
@@ -23,8 +24,8 @@ model:
   nodes: [{name: ball, power: 100}, {name: shell, boundary: 300}]
   cavities: {gap: {rays: 5000}}
   surfaces:
-    - {node: ball, sphere: {radius: 0.2}, emissivity: 0.8}
-    - {node: shell, sphere: {radius: 0.25}, side: inside, emissivity: eps}
+    - {nodes: ball, sphere: {radius: 0.2}, emissivity: 0.8}
+    - {nodes: shell, sphere: {radius: 0.25}, side: inside, emissivity: eps}
 cases:
   test: {measured: {ball: MEASURED}}
 """
@@ -83,11 +84,11 @@ def test_the_back_has_its_own_finish(tmp_path):
 
 
 def test_a_case_replaces_a_surface_or_does_without_its_node(tmp_path):
-    screen = "    - {node: screen, emissivity: 1, side: both, disc: {centre: [0.5, 0.5, 0.5], normal: z, radius: 2}}\n"
+    screen = "    - {nodes: screen, emissivity: 1, side: both, disc: {centre: [0.5, 0.5, 0.5], normal: z, radius: 2}}\n"
     text = changed(
         PLATES, "  cavities:", screen + "  cavities:", "  nodes:\n", "  nodes:\n    - {name: screen, boundary: 100}\n"
     )
-    wall = "{node: plate, emissivity: 1, rectangle: {edges: [y, z]}}"
+    wall = "{nodes: plate, emissivity: 1, rectangle: {edges: [y, z]}}"
     text += f"  open: {{without: screen}}\n  folded: {{without: screen, model: {{surfaces: [{wall}]}}}}\n"
     solution = solve(campaign(tmp_path, text))
     assert by_node(solution, "steady")["plate"] < 100
@@ -126,7 +127,7 @@ def test_the_faces_of_a_meshed_part(tmp_path, element):
       thickness: 0.1
 """
     text = changed(
-        PLATES, UPPER, "faces: {part: sheet, groups: back}", "node: plate, ", "", "    - {name: plate}\n", ""
+        PLATES, UPPER, "faces: {mesh: sheet, on: back}", "nodes: plate, ", "", "    - {name: plate}\n", ""
     )
     text = changed(text, "  cavities:", part + "  cavities:", "[plate]", "[sheet.*]")
     found = solve(campaign(tmp_path, text)).sensors["temperature"].item()
@@ -163,8 +164,8 @@ def test_a_surface_that_faces_the_wrong_way_is_pointed_out(tmp_path):
         ("gap: 1.0", "gap: {value: 1, min: 0.5, max: 2}", "rays are traced once"),
         ("ambient: space, ", "", "not closed"),
         ("ambient: space", "ambient: spaec", "did you mean 'space'"),
-        ("node: plate,", "node: [plate, hot],", "one for each of the 1 patches"),
-        ("node: plate,", "node: plate, cavity: inside,", "no cavity 'inside'"),
+        ("nodes: plate,", "nodes: [plate, hot],", "one for each of the 1 patches"),
+        ("nodes: plate,", "nodes: plate, cavity: inside,", "no cavity 'inside'"),
         ("emissivity: 1", "emissivity: 85", "at most 1"),
         ("emissivity: 1, ", "", "emissivity"),
         ("[[0, 1, 0], [1, 0, 0]]", "[[0, 1, 0], [0, 2, 0]]", "no area"),

@@ -13,8 +13,8 @@ from tests.campaigns import SIGMA, by_node, campaign, refusal
 
 SIDE = 2 * np.pi * 0.225 * 0.5
 SHELL = np.log(0.215 / 0.21) / (np.pi * 0.54) + np.log(0.225 / 0.215) / (np.pi * 170) + 1 / (30 * SIDE)
-AMBIENT = {"temperature": 300, "convection": 30}
-FLIGHT = {"lift_off": 100, "pad": AMBIENT, "skin": 400, "ground": AMBIENT}
+AMBIENT = {"temperature": 300, "h": 30}
+FLIGHT = {"lift_off": 100, "pad": AMBIENT, "skin_temperature": 400, "ground": AMBIENT}
 SEALED = {"convection": 0, "air": {"conductivity": 0}}
 
 
@@ -121,7 +121,7 @@ def test_energy_is_conserved_through_all_phases(tmp_path):
 
 
 def test_the_skin_follows_its_measurement_in_ascent_and_descent_alone(tmp_path):
-    flight = FLIGHT | {"skin": "300 + t / 10", "ground": {"temperature": 270, "convection": 500}}
+    flight = FLIGHT | {"skin_temperature": "300 + t / 10", "ground": {"temperature": 270, "h": 500}}
     skin = histories(module(tmp_path, [], flown(3000, 10), flight=flight))["m.skin.s1r4l1"]
     assert skin[[90, 110, 150, 560, 990, 3000]].tolist() == pytest.approx([300, 311, 315, 356, 399, 270], abs=1e-3)
     assert abs(skin[540] - 354) > 20

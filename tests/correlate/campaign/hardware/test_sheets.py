@@ -88,7 +88,8 @@ def test_an_effective_emittance_is_fitted(tmp_path, layers):
 
 
 def test_spacers_conduct_and_foils_store(tmp_path):
-    loaded = campaign(tmp_path, changed(BLANKET, "emittance: e", "emittance: 1e-12, conductance: 0.05, capacity: 30"))
+    spacers = "emittance: 1e-12, conductance_per_area: 0.05, capacity_per_area: 30"
+    loaded = campaign(tmp_path, changed(BLANKET, "emittance: e", spacers))
     found = by_node(correlate.solve(loaded), "steady")
     assert [found[node] for node in ("box", "mli.1", "mli.4")] == pytest.approx([150, 140, 110])
     assert loaded.cases["steady"].model.nodes.capacity.scale.sum() == pytest.approx(60)

@@ -32,7 +32,7 @@ def steady_error(folder, element, n):
     """T = e^x sin 2y cos z with k = (3, 2, 1): held, but for a film on one face and a flux on another."""
     field, solid = "exp(x) * sin(2 * y) * cos(z)", element[:3] in ("hex", "tet")
     conditions = [
-        {"on": "all", "heat": f"{6 if solid else 5} * {field}"},
+        {"on": "all", "power_per_volume": f"{6 if solid else 5} * {field}"},
         {"on": "surface" if solid else "edges", "except": ["xmax", "ymax"], "temperature": field},
         {"on": "xmax", "convection": {"h": 7, "temperature": 0}, "flux": f"10 * {field}"},
         {"on": "ymax", "flux": "4 * exp(x) * cos(2) * cos(z)"},

@@ -67,7 +67,7 @@ def test_a_heated_rod_is_read_on_its_axis_and_its_true_surface(tmp_path):
         "cylinder": {"radius": 0.1, "height": 0.1, "divisions": [2, 12, 1]},
         "element": "hex27",
         "material": {"conductivity": 5},
-        "conditions": [{"on": "all", "heat": 1e5}, {"on": "outer", "convection": {"h": 100, "temperature": 0}}],
+        "conditions": [{"on": "all", "power_per_volume": 1e5}, {"on": "outer", "convection": {"h": 100, "temperature": 0}}],
     }
     found = readings(meshed(tmp_path, {"rod": rod}, at(axis=[0, 0, 0.03], skin=[0.06, 0.08, 0.03])))
     assert (found["axis"], found["skin"]) == pytest.approx((100, 50), rel=1e-3)
@@ -173,7 +173,7 @@ def test_the_faces_of_a_group_look_outwards_and_share_themselves_out(tmp_path):
         ({"groups": {"g": {"x": [5, 6]}}}, None, "no cell has its centre there"),
         ({"conditions": [{"on": "top", "flux": 1}]}, None, "no group 'top'"),
         ({"conditions": [{"on": "all", "flux": 1}]}, None, "needs faces"),
-        ({"conditions": [{"on": "xmin", "heat": 1}]}, None, "needs solids"),
+        ({"conditions": [{"on": "xmin", "power_per_volume": 1}]}, None, "needs solids"),
         ({"conditions": [{"on": "xmin", "contact": {"to": "b.xmax", "h": 1}}]}, None, "they are 1 m apart"),
         ({"conditions": [{"on": "xmin", "radiation": {"emissivity": 2, "temperature": 0}}]}, None, "at most 1"),
     ],
