@@ -9,23 +9,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from correlate.analysis.diagnosis.run import diagnose
-    from correlate.analysis.posterior import posterior
-    from correlate.analysis.prediction.estimator import Estimator
-    from correlate.analysis.prediction.predicting import predict
-    from correlate.analysis.profile import profile
-    from correlate.analysis.sensitivity.study import sensitivity
-    from correlate.analysis.validation import cross_validate
     from correlate.campaign.campaign import Campaign
     from correlate.campaign.loading import load
     from correlate.checking import check
     from correlate.comparing import compare
     from correlate.errors import ComputationError, InputError
     from correlate.fitting import fit
-    from correlate.formats.export.exporting import export
+    from correlate.exporting.writing import export
     from correlate.result import Result
     from correlate.solution import solve
     from correlate.starting.start import init
+    from correlate.studies.cross_validation import cross_validate
+    from correlate.studies.diagnosis import diagnose
+    from correlate.studies.estimator import Estimator
+    from correlate.studies.posterior import posterior
+    from correlate.studies.prediction import predict
+    from correlate.studies.profile import profile
+    from correlate.studies.sensitivity import sensitivity
 
 __all__ = [
     "Campaign",
@@ -52,21 +52,21 @@ __all__ = [
 _HOME = {
     "Campaign": "campaign.campaign",
     "ComputationError": "errors",
-    "Estimator": "analysis.prediction.estimator",
+    "Estimator": "studies.estimator",
     "InputError": "errors",
     "Result": "result",
     "check": "checking",
     "compare": "comparing",
-    "cross_validate": "analysis.validation",
-    "diagnose": "analysis.diagnosis.run",
-    "export": "formats.export.exporting",
+    "cross_validate": "studies.cross_validation",
+    "diagnose": "studies.diagnosis",
+    "export": "exporting.writing",
     "fit": "fitting",
     "init": "starting.start",
     "load": "campaign.loading",
-    "posterior": "analysis.posterior",
-    "predict": "analysis.prediction.predicting",
-    "profile": "analysis.profile",
-    "sensitivity": "analysis.sensitivity.study",
+    "posterior": "studies.posterior",
+    "predict": "studies.prediction",
+    "profile": "studies.profile",
+    "sensitivity": "studies.sensitivity",
     "solve": "solution",
 }
 

@@ -18,9 +18,9 @@ def export(
     out: Annotated[Path | None, typer.Option(help="The folder for the files.", show_default="out/NAME/FORMAT")] = None,
 ) -> None:
     """Write a model for another tool."""
-    from correlate.formats.export import exporting
+    from correlate.exporting import writing
 
     campaign = options.load_with(file, settings)
-    written = exporting.export(campaign, to, out or options.results_folder(None, file) / to.lower(), cases=case or ())
+    written = writing.export(campaign, to, out or options.results_folder(None, file) / to.lower(), cases=case or ())
     terminal.warn([*(w for w in campaign.warnings if not w.startswith("waived: ")), *written.warnings])
     terminal.wrote(written.files)

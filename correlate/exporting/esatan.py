@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
-from correlate.formats.export.deck import Deck, Dialect, start_temperatures
-from correlate.formats.export.logic import WORK, fixed_form, table_rows
-from correlate.formats.export.names import Renaming, comment, fortran_names, numbered
-from correlate.formats.export.printing import real
-from correlate.formats.export.subject import Subject
+from correlate.exporting.deck import Deck, Dialect, start_temperatures
+from correlate.exporting.logic import WORK, fixed_form, table_rows
+from correlate.exporting.names import Renaming, comment, fortran_names, numbered
+from correlate.exporting.printing import real
+from correlate.exporting.subject import Subject
 from solver.model.parts import ADVECTIVE, RADIATIVE
 
 SUFFIX = ".d"

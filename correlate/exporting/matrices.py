@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from correlate.formats.export import tables
-from correlate.formats.export.printing import real
-from correlate.formats.export.subject import VARYING, Subject
+from correlate.exporting import tables
+from correlate.exporting.printing import real
+from correlate.exporting.subject import VARYING, Subject
 from correlate.problem.compile import solving
 from solver import Model, compile_steady, compile_transient, solve_steady
 from solver.arrays import Floats

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from correlate.formats.export.logic import FIRST, SECOND, STATEMENTS, Fortran, Logic
-from correlate.formats.export.names import Renaming, fortran_names
-from correlate.formats.export.printing import added, from_kelvin, reading_in, real, temperatures_in
-from correlate.formats.export.subject import VARYING, Subject
+from correlate.exporting.logic import FIRST, SECOND, STATEMENTS, Fortran, Logic
+from correlate.exporting.names import Renaming, fortran_names
+from correlate.exporting.printing import added, from_kelvin, reading_in, real, temperatures_in
+from correlate.exporting.subject import VARYING, Subject
 from solver import Heater
 from solver.arrays import Floats, Ints
 from solver.expressions.functions import clip, duty

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from correlate.analysis.views import cases_matching
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError, suggestion
-from correlate.formats.export import campaign as runnable
-from correlate.formats.export import esatan, matrices, sinda, tables
-from correlate.formats.export.logic import STATEMENTS
-from correlate.formats.export.names import Renaming, file_names
-from correlate.formats.export.subject import Subject, subject_of
+from correlate.exporting import campaign as runnable
+from correlate.exporting import esatan, matrices, sinda, tables
+from correlate.exporting.logic import STATEMENTS
+from correlate.exporting.names import Renaming, file_names
+from correlate.exporting.subject import Subject, subject_of
 from correlate.output import as_csv, write_files
 from correlate.preparation import require_network
 

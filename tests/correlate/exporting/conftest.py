@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from correlate import load
-from correlate.formats.export.exporting import export
+from correlate.exporting.writing import export
 from correlate.problem.compile import compile_case
 from solver import Integration, compile_transient, solve_transient
 

@@ -3,11 +3,11 @@
 import re
 from collections import defaultdict
 
-from correlate.formats.export.deck import Deck, Dialect, start_temperatures
-from correlate.formats.export.logic import WORK, fixed_form, table_rows
-from correlate.formats.export.names import Renaming, comment, numbered
-from correlate.formats.export.printing import real
-from correlate.formats.export.subject import Subject
+from correlate.exporting.deck import Deck, Dialect, start_temperatures
+from correlate.exporting.logic import WORK, fixed_form, table_rows
+from correlate.exporting.names import Renaming, comment, numbered
+from correlate.exporting.printing import real
+from correlate.exporting.subject import Subject
 from correlate.units import KELVIN
 from solver.model.parts import ADVECTIVE, RADIATIVE
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from correlate import load, solve
-from correlate.formats.export.exporting import FORMATS, export
+from correlate.exporting.writing import FORMATS, export
 from solver import Coupling, Load, Node
 from solver.expressions.functions import integral, lag
 from solver.expressions.tree import Expr, symbol, temperature

@@ -8,10 +8,10 @@ from ruamel.yaml.comments import CommentedMap
 
 from correlate.campaign.document import yaml_codec
 from correlate.campaign.schema.campaign import FORMAT
-from correlate.formats.export.names import Renaming, file_names
-from correlate.formats.export.printing import from_kelvin
-from correlate.formats.export.subject import Subject
-from correlate.formats.export.tables import Spelling, as_table
+from correlate.exporting.names import Renaming, file_names
+from correlate.exporting.printing import from_kelvin
+from correlate.exporting.subject import Subject
+from correlate.exporting.tables import Spelling, as_table
 from solver import Heater
 from solver.expressions.parse import parse
 

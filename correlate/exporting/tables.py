@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from correlate.errors import InputError
-from correlate.formats.export.names import Renaming, distinct
-from correlate.formats.export.printing import ATOM, Printer, Text, added, reading_in, temperatures_in
-from correlate.formats.export.subject import Subject
+from correlate.exporting.names import Renaming, distinct
+from correlate.exporting.printing import ATOM, Printer, Text, added, reading_in, temperatures_in
+from correlate.exporting.subject import Subject
 from solver import Model
 from solver.expressions.curve import Curve
 from solver.expressions.operators import Op

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from correlate.errors import InputError
-from correlate.formats.export.printing import PRODUCT, Printer, Text, real
+from correlate.exporting.printing import PRODUCT, Printer, Text, real
 from solver.expressions.curve import Curve
 from solver.expressions.operators import Op
 from solver.expressions.tree import Expr, apply, lookup, mask, number, rewrite, temperature

@@ -11,7 +11,7 @@ import numpy as np
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.errors import InputError
-from correlate.formats.export.hidden import with_flows_spelt_out, with_lags_as_nodes, with_reflections_summed
+from correlate.exporting.hidden import with_flows_spelt_out, with_lags_as_nodes, with_reflections_summed
 from correlate.problem.compile import solving
 from solver import Integration, Model, compile_transient, solve_transient
 from solver.arrays import Bools, Floats
