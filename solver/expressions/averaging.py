@@ -1,38 +1,32 @@
 """The mean of an expression over time, for a steady case that is fed from a log."""
 
-from functools import reduce
-from operator import mul
-
 import numpy as np
 
 from solver.arrays import Floats
 from solver.expressions.operators import Op
 from solver.expressions.tape import evaluate
-from solver.expressions.tree import ONE, STATEFUL, SYMBOLIC, TIMED, Expr, apply, number
+from solver.expressions.tree import ONE, STATEFUL, SYMBOLIC, TIMED, Expr, apply, number, walk
 
 
 def time_average(expression: Expr, times: Floats, weights: Floats | None = None) -> Expr:
     """Average all that depends on time alone. In `k * I * U` that is I * U: a pulsed heater's mean power is not
     the product of its mean current and mean voltage."""
-    if not expression.uses & TIMED:
-        return expression
-    if not expression.uses & (SYMBOLIC | STATEFUL):
-        return number(float(np.average(evaluate(expression, times), weights=weights)))
-    if expression.op not in (Op.MULTIPLY, Op.DIVIDE):
-        averages = (time_average(argument, times, weights) for argument in expression.args)
-        return apply(expression.op, *averages, payload=expression.payload)
-    logged, rest = ONE, []
-    for factor, inverted in _factors(expression, False):
-        if factor.uses & (SYMBOLIC | STATEFUL):
-            average = time_average(factor, times, weights)
-            rest.append(1 / average if inverted else average)
+    # Each part as a factor of time alone, times the rest, which is averaged already.
+    split: dict[Expr, tuple[Expr, Expr]] = {}
+
+    def factors(part: Expr) -> tuple[Expr, Expr]:
+        return split.get(part, (ONE, part))
+
+    def averaged(part: Expr) -> Expr:
+        logged, rest = factors(part)
+        return rest if logged is ONE else number(float(np.average(evaluate(logged, times), weights=weights))) * rest
+
+    for part in walk([expression], TIMED):
+        if not part.uses & (SYMBOLIC | STATEFUL):
+            split[part] = part, ONE
+        elif part.op in (Op.MULTIPLY, Op.DIVIDE):
+            (a, x), (b, y) = map(factors, part.args)
+            split[part] = apply(part.op, a, b), apply(part.op, x, y)
         else:
-            logged = logged / factor if inverted else logged * factor
-    return reduce(mul, rest, time_average(logged, times, weights))
-
-
-def _factors(expression: Expr, inverted: bool) -> list[tuple[Expr, bool]]:
-    if expression.op not in (Op.MULTIPLY, Op.DIVIDE):
-        return [(expression, inverted)]
-    left, right = expression.args
-    return _factors(left, inverted) + _factors(right, inverted != (expression.op is Op.DIVIDE))
+            split[part] = ONE, apply(part.op, *map(averaged, part.args), payload=part.payload)
+    return averaged(expression)

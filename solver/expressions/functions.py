@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 
 import numpy as np
 
 from solver.expressions.curve import Curve
 from solver.expressions.operators import Op
-from solver.expressions.tree import Expr, apply, lookup, total
+from solver.expressions.tree import Expr, apply, balanced, lookup, total
 
 
 def greater(a: Expr | float, b: Expr | float) -> Expr:
@@ -77,8 +77,8 @@ BUILT_IN: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "radians": (1, lambda x: x * (math.pi / 180)),
     "floor": (1, partial(apply, Op.FLOOR)),
     "mod": (2, lambda x, period: x - period * apply(Op.FLOOR, x / period)),
-    "min": (None, lambda *args: reduce(partial(apply, Op.MIN), args)),
-    "max": (None, lambda *args: reduce(partial(apply, Op.MAX), args)),
+    "min": (None, lambda *args: balanced(partial(apply, Op.MIN), args)),
+    "max": (None, lambda *args: balanced(partial(apply, Op.MAX), args)),
     "clip": (3, clip),
     "where": (3, where),
 }

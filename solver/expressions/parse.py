@@ -4,23 +4,27 @@ Python's own parser is not used: it refuses a parameter called `lambda` and Fort
 wrong precedence, and cannot read a node name such as `T(SUB:10)`.
 """
 
+import math
 import operator
 import re
 from collections.abc import Callable
+from unicodedata import category
 
 from solver.errors import ModelError
 from solver.expressions.functions import BUILT_IN, COMPARISONS, duty, flow, where
 from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, Expr, number, symbol, temperature, total
+from solver.expressions.tree import ONE, Expr, mask, number, symbol, temperature, total, walk
+from solver.spelling import composed
 
-MAX_LENGTH = 100_000
-MAX_NESTING = 100
+#: Characters; brackets, calls, signs and powers inside each other; and operations that each wait for the last.
+MAX_LENGTH, MAX_NESTING, MAX_DEPTH = 100_000, 50, 1000
 
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"\s*(?:({NUMBER})|({NAME})|(\*\*|[<>=!]=|\S)|$)")
+_TOKEN = re.compile(rf"\s*(?:({NUMBER})|([^\W\d]\w*)|(\*\*|[<>=!]=|\S)|$)")
 _RAW_NAME = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,()"']+))\s*""")
-_TYPOGRAPHY = str.maketrans("\u2212\u00d7\u00b7\u201c\u201d\u2018\u2019", "-**\"\"''")
+#: What a word processor makes of signs and quotes. The quotes are only looked for, so a name keeps its own.
+_SIGNS = {"\u2212": "-", "\u00d7": "*", "\u00b7": "*"}
+_QUOTES = str.maketrans("\u201c\u201d\u2018\u2019", "\"\"''")
 
 #: Functions whose arguments are names of nodes, heaters or columns: (number of them, the expression)
 _BY_NAME: dict[str, tuple[int, Callable[..., Expr]]] = {
@@ -46,28 +50,42 @@ def to_float(literal: str) -> float:
     return float(literal.lower().replace("d", "e"))
 
 
+def is_finite(expression: Expr) -> bool:
+    """Whether every number in it is."""
+    return all(math.isfinite(part.value or 0) for part in walk([expression], mask(Op.NUMBER)))
+
+
 def parse(text: Expr | float | str) -> Expr:
     """The expression for a number or a text. A call of an unknown function is left for a table to claim."""
     if not isinstance(text, str):
+        if text != text:  # among a model's values it would pass for one that is not given
+            raise ModelError("a value is nan, not a number")
         return number(text)
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression may have {MAX_LENGTH:,} characters at most")
-    return _Parser(text.translate(_TYPOGRAPHY)).whole()
+    return _Parser(text).whole()
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text, self.end, self.depth = text, 0, 0
+        self.text, self.end, self.nesting = text, 0, 0
+        self.plain = text if text.isascii() else text.translate(_QUOTES)
         self.token = ""
         self.advance()
 
     def advance(self) -> str:
         """Move on, and give the token that was current."""
         passed = self.token
-        found = _TOKEN.match(self.text, self.end)
+        found = _TOKEN.match(self.plain, self.end)
         assert found
-        self.token, self.end = found[0].strip(), found.end()
-        self.is_number, self.is_name = bool(found[1]), bool(found[2]) and found[2] not in _LOGIC
+        token, self.end = found[0].strip(), found.end()
+        if found[2] and not self.text.isascii():
+            # To a regular expression, an accent or a vowel sign written after its letter is no part of a word.
+            while self.end < len(self.text) and category(self.text[self.end]).startswith(("L", "M", "N", "Pc")):
+                self.end += 1
+            token = composed(self.text[found.start(2) : self.end])
+        self.token = _SIGNS.get(token, token)
+        self.is_number, self.is_name = bool(found[1]), bool(found[2]) and token not in _LOGIC
         return passed
 
     def refuse(self, cause: str) -> ModelError:
@@ -88,6 +106,10 @@ class _Parser:
     def whole(self) -> Expr:
         expression = self.logic()
         self.expect("")
+        if expression.depth > MAX_DEPTH:
+            raise self.refuse(f"it chains more than {MAX_DEPTH:,} operations")
+        if not is_finite(expression):
+            raise self.refuse("a number in it is undefined or beyond 1e308; look at its powers, roots and divisions")
         return expression
 
     def logic(self, word: str = "or") -> Expr:
@@ -122,8 +144,8 @@ class _Parser:
         return result
 
     def power(self) -> Expr:
-        self.depth += 1
-        if self.depth > MAX_NESTING:
+        self.nesting += 1
+        if self.nesting > MAX_NESTING:
             raise self.refuse(f"it is nested more than {MAX_NESTING} deep")
         if self.token in ("+", "-"):
             result = self.power() if self.advance() == "+" else -self.power()
@@ -132,7 +154,7 @@ class _Parser:
             if self.token in ("**", "^"):
                 self.advance()
                 result = result ** self.power()
-        self.depth -= 1
+        self.nesting -= 1
         return result
 
     def atom(self) -> Expr:
@@ -167,10 +189,10 @@ class _Parser:
         count, build = _BY_NAME[function]
         found_names = []
         for closing in "," * (count - 1) + ")":
-            found = _RAW_NAME.match(self.text, self.end)
+            found = _RAW_NAME.match(self.plain, self.end)
             if not found or self.text[found.end() : found.end() + 1] != closing:
                 raise self.refuse(f"{function} takes {count} name(s); quote a name with brackets or commas")
-            found_names.append((found[1] or found[2] or found[3] or "").strip())
+            found_names.append(self.text[slice(*found.span(found.lastindex or 0))].strip())
             self.end = found.end() + 1
         self.advance()
         return build(*found_names)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from threading import RLock
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -24,37 +25,53 @@ SYMBOLIC = mask(Op.SYMBOL)
 _NUMERIC = mask(Op.NUMBER)
 #: These cannot raise, and are ten times quicker on Python's floats than through NumPy.
 _PLAIN = {Op.ADD: operator.add, Op.SUBTRACT: operator.sub, Op.MULTIPLY: operator.mul}
+#: A deeper expression goes to a worker process as a flat list, since pickling recurses.
+_RECURSIVE_DEPTH = 200
+_INTERNING = RLock()
 
 
 class Expr:
     """An operation on arguments. `payload` is a leaf's value or name, or a lookup's curve.
 
-    `uses` has a bit for each operation anywhere inside. Arithmetic operators build simplified expressions in
-    which a numeric factor stands outermost, so that `1.3e-5 * eps` and `eps / 7` share the term `eps`.
+    `uses` has a bit for each operation anywhere inside, and `depth` is the longest chain of operations down to a leaf.
+    Arithmetic operators build simplified expressions in which a numeric factor stands outermost, so that
+    `1.3e-5 * eps` and `eps / 7` share the term `eps`.
+
+    Parts are shared, so that a small expression may be vast when written out: go through one with `walk` or
+    `rewrite`, never by recursion.
     """
 
-    __slots__ = ("__weakref__", "args", "op", "payload", "uses")
+    __slots__ = ("__weakref__", "args", "depth", "op", "payload", "uses")
     _interned: WeakValueDictionary[Hashable, Expr] = WeakValueDictionary()  # noqa: RUF012
 
     op: Op
     args: tuple[Expr, ...]
     payload: Any
     uses: int
+    depth: int
 
     def __new__(cls, op: Op, args: tuple[Expr, ...] = (), payload: Hashable = None) -> Expr:
         key = (op, args, payload)
         if (known := cls._interned.get(key)) is not None:
             return known
-        self = cls._interned[key] = super().__new__(cls)
-        self.op, self.args, self.payload, self.uses = op, args, payload, 1 << op
+        self = super().__new__(cls)
+        self.op, self.args, self.payload, self.uses, self.depth = op, args, payload, 1 << op, 0
         for argument in args:
             self.uses |= argument.uses
-        return self
+            if argument.depth >= self.depth:
+                self.depth = argument.depth + 1
+        with _INTERNING:  # another thread may have made the same
+            return cls._interned.setdefault(key, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expr, (self.op, self.args, self.payload)
+        if self.depth <= _RECURSIVE_DEPTH:
+            return Expr, (self.op, self.args, self.payload)
+        row = {part: k for k, part in enumerate(walk([self]))}
+        return _from_rows, ([(part.op, [row[argument] for argument in part.args], part.payload) for part in row],)
 
     def __repr__(self) -> str:
+        if self.depth > 8:
+            return f"{self.op.name.lower()}(...)"
         parts = [*([] if self.payload is None else [self.payload]), *self.args]
         return f"{self.op.name.lower()}({', '.join(map(repr, parts))})"
 
@@ -92,6 +109,13 @@ class Expr:
 
     def __neg__(self) -> Expr:
         return apply(Op.MULTIPLY, -1.0, self)
+
+
+def _from_rows(rows: list[tuple[Op, list[int], Hashable]]) -> Expr:
+    parts: list[Expr] = []
+    for op, args, payload in rows:
+        parts.append(Expr(op, tuple(parts[k] for k in args), payload))
+    return parts[-1]
 
 
 def number(value: Expr | float) -> Expr:
@@ -167,12 +191,16 @@ def _shortcut(op: Op, args: tuple[Expr, ...]) -> Expr | None:
     return None
 
 
+def balanced(combine: Callable[[Expr, Expr], Expr], operands: Sequence[Expr]) -> Expr:
+    """Combined in pairs, so that a long sum stays shallow and its derivatives few."""
+    if len(operands) == 1:
+        return operands[0]
+    half = len(operands) // 2
+    return combine(balanced(combine, operands[:half]), balanced(combine, operands[half:]))
+
+
 def total(summands: Sequence[Expr]) -> Expr:
-    """The sum, as a balanced tree so that long sums stay shallow."""
-    if len(summands) < 2:
-        return summands[0] if summands else ZERO
-    half = len(summands) // 2
-    return total(summands[:half]) + total(summands[half:])
+    return balanced(operator.add, summands) if len(summands) else ZERO
 
 
 def mean(summands: Sequence[Expr]) -> Expr:

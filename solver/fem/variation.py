@@ -10,6 +10,7 @@ from solver.expressions.tree import (
     ONE,
     OWN_TEMPERATURE,
     STATEFUL,
+    SYMBOLIC,
     TIMED,
     Expr,
     apply,
@@ -19,6 +20,7 @@ from solver.expressions.tree import (
     substitute,
     symbol,
     temperature,
+    walk,
 )
 from solver.model.columns import Texts
 from solver.model.values import Values
@@ -35,15 +37,16 @@ def is_local(value: Expr) -> bool:
 
 def separate(value: Expr) -> tuple[Expr, Expr]:
     """The factors that depend on position alone, which go under the integral, and the others."""
-    used = set(names([value]))
-    if used.isdisjoint(_COORDINATES):
-        return ONE, value
-    if used.issubset(_COORDINATES) and not value.uses & (STATEFUL | TIMED):
-        return value, ONE
-    if value.op not in (Op.MULTIPLY, Op.DIVIDE):
-        return ONE, value
-    (a, x), (b, y) = map(separate, value.args)
-    return apply(value.op, a, b), apply(value.op, x, y)
+    split: dict[Expr, tuple[Expr, Expr]] = {}
+    for part in walk([value], SYMBOLIC):
+        pairs = [split.get(argument, (ONE, argument)) for argument in part.args]
+        by_position = all(rest.value is not None for _, rest in pairs) if pairs else part in POSITION
+        if by_position and not part.uses & (STATEFUL | TIMED):
+            split[part] = part, ONE
+        elif part.op in (Op.MULTIPLY, Op.DIVIDE) and any(profile is not ONE for profile, _ in pairs):
+            (a, x), (b, y) = pairs
+            split[part] = apply(part.op, a, b), apply(part.op, x, y)
+    return split.get(value, (ONE, value))
 
 
 def sample(profile: Expr, positions: Floats) -> Floats:

@@ -12,15 +12,15 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.errors import ModelError
 from solver.expressions.operators import Op
-from solver.expressions.parse import NUMBER, parse, to_float
+from solver.expressions.parse import NUMBER, is_finite, parse, to_float
 from solver.expressions.tape import Tape
 from solver.expressions.tree import ONE, STATEFUL, Expr, apply, mask, names, number, substitute, symbol
 from solver.model.values import Values
 
 _LITERAL = re.compile(rf"((?<![\w.]){NUMBER})")
 _BY_NAME = re.compile(r"\b(?:T|flow|duty|column)\s*\(")
-#: Shapes with fewer rows than this are parsed row by row.
-_FEW = 8
+#: Shapes with fewer rows than this, or deeper than this, are parsed row by row.
+_FEW, _DEEPEST = 8, 50
 
 
 class RowError(ModelError):
@@ -83,10 +83,14 @@ def _at_once(shape: str, numbers: Floats) -> Values | None:
         template = parse("".join(f"{a} {b} " for a, b in zip(shape.split("\1"), [*slots, ""], strict=True)))
     except ModelError:
         return None
-    same = {symbol(slot): number(row[0]) for slot, row in zip(slots, numbers, strict=True) if np.ptp(row) == 0}
+    if template.depth > _DEEPEST:
+        return None
     with np.errstate(all="ignore"):
+        same = {symbol(slot): number(row[0]) for slot, row in zip(slots, numbers, strict=True) if np.ptp(row) == 0}
         found = _factor(substitute([template], same)[0], slots, numbers)
-        return None if found is None else Values.scaled(*found)
+        values = None if found is None else Values.scaled(*found)
+    # A row with an undefined number is left to the parser, which says so.
+    return values if values and np.isfinite(values.scale).all() and all(map(is_finite, values.terms)) else None
 
 
 def _factor(part: Expr, slots: list[str], numbers: Floats) -> tuple[Floats, Expr] | None:

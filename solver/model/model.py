@@ -17,6 +17,7 @@ from solver.expressions.tree import Expr
 from solver.model.columns import Couplings, Loads, Nodes, texts
 from solver.model.parts import COUPLING_KINDS, RADIATIVE, Coupling, Heater, Load, Node
 from solver.model.values import Values
+from solver.spelling import composed, positions_of
 
 Part = Node | Coupling | Load | Heater
 
@@ -50,6 +51,8 @@ class Model:
         if strays := [part for part in listed if not isinstance(part, Part)]:
             raise ModelError(f"a model is made of Node, Coupling, Load and Heater, not of {type(strays[0]).__name__}")
         nodes = [part for part in listed if isinstance(part, Node)]
+        if unnamed := [node.name for node in nodes if not isinstance(node.name, str)]:
+            raise ModelError(f"a node's name is a text: write '{unnamed[0]}'")
         loads = [Load(node.name, node.power) for node in nodes if node.power is not None]
         loads += [part for part in listed if isinstance(part, Load)]
         grown = replace(self, nodes=self.nodes + _nodes(nodes, auxiliary))
@@ -64,9 +67,9 @@ class Model:
     @cached_property
     def index(self) -> dict[str, int]:
         """The position of each node."""
-        index = {name: k for k, name in enumerate(self.nodes.name)}
+        index = positions_of(self.nodes.name)
         if len(index) < len(self.nodes):
-            repeated = Counter(self.nodes.name).most_common(1)[0][0]
+            repeated = Counter(map(composed, self.nodes.name)).most_common(1)[0][0]
             raise ModelError(f"there are two nodes called '{repeated}'", [repeated])
         return index
 

@@ -1,5 +1,6 @@
 """Finding a model's entries by name, pattern or label."""
 
+import fnmatch
 import re
 from collections.abc import Sequence
 
@@ -9,12 +10,13 @@ from solver.arrays import Bools
 from solver.errors import ModelError
 from solver.model.columns import Texts
 from solver.model.model import Model
+from solver.spelling import composed
 
 
 def matching(entries: Texts, pattern: str) -> Bools:
     """Which entries match, where `*` stands for any text and `?` for one character."""
-    regex = re.compile(re.escape(pattern).replace(r"\*", ".*").replace(r"\?", "."), re.DOTALL)
-    found = {entry for entry in set(entries) if regex.fullmatch(entry)}
+    regex = re.compile(fnmatch.translate(composed(pattern).replace("[", "[[]")))
+    found = {entry for entry in set(entries) if regex.match(composed(entry))}
     return np.fromiter(map(found.__contains__, entries), bool, len(entries))
 
 

@@ -15,6 +15,7 @@ from solver.model.model import Model
 from solver.model.parts import ADVECTIVE, RADIATIVE, Heater, Load, Node
 from solver.model.selection import joining, select_nodes
 from solver.network.radiosity import reflected_flow
+from solver.spelling import composed
 
 _HIDDEN_STATES = mask(Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL)
 
@@ -27,7 +28,7 @@ _ERROR_SCALE = 1e3
 
 def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> tuple[Model, list[Expr]]:
     """The model and outputs without heaters or stateful operations. Steady or not, the nodes are the same."""
-    heaters = {heater.name: heater for heater in model.heaters}
+    heaters = {composed(heater.name): heater for heater in model.heaters}
     if len(heaters) < len(model.heaters):
         repeated = Counter(heater.name for heater in model.heaters).most_common(1)[0][0]
         raise ModelError(f"there are two heaters called '{repeated}'")
@@ -64,9 +65,9 @@ def _node(state: Expr, name: str, heaters: dict[str, Heater], steady: bool) -> N
         return Node(name, capacity=state.args[1], power=state.args[0] - own)
     if state.op is Op.INTEGRAL:
         return Node(name, boundary=0.0) if steady else Node(name, capacity=1.0, power=state.args[0])
-    if state.payload not in heaters:
+    if composed(state.payload) not in heaters:
         raise ModelError(f"there is no heater '{state.payload}'")
-    heater = heaters[state.payload]
+    heater = heaters[composed(state.payload)]
     return Node(name, boundary=_steady_duty(heater, own) if steady else _transient_duty(heater))
 
 

@@ -19,6 +19,16 @@ from solver.network.links import feedback, link
 from solver.network.local import localise
 from solver.network.readout import Readout
 from solver.network.runs import Runs
+from solver.spelling import composed
+
+
+def parameter_names(parameters: Sequence[str]) -> tuple[str, ...]:
+    if isinstance(parameters, str):
+        raise ModelError(f"the parameters are a list: write [{parameters!r}]")
+    names = tuple(map(composed, parameters))
+    if len(set(names)) < len(names):
+        raise ModelError(f"the parameter '{Counter(names).most_common(1)[0][0]}' is listed twice")
+    return names
 
 
 def resolve(
@@ -28,13 +38,11 @@ def resolve(
     outputs: Sequence[Quantity],
 ) -> tuple[Model, list[Expr]]:
     """The model and outputs in terms of parameters, time and named nodes alone."""
-    if isinstance(parameters, str) or isinstance(outputs, str):
-        raise ModelError("the parameters and the outputs are lists, even of one")
-    if len(set(parameters)) < len(parameters):
-        raise ModelError(f"the parameter '{Counter(parameters).most_common(1)[0][0]}' is listed twice")
+    if isinstance(outputs, str):
+        raise ModelError(f"the outputs are a list: write [{outputs!r}]")
     if not len(model.nodes):
         raise ModelError("the model has no nodes")
-    definitions = {**model.constants, **{name: parse(value) for name, value in (inputs or {}).items()}}
+    definitions = {**model.constants, **{composed(name): parse(value) for name, value in (inputs or {}).items()}}
     bound = model.mapped(lambda terms: bind(terms, definitions, parameters))
     return localise(bound), bind([parse(output) for output in outputs], definitions, parameters)
 
@@ -50,6 +58,7 @@ def compile_steady(
 
     `outputs` are expressions such as `T(box)` or `flow(box, plate)`, read from each solution.
     """
+    parameters = parameter_names(parameters)
     model, readings = add_auxiliary_nodes(*resolve(model, parameters, inputs, outputs), steady=True)
     return Network(model, parameters, readings)
 

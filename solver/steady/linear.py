@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from solver.arrays import Floats
 from solver.caching import cached_property
 from solver.errors import ConvergenceError
 from solver.network.jacobian import Jacobian
+from solver.steady.factors import Factors
 from solver.steady.iterative import TOLERANCE, block_gcr, product
 from solver.steady.multigrid import Multigrid, lone_rows, suits_multigrid
 
@@ -29,15 +30,6 @@ MOST_EXCHANGES = 3000
 LAST_DENSE_NODES = 8000
 #: Beyond this many multiplications, a compiled loop substitutes many columns quicker than SuperLU does.
 MANY_PRODUCTS = 20_000_000
-
-
-class Factors(Protocol):
-    @property
-    def unstable(self) -> bool:
-        """Whether det(-J) < 0, so that a disturbance would grow. Two such modes at once go unnoticed."""
-
-    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
-        """x from J x = b, for a vector or the columns of a matrix. Only an iterative solver needs the tolerance."""
 
 
 def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:

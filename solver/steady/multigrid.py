@@ -3,21 +3,16 @@
 pyamg makes the hierarchy by smoothed aggregation. The cycle is ours, since it takes many columns at once.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from solver.arrays import Bools, Floats
-
-if TYPE_CHECKING:
-    from solver.steady.linear import Factors
+from solver.steady.factors import Factors
 
 #: Factorising costs about the cube of the widest cut through the graph. Beyond this many nodes, multigrid wins.
 WIDE_CUT = 800

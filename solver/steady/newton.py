@@ -9,7 +9,8 @@ from solver.errors import ConvergenceError
 from solver.network.balance import Balance
 from solver.network.network import Network
 from solver.network.soundness import listed
-from solver.steady.linear import Factors, Solve, factorise
+from solver.steady.factors import Factors
+from solver.steady.linear import Solve, factorise
 
 #: The size of a last correction, K. It is still applied, so the error is far smaller.
 TOLERANCE = 2e-9

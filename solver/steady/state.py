@@ -15,8 +15,10 @@ from solver.network.balance import Balance
 from solver.network.network import Network
 from solver.network.radiosity import real_flows
 from solver.network.soundness import refuse_unsound
+from solver.spelling import composed
+from solver.steady.factors import Factors
 from solver.steady.iterative import TOLERANCE
-from solver.steady.linear import Factors, factorise
+from solver.steady.linear import factorise
 from solver.steady.newton import converge
 
 ROOM_TEMPERATURE = 293.15
@@ -130,9 +132,10 @@ class SteadyState:
 
 def parameter_vector(names: tuple[str, ...], values: Mapping[str, float] | ArrayLike) -> Floats:
     if isinstance(values, Mapping):
-        if set(values) != set(names):
+        named = {composed(name): value for name, value in values.items()}
+        if set(named) != set(names):
             raise ModelError(f"the parameters are {list(names)}, and the values are for {list(values)}")
-        values = [values[name] for name in names]
+        values = [named[name] for name in names]
     vector = np.array(values, dtype=float)
     if vector.shape != (len(names),):
         raise ModelError(f"expected a value for each of {len(names)} parameters, by name or in their order")

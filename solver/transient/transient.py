@@ -18,7 +18,7 @@ from solver.model.model import Model
 from solver.model.parts import Quantity
 from solver.network.auxiliary import add_auxiliary_nodes
 from solver.network.links import Links, link
-from solver.network.network import Network, resolve
+from solver.network.network import Network, parameter_names, resolve
 from solver.network.readout import Readout
 from solver.network.runs import Runs
 from solver.steady.state import ROOM_TEMPERATURE
@@ -83,7 +83,7 @@ def compile_transient(
     Nodes start at their own `initial`, else at this one, else in balance with the others. With `periodic` those
     are a first guess, and the solution is the one that ends where it began. The rest is as in `compile_steady`.
     """
-    instants = np.array(times, dtype=float)
+    instants, parameters = np.array(times, dtype=float), parameter_names(parameters)
     if instants.ndim != 1 or instants.size < 2 or not (np.isfinite(instants).all() and np.all(np.diff(instants) > 0)):
         raise ModelError("a transient needs two or more times, strictly increasing")
     if initial is not None or periodic:
@@ -96,7 +96,7 @@ def compile_transient(
     terms += [*(switch.guard for switch in events.switches), *(switch.update for switch in events.switches)]
     return Transient(
         model,
-        tuple(parameters),
+        parameters,
         links,
         Tape(terms, parameters, model.index, len(events.switches)),
         np.array([switch.initial for switch in events.switches]),

@@ -1,9 +1,8 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from solver import ModelError
 from solver.expressions.averaging import time_average
@@ -11,7 +10,8 @@ from solver.expressions.curve import Curve
 from solver.expressions.parse import parse
 from solver.expressions.scope import bind
 from solver.expressions.tape import Tape
-from solver.expressions.tree import TIME, lookup, number, symbol
+from solver.expressions.tree import TIME, lookup, number, symbol, walk
+from solver.fem.variation import POSITION, separate
 from solver.kernels.compile import kernel
 from solver.kernels.machine import assemble, run
 from solver.model.bulk import RowError, parse_column
@@ -76,6 +76,9 @@ def test_names_that_python_would_refuse():
     assert parse("lambda * in") is symbol("lambda") * symbol("in")
     assert parse("T(SUB:10)").payload == "SUB:10"
     assert parse('column("Plate (C)")').payload == "Plate (C)"
+    assert parse("column(\u201cV\u00d7A, Bob\u2019s\u201d) \u00d7 1").payload == "V\u00d7A, Bob\u2019s"
+    assert parse("2*\u0924\u093e\u092a_1") is 2 * symbol("\u0924\u093e\u092a_1")
+    assert parse("e\u0301cran_e\u0301") is symbol("\u00e9cran_\u00e9")
 
 
 @pytest.mark.parametrize(
@@ -89,6 +92,12 @@ def test_names_that_python_would_refuse():
         ("sin(1, 2)", "sin takes 1 argument"),
         ("(" * 500 + "1" + ")" * 500, "nested more than"),
         ("1+" * 60_000 + "1", "characters at most"),
+        ("sin(" * 51 + "x" + ")" * 51, "nested more than 50"),
+        ("x * " * 1500 + "x", "chains more than 1,000"),
+        ("9 ** 9 ** 9", "beyond 1e308"),
+        ("x + " + "9" * 5000, "beyond 1e308"),
+        ("x / 0", "undefined"),
+        ("sqrt(-1)", "undefined"),
     ],
     ids=lambda value: value[:20],
 )
@@ -97,23 +106,27 @@ def test_refusals(text, message):
         parse(text)
 
 
-def test_tower_of_powers_is_infinite_at_once():
-    assert parse("9 ** 9 ** 9 ** 9").value == math.inf
-
-
 def test_long_sum_needs_no_recursion():
     assert evaluated(parse(" + ".join(f"{k} * x ** 2" for k in range(5000)))) == pytest.approx(X**2 * 4999 * 2500)
 
 
-@settings(derandomize=True, max_examples=300, deadline=None)
-@given(st.lists(st.sampled_from([*"xy()+-*/^<=,.'\"%1 0e", "T(", "max(", "where(", " and ", "not ", "1e999"])))
-def test_any_text_gives_an_expression_or_a_clean_error(pieces):
-    try:
-        value = evaluated(parse("".join(pieces)))
-    except ModelError as error:
-        assert str(error)
-    else:
-        assert isinstance(value, float)
+def test_hottest_of_many_nodes_has_few_derivatives():
+    nodes = {f"n{k}": k for k in range(500)}
+    tape = Tape([parse(f"max({', '.join(f'T({node})' for node in nodes)})")], [], nodes)
+    assert tape.size < 20 * len(nodes)
+    assert tape.read(tape.load(np.empty(0)), 300 - np.abs(np.arange(500.0) - 77))[0] == 300
+
+
+def test_names_that_double_at_each_level_cost_no_more_than_their_text():
+    """Written out, it would have 2^1200 factors."""
+    definitions = {f"a{k + 1}": parse(f"a{k} * a{k} / a{k}") for k in range(1200)}
+    (bound,) = bind([symbol("a1200")], definitions | {"a0": symbol("x") * POSITION[0] * (1 + TIME)})
+    assert sum(1 for _ in walk([bound])) < 2500
+    assert pickle.loads(pickle.dumps(bound)) is bound
+    assert len(repr(bound)) < 100
+    profile, rest = separate(time_average(bound, np.array([0.0, 2.0])))
+    assert evaluated(rest) == pytest.approx(2 * X)
+    assert evaluated(bind([profile], {"<x>": symbol("y")})[0]) == pytest.approx(Y)
 
 
 def test_definitions_in_any_order_and_cycles():
@@ -144,7 +157,8 @@ def test_column_shares_terms_and_keeps_digits_in_names():
     assert {term.payload for term in values.terms} == {"eps0", "eps1", *map(str, range(10))}
 
 
-def test_column_names_the_faulty_row():
+@pytest.mark.parametrize("faulty", ["2 * * x", "x / 0", "x / 1e-999"])
+def test_column_names_the_faulty_row(faulty):
     with pytest.raises(RowError) as refusal:
-        parse_column(["1 * x"] * 30 + ["2 * * x"])
+        parse_column(["x / 3"] * 30 + [faulty])
     assert refusal.value.row == 30

@@ -181,7 +181,7 @@ def test_no_solution_above_absolute_zero():
 @pytest.mark.parametrize(
     ("value", "sink", "message"),
     [
-        ("1 / 0", 300, "coupling of a and sink comes out as inf"),
+        ("1 / (T(sink) - 300)", 300, "coupling of a and sink comes out as inf"),
         (1, -5, "below absolute zero"),
         ("k", 300, "'k'"),
     ],
