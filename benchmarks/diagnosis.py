@@ -15,9 +15,9 @@ from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
 import correlate
-from correlate.analysis.diagnosis import diagnose
 from correlate.campaign.campaign import Campaign
 from correlate.problem.compile import compile_problem
+from correlate.studies.diagnosis import diagnose
 from solver.arrays import Floats
 from solver.expressions.tree import names, number
 from solver.model.edits import scale_couplings

@@ -1,1 +1,1 @@
-"""How far a result can be trusted, and what is still wrong."""
+"""How far a result can be trusted, and what is still wrong. It computes, and never fits, draws or writes."""

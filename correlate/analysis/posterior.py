@@ -1,13 +1,15 @@
 """The posterior of the tuned parameters, from emcee (Foreman-Mackey and others 2013)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.execution import Execution
 from correlate.analysis.likelihood import Likelihood
+from correlate.analysis.outcome import Outcome, beside_linear, by_name
 from correlate.analysis.posterior_sampling import (
     LONG_ENOUGH,
     MIXED,
@@ -16,30 +18,31 @@ from correlate.analysis.posterior_sampling import (
     sample,
     split_r_hat,
 )
-from correlate.errors import InputError, require_extra
-from correlate.result import Result
-from correlate.search.parallel import open_workers
+from correlate.analysis.views import MOST_NUMBERS
+from correlate.errors import InputError
+from correlate.problem.objective import Objective
+from solver.arrays import Floats
 
 #: The most steps by default. A transient takes far longer to solve than a steady state.
 STEADY_STEPS, TRANSIENT_STEPS = 6000, 1000
-FEWEST_STEPS = 10
-#: So many samples go into result.json.
+#: So many samples go into the JSON file.
 SAVED = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class Posterior:
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Outcome):
     """`parameters` has a row for each, and `samples` one for each thinned draw; see docs/posterior.md."""
+
+    name = "posterior"
+    table_files = ("posterior.csv",)
 
     parameters: pd.DataFrame
     samples: pd.DataFrame
     converged: bool
-    walkers: int
     steps: int
     acceptance: float
     evaluations: int
     failed_evaluations: int
-    seed: int
     interrupted: bool
     #: The distinct optima that the fit found.
     optima: int
@@ -62,73 +65,44 @@ class Posterior:
             found.append(f"{self.failed_evaluations:,} proposals had no solution, and were refused")
         return found
 
-    def to_dict(self) -> dict[str, Any]:
-        scalars = "converged walkers steps acceptance evaluations failed_evaluations seed interrupted findings"
-        rows = self.parameters.drop(columns=["low", "high"]).to_dict("index")
-        for name, row in rows.items():
-            row["interval"] = self.parameters.loc[name, ["low", "high"]].tolist()
+    def _figures(self) -> dict[str, Any]:
+        scalars = ("converged", "steps", "acceptance", "evaluations", "failed_evaluations", "interrupted")
         saved = self.samples.iloc[np.unique(np.linspace(0, len(self.samples) - 1, SAVED).astype(int))]
-        return {name: getattr(self, name) for name in scalars.split()} | {
-            "parameters": rows,
-            "samples": saved.to_dict("list"),
-        }
+        tables = {"parameters": by_name(self.parameters), "samples": saved.to_dict("list")}
+        return {name: getattr(self, name) for name in scalars} | tables
 
-    def sections(self) -> list[Any]:
-        from correlate.report.posterior import posterior_sections  # imports matplotlib
-
-        return posterior_sections(self)
+    def tables(self) -> list[pd.DataFrame]:
+        return [self.samples]
 
 
-def posterior(
-    result: Result,
-    *,
-    steps: int | None = None,
-    walkers: int | None = None,
-    seed: int | None = None,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
+def sample_posterior(
+    result: Calibration, objective: Objective, steps: int | None, walkers: int | None, seed: int, execution: Execution
 ) -> Posterior:
-    """Sample until the chain has converged, or for `steps` at most. The seed is the fit's by default.
-
-    The prior is flat between the bounds, in the logarithm on a log scale, times the campaign's priors.
-    Ctrl-C, or KeyboardInterrupt raised by `progress`, gives the chain so far, marked as interrupted.
-    """
-    require_extra("emcee", "analysis")
-    objective, names = result._objective, list(result.values)
-    steady = all(case.times.size == 1 for case in objective.problem.fitted)
-    steps = (STEADY_STEPS if steady else TRANSIENT_STEPS) if steps is None else steps
-    walkers = max(64 if steady else 24, (4 if steady else 3) * len(names)) if walkers is None else walkers
-    seed = result.seed if seed is None else seed
-    if steps < FEWEST_STEPS or walkers < 2 * len(names) + 2 or seed < 0:
-        raise InputError(f"a posterior needs {FEWEST_STEPS} steps and {2 * len(names) + 2} walkers, and a seed from 0")
-    with open_workers(Likelihood.at(objective, np.array(list(result.values.values()))), jobs, cluster) as workers:
-        chain = sample(workers, walkers, steps, seed, progress or (lambda *_: None))
-
+    names, steady = list(result.values), all(case.times.size == 1 for case in objective.problem.fitted)
+    steps = steps or (STEADY_STEPS if steady else TRANSIENT_STEPS)
+    walkers = walkers or max(64 if steady else 24, (4 if steady else 3) * len(names))
+    if steps * walkers * len(names) > MOST_NUMBERS:
+        raise InputError(f"a chain of {steps:,} steps of {walkers:,} walkers would not fit in memory; take fewer")
+    with execution.workers(Likelihood.at(objective, np.array(list(result.values.values())))) as workers:
+        chain = sample(workers, walkers, steps, seed, execution.report)
     times, values = autocorrelation(chain.points), objective.space.values(chain.points)
-    flat = values.reshape(-1, len(names))
-    low, median, high = np.quantile(flat, [0.025, 0.5, 0.975], axis=0)
-    table = result.parameters[["value", "low", "high", "scale", "unit"]]
-    table = table.rename(columns={"low": "linear_low", "high": "linear_high"}).assign(
-        median=median,
-        low=low,
-        high=high,
-        mean=flat.mean(axis=0),
-        std=flat.std(axis=0),
-        autocorrelation=times,
-        effective_size=len(flat) / times,
-        r_hat=split_r_hat(chain.points),
-    )
+    summary = _summary(values.reshape(-1, len(names)), times) | {"r_hat": split_r_hat(chain.points)}
     return Posterior(
-        table,
+        result.campaign,
+        {"steps": steps, "walkers": walkers, "seed": seed},
+        beside_linear(result.parameters).assign(**summary),
         pd.DataFrame(values[:: max(int(times.min() / 2), 1)].reshape(-1, len(names)), columns=names),
         has_converged(chain.points),
-        walkers,
         chain.steps,
         chain.acceptance,
         chain.evaluations,
         chain.failures,
-        seed,
         chain.interrupted,
         len(result.optima),
     )
+
+
+def _summary(draws: Floats, times: Floats) -> dict[str, Floats]:
+    low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    spread = {"median": median, "low": low, "high": high, "mean": draws.mean(axis=0), "std": draws.std(axis=0)}
+    return spread | {"autocorrelation": times, "effective_size": len(draws) / times}

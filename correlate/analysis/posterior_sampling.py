@@ -1,12 +1,12 @@
 """Running emcee's ensemble in the unit cube, where the prior is flat."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from correlate.analysis.execution import Tally
 from correlate.analysis.likelihood import Likelihood
 from correlate.errors import require_extra
 from correlate.search.workers import Workers
@@ -53,7 +53,7 @@ def has_converged(points: Floats) -> bool:
     return bool(len(points) >= LONG_ENOUGH * autocorrelation(points).max() and split_r_hat(points).max() < MIXED)
 
 
-def sample(workers: Workers, walkers: int, steps: int, seed: int, progress: Callable[[int, int], None]) -> Chain:
+def sample(workers: Workers, walkers: int, steps: int, seed: int, progress: Tally) -> Chain:
     """Until the chain has converged, or for `steps`. `workers` share the likelihood. Ctrl-C keeps what there is."""
     emcee, likelihood = require_extra("emcee", "analysis"), workers.shared
     density, linear = _Density(workers), _Linear(likelihood)

@@ -1,6 +1,6 @@
 """Profile likelihood: each parameter is moved away from its best value while all others readjust."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.execution import Execution
 from correlate.analysis.likelihood import Likelihood
+from correlate.analysis.outcome import Outcome, beside_linear, by_name
 from correlate.analysis.profile_walk import walk
-from correlate.errors import InputError, suggestion
-from correlate.result import Result
-from correlate.search.parallel import open_workers
+from correlate.problem.objective import Objective
+from correlate.problem.space import Space
+from solver.arrays import Floats
 
 #: An end of the linear interval is pointed out if the profile's is this many times nearer or further.
 DIFFERENT = 1.5
@@ -20,20 +23,23 @@ DIFFERENT = 1.5
 BETTER = 1.0
 
 
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """`intervals` has a row for each parameter, and `curves` one for each refit; see docs/posterior.md.
+@dataclass(frozen=True, eq=False, repr=False)
+class Profile(Outcome):
+    """`parameters` has a row for each, and `curves` one for each refit; see docs/posterior.md.
 
     The 95% interval ends where chi^2 has risen by `threshold`.
     """
 
-    intervals: pd.DataFrame
+    name = "profile"
+    table_files = ("profile.csv",)
+
+    parameters: pd.DataFrame
     curves: pd.DataFrame
     threshold: float
 
     @property
     def findings(self) -> list[str]:
-        table, found = self.intervals, []
+        table, found = self.parameters, []
         for words, chosen in {
             "the data set no limit, within the bounds, to": table["open_below"] & table["open_above"],
             "the data set only an upper limit to": table["open_below"] & ~table["open_above"],
@@ -50,63 +56,35 @@ class Profile:
             found.append(f"{failed} of {len(self.curves)} points had no solution, and count as outside the interval")
         return found
 
-    def to_dict(self) -> dict[str, Any]:
-        rows = self.intervals.drop(columns=["low", "high"]).to_dict("index")
+    def _figures(self) -> dict[str, Any]:
+        rows = by_name(self.parameters)
         for name, curve in self.curves.groupby("parameter"):
-            rows[name]["interval"] = self.intervals.loc[name, ["low", "high"]].tolist()
             rows[name]["curve"] = curve[["value", "rise"]].to_dict("list")
-        return {"threshold": self.threshold, "parameters": rows, "findings": self.findings}
+        return {"threshold": self.threshold, "parameters": rows}
 
-    def sections(self) -> list[Any]:
-        from correlate.report.profile import profile_sections  # imports matplotlib
-
-        return profile_sections(self)
+    def tables(self) -> list[pd.DataFrame]:
+        return [self.curves]
 
 
-def profile(
-    result: Result,
-    parameters: Sequence[str] | None = None,
-    *,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Profile:
-    """95% intervals that do not assume a linear model, for these `parameters` or for all. Nothing is random.
-
-    `progress` is told how many of how many walks are done.
-    """
-    tuned = list(result.values)
-    names = [parameters] if isinstance(parameters, str) else list(dict.fromkeys(parameters or tuned))
-    for name in (name for name in names if name not in tuned):
-        raise InputError(f"'{name}' is no tuned parameter{suggestion(name, tuned)}")
-    likelihood = Likelihood.at(result._objective, np.array(list(result.values.values())))
-    space, limit = likelihood.objective.space, float(special.stdtrit(likelihood.freedom, 0.975))
+def trace_profiles(result: Calibration, objective: Objective, names: Sequence[str], execution: Execution) -> Profile:
+    likelihood, space = Likelihood.at(objective, np.array(list(result.values.values()))), objective.space
+    limit, chosen = float(special.stdtrit(likelihood.freedom, 0.975)), [list(result.values).index(n) for n in names]
     linear = np.abs(space.point(result.parameters[["low", "high"]].to_numpy().T) - likelihood.best)
-    tasks = [(k, 2 * side - 1, float(linear[side, k]), limit) for k in map(tuned.index, names) for side in (0, 1)]
-    walks = []
-    with open_workers(likelihood, jobs, cluster) as workers:
-        for one in workers.map(walk, tasks):
-            walks.append(one)
-            if progress:
-                progress(len(walks), len(tasks))
-
+    tasks = [(k, 2 * side - 1, float(linear[side, k]), limit) for k in chosen for side in (0, 1)]
+    walks = execution.map(walk, likelihood, tasks)
     rows, curves = {}, []
-    for name, down, up in zip(names, walks[::2], walks[1::2], strict=True):
-        k = tuned.index(name)
+    for name, k, down, up in zip(names, chosen, walks[::2], walks[1::2], strict=True):
         places, rises = np.array([*down.points[::-1], (likelihood.best[k], 0.0), *up.points]).T
-        low, high, *values = space.values(np.tile(np.r_[down.end, up.end, places], (len(tuned), 1)).T)[:, k]
-        curves.append(pd.DataFrame({"parameter": name, "value": values, "rise": rises}))
-        reach = np.abs(np.array([down.end, up.end]) - likelihood.best[k])
-        differs = np.any(np.maximum(reach, linear[:, k]) > DIFFERENT * np.minimum(reach, linear[:, k]) + 1e-9)
-        rows[name] = {
-            "low": low,
-            "high": high,
-            "open_below": down.is_open,
-            "open_above": up.is_open,
-            "differs": differs,
-        }
-    fitted = result.parameters.loc[names, ["value", "low", "high", "scale", "unit"]]
-    table = fitted.rename(columns={"low": "linear_low", "high": "linear_high"}).join(
-        pd.DataFrame.from_dict(rows, "index")
-    )
-    return Profile(table, pd.concat(curves, ignore_index=True), limit**2)
+        curves.append(pd.DataFrame({"parameter": name, "value": _values(space, k, places), "rise": rises}))
+        ends = np.array([down.end, up.end])
+        low, high = _values(space, k, ends)
+        nearer, further = np.sort([np.abs(ends - likelihood.best[k]), linear[:, k]], axis=0)
+        rows[name] = low, high, down.is_open, up.is_open, np.any(further > DIFFERENT * nearer + 1e-9)
+    found = pd.DataFrame.from_dict(rows, "index", columns=["low", "high", "open_below", "open_above", "differs"])
+    table = beside_linear(result.parameters.loc[list(names)]).join(found)
+    return Profile(result.campaign, {"parameters": list(names)}, table, pd.concat(curves, ignore_index=True), limit**2)
+
+
+def _values(space: Space, k: int, coordinates: Floats) -> Floats:
+    """Of parameter k."""
+    return space.values(np.tile(coordinates, (space.low.size, 1)).T)[:, k]

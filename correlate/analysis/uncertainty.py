@@ -20,6 +20,8 @@ from solver.arrays import Bools, Floats
 
 Status: TypeAlias = Literal["determined", "weak", "undetermined", "at_bound"]
 
+#: Standard deviations to each side in a normal distribution's 95% interval.
+Z95 = 1.959964
 #: A parameter is weak if half its interval is more than this share of its value, or of its range.
 WEAK = 0.25
 #: A parameter is held by its prior if the data leave more than this share of the prior's sigma.

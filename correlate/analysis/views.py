@@ -1,29 +1,24 @@
 """A case compiled to give chosen sensors and nodes, whether or not anything was measured."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
+from correlate.analysis.execution import Tally
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.sensors import Sensor, node_sensor
-from correlate.errors import InputError, suggestion
 from correlate.problem.compile import compile_case, solving
 from correlate.problem.runners import Runner
 from correlate.search.workers import Workers
-from solver import ModelError
 from solver.arrays import Floats
 from solver.expressions.tree import Expr
-from solver.model.columns import texts
-from solver.model.selection import matching, select_nodes
-
-#: Is told the number of solves done, and of all.
-Progress: TypeAlias = Callable[[int, int], None]
 
 #: The most numbers that an analysis holds in one array: 2 GB.
 MOST_NUMBERS = 250_000_000
+#: A transient is looked at less often if it would have more derivatives than this.
+MOST_SLOPES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +56,7 @@ def compile_view(
     return View(case.name, compiled.runner, compiled.times, tuple(sensors))
 
 
-def solve_all(workers: Workers, case: int, candidates: Floats, progress: Progress | None = None) -> Floats:
+def solve_all(workers: Workers, case: int, candidates: Floats, progress: Tally | None = None) -> Floats:
     """`View.population` for one of the views that the workers share, in batches that do not depend on them."""
     view = workers.shared[case]
     starts = range(0, len(candidates), view.runner.batch)
@@ -81,29 +76,3 @@ def _solve_batch(views: Sequence[View], batch: tuple[int, Floats]) -> Floats:
 def free_nodes(case: Case) -> list[Sensor]:
     nodes = case.model.nodes
     return [node_sensor(name) for name in nodes.name[~nodes.boundary.given & ~nodes.auxiliary]]
-
-
-def nodes_matching(case: Case, pattern: str) -> list[str]:
-    try:
-        return list(case.model.nodes.name[select_nodes(case.model, [pattern])])
-    except ModelError:
-        return []
-
-
-def cases_matching(campaign: Campaign, patterns: Sequence[str]) -> list[Case]:
-    names, chosen = texts(list(campaign.cases)), set()
-    for pattern in as_list(patterns):
-        if not (found := list(names[matching(names, pattern)])):
-            raise InputError(f"there is no case '{pattern}'{suggestion(pattern, campaign.cases)}")
-        chosen.update(found)
-    return [case for name, case in campaign.cases.items() if name in chosen]
-
-
-def as_list(patterns: Sequence[str]) -> list[str]:
-    return [patterns] if isinstance(patterns, str) else list(patterns)
-
-
-def at_least(least: int, **counts: int | None) -> None:
-    for name, count in counts.items():
-        if count is not None and count < least:
-            raise InputError(f"{name} should be {least} or more, not {count}")

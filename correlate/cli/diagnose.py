@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from correlate.cli import options, terminal
-from correlate.errors import InputError
 
 if TYPE_CHECKING:
-    from correlate.analysis.diagnosis import Diagnosis
     from correlate.campaign.campaign import Campaign
     from correlate.result import Result
+    from correlate.studies.diagnosis import Diagnosis
 
 
 def diagnose(
@@ -30,38 +29,22 @@ def diagnose(
     out: options.Out = None,
 ) -> None:
     """Fit, then rank the sensors, parameters, couplings and loads that would explain the misfit that is left."""
-    from correlate.analysis.diagnosis.outcome import FILES
-    from correlate.fitting import fit
     from correlate.output import refuse_overwriting
-    from correlate.preparation import require_network
+    from correlate.studies.diagnosis import Diagnosis
 
-    if not 0 < level < 1:
-        raise InputError(f"--level lies between 0 and 1, not {level:g}")
     campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
-    refuse_overwriting(folder, FILES, campaign.hashes)
-    require_network(campaign, "a diagnosis")
-    subject: Campaign | Result = campaign
-    if campaign.parameters:
-        with terminal.progress_bar("fitting") as update:
-            subject = fit(
-                campaign,
-                seed=seed,
-                budget=budget,
-                jobs=jobs,
-                cluster=cluster,
-                progress=lambda now: update(now.evaluations, now.budget, f"best {now.fitness:.4g} K"),
-            )
-        if subject.interrupted:
-            raise KeyboardInterrupt
-    terminal.warn(subject.warnings)
-    found = diagnosed(subject, level=level, faults=faults, confirm=confirm, seed=seed, jobs=jobs, cluster=cluster)
+    refuse_overwriting(folder, Diagnosis.files(), campaign.hashes)
+    found = diagnosed(
+        campaign, level=level, faults=faults, confirm=confirm, seed=seed, budget=budget, jobs=jobs, cluster=cluster
+    )
+    terminal.warn(found.warnings)
     show(found)
     list_findings(found.findings)
     terminal.wrote(found.save(folder))
 
 
 def diagnosed(subject: Campaign | Result, **settings: Any) -> Diagnosis:
-    from correlate.analysis import diagnosis
+    from correlate.studies import diagnosis
 
     with terminal.progress_bar("diagnosing") as update:
         return diagnosis.diagnose(subject, progress=update, **settings)

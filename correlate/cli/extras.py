@@ -35,7 +35,7 @@ class Extras:
 
     def check(self, campaign: Campaign) -> None:
         """Refuse before the fit what would be refused after it."""
-        from correlate.analysis.validation import require_cases
+        from correlate.analysis.cross_validation import require_cases
         from correlate.preparation import require_network
 
         if self.diagnosis:
@@ -64,7 +64,7 @@ class Extras:
             except ComputationError as error:
                 failures.append(f"{name}: {error}")
                 continue
-            result.attach(name, analysis)
+            result.attach(analysis)
             list_findings(getattr(analysis, "findings", []))
             terminal.wrote(result.save(folder))
             if getattr(analysis, "interrupted", False):
@@ -77,7 +77,7 @@ class Extras:
         return {"jobs": self.jobs, "cluster": self.cluster}
 
     def _sensitivity(self, result: Result) -> Analysis:
-        from correlate.analysis.sensitivity.study import sensitivity
+        from correlate.studies.sensitivity import sensitivity
 
         return sensitivity(result.campaign, seed=result.seed, **self._workers)
 
@@ -86,27 +86,27 @@ class Extras:
         return found
 
     def _cross_validation(self, result: Result) -> Analysis:
-        from correlate.analysis.validation import cross_validate
+        from correlate.studies.cross_validation import cross_validate
 
         with terminal.progress_bar("leaving cases out") as update:
-            found = cross_validate(result, progress=lambda done, total: update(done, total, ""), **self._workers)
+            found = cross_validate(result, progress=update, **self._workers)
         terminal.table(["case", "fitted, K", "left out, K"], found.cases[["fitted", "predicted"]].itertuples())
         return found
 
     def _profile(self, result: Result) -> Analysis:
-        from correlate.analysis.profile import profile
+        from correlate.studies.profile import profile
 
         with terminal.progress_bar("profiling") as update:
-            found = profile(result, progress=lambda done, total: update(done, total, ""), **self._workers)
-        rows = [(p.Index, p.value, f"{p.low:.4g} to {p.high:.4g}") for p in found.intervals.itertuples()]
+            found = profile(result, progress=update, **self._workers)
+        rows = [(p.Index, p.value, f"{p.low:.4g} to {p.high:.4g}") for p in found.parameters.itertuples()]
         terminal.table(["parameter", "value", "95% interval"], rows, most=100)
         return found
 
     def _posterior(self, result: Result) -> Analysis:
-        from correlate.analysis.posterior import posterior
+        from correlate.studies.posterior import posterior
 
         with terminal.progress_bar("sampling") as update:
-            found = posterior(result, steps=self.steps, progress=lambda n, most: update(n, most, ""), **self._workers)
+            found = posterior(result, steps=self.steps, progress=update, **self._workers)
         rows = [
             (p.Index, p.median, f"{p.low:.4g} to {p.high:.4g}", round(p.effective_size), p.r_hat)
             for p in found.parameters.itertuples()

@@ -13,7 +13,7 @@ from correlate.cli.sensitivity import Cases
 from correlate.errors import ComputationError
 
 if TYPE_CHECKING:
-    from correlate.analysis.prediction.outcome import Prediction
+    from correlate.studies.prediction import Prediction
 
 
 def predict(
@@ -33,6 +33,7 @@ def predict(
     estimate: Annotated[bool, typer.Option(help="Estimate the nodes without a sensor in measured cases.")] = True,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a band crosses a limit.")] = False,
     seed: options.Seed = None,
+    budget: options.Budget = None,
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
@@ -40,11 +41,11 @@ def predict(
     out: options.Out = None,
 ) -> None:
     """Run the calibrated model on new cases, with 95% bands and margins against the limits."""
-    from correlate.analysis.prediction import outcome, predicting
     from correlate.output import refuse_overwriting
+    from correlate.studies import prediction as predicting
 
     campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
-    refuse_overwriting(folder, outcome.FILES, [*campaign.hashes, *([result] if result else [])])
+    refuse_overwriting(folder, predicting.Prediction.files(), [*campaign.hashes, *([result] if result else [])])
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("predicting") as update:
         prediction = predicting.predict(
@@ -52,12 +53,13 @@ def predict(
             result,
             samples=samples,
             seed=seed,
+            budget=budget,
             cases=cases or (),
             nodes=nodes or (),
             estimate=estimate,
             jobs=jobs,
             cluster=cluster,
-            progress=lambda done, total: update(done, total, ""),
+            progress=update,
         )
     summarise(prediction)
     terminal.wrote(prediction.save(folder))

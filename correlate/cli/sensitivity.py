@@ -9,7 +9,7 @@ import typer
 from correlate.cli import options, terminal
 
 if TYPE_CHECKING:
-    from correlate.analysis.sensitivity.outcome import Sensitivity
+    from correlate.studies.sensitivity import Sensitivity
 
 Cases = Annotated[
     list[str] | None, typer.Option("--case", metavar="PATTERN", help="Only these cases. May be repeated.")
@@ -41,18 +41,18 @@ def sensitivity(
     out: options.Out = None,
 ) -> None:
     """Find the parameters worth tuning, and the sensors and phases that determine them. Needs no measurements."""
-    from correlate.analysis.sensitivity import outcome, study
     from correlate.output import refuse_overwriting
+    from correlate.studies import sensitivity as study
 
     campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
-    refuse_overwriting(folder, outcome.FILES, campaign.hashes)
+    refuse_overwriting(folder, study.Sensitivity.files(), campaign.hashes)
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("solving") as update:
         found = study.sensitivity(
             campaign,
             method,
             samples=samples,
-            seed=seed or 0,
+            seed=seed,
             sigma=sigma,
             cases=cases or (),
             sensors=sensors,
@@ -61,7 +61,7 @@ def sensitivity(
             keep=keep,
             jobs=jobs,
             cluster=cluster,
-            progress=lambda done, total: update(done, total, ""),
+            progress=update,
         )
     summarise(found)
     terminal.wrote(found.save(folder))

@@ -1,1 +1,1 @@
-"""Reports: one self-contained page each."""
+"""Reports: one self-contained page each, drawn from what the analyses computed."""

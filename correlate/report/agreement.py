@@ -1,13 +1,12 @@
 """Pictures of how the temperatures agree, before and after."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from correlate.analysis.calibration import Calibration
 from correlate.report.page import Picture, Section
 from correlate.report.panels import (
     BELOW,
@@ -26,16 +25,13 @@ from correlate.report.style import AFTER, BAD, GOOD, MUTED, SERIES, WIDTH, plain
 from correlate.units import conversion
 from solver.arrays import Floats, Ints
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 MOST_POINTS = 4000
 #: More marks than this in one panel are drawn as pixels.
 MOST_MARKS = 400
 _BAND: dict[str, Any] = {"color": GOOD, "alpha": 0.11, "linewidth": 0}
 
 
-def _series(result: Result, readings: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+def _series(result: Calibration, readings: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows of each case and their marks, hollow for validation. With many cases, those of each use."""
     cases, names = result.campaign.cases, list(result.cases.index)
     groups = {case_label(result.campaign, name): [name] for name in names}
@@ -54,7 +50,7 @@ def _unsolved(axes: Axes) -> None:
     axes.text(0.5, 0.5, "no solution", transform=axes.transAxes, ha="center", va="center", color=MUTED)
 
 
-def sensor_picture(result: Result, readings: pd.DataFrame) -> list[Picture]:
+def sensor_picture(result: Calibration, readings: pd.DataFrame) -> list[Picture]:
     """A row for each temperature sensor, with a mark for each case."""
     readings = readings[readings["unit"] == "K"]
     if readings.empty:
@@ -88,7 +84,7 @@ def sensor_picture(result: Result, readings: pd.DataFrame) -> list[Picture]:
     return [Picture(figure, caption + ranges)]
 
 
-def agreement_section(result: Result, readings: pd.DataFrame) -> Section:
+def agreement_section(result: Calibration, readings: pd.DataFrame) -> Section:
     kelvin = readings[readings["unit"] == "K"]
     if kelvin.empty:
         return Section("Model against measured", [])

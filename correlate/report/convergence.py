@@ -1,12 +1,9 @@
 """How the search went."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
 from correlate.optimisers.swarm_state import State
 from correlate.report.decimation import decimate
 from correlate.report.page import Block, Paragraph, Picture, Section, number
@@ -14,15 +11,12 @@ from correlate.report.panels import BELOW, BESIDE, LEGEND, logarithmic, panel, s
 from correlate.report.readings import counted
 from correlate.report.style import AFTER, SERIES, WIDTH, plain
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 #: A fitness under this, in K, is rounding.
 LEAST_FITNESS = 1e-12
 _NAMES = {"c1": "c1, to its own best", "c2": "c2, to the swarm's best"}
 
 
-def convergence_section(result: Result) -> Section:
+def convergence_section(result: Calibration) -> Section:
     text = (
         f"The method {result.method}, with seed {result.seed}, tried {counted(result.evaluations, 'parameter set')} "
         f"of a budget of {result.budget:,} in {number(result.seconds, 2)} s."
@@ -35,7 +29,7 @@ def convergence_section(result: Result) -> Section:
     return Section("Convergence", blocks)
 
 
-def _fitness(result: Result) -> Picture:
+def _fitness(result: Calibration) -> Picture:
     evaluations, fitness = result.history["evaluations"], result.history["fitness"].clip(lower=LEAST_FITNESS)
     figure, end = sheet(2.0 + BELOW), max(result.evaluations, 2)
     axes = panel(figure, BESIDE, 0.1, WIDTH - BESIDE - 0.25, 1.9, x="parameter sets solved", y="fitness, K")

@@ -1,19 +1,15 @@
 """What the data determine: findings, correlations, other optima, and which sensor sees which parameter."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.uncertainty import Uncertainty
+from correlate.problem.objective import Objective
 from correlate.report.grid import Grid, decimals_for
 from correlate.report.page import Block, Bullets, Heading, Paragraph, Section, Table, number
 from correlate.report.readings import extreme
 from solver.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from correlate.result import Result
 
 MOST_PARAMETERS, MOST_SENSORS, MOST_OPTIMA = 18, 36, 6
 #: Correlations of this size or more are boxed.
@@ -22,9 +18,9 @@ STRONG = 0.95
 STEP = 0.1
 
 
-def determination_section(result: Result, readings: pd.DataFrame) -> Section:
+def determination_section(result: Calibration, sensitivities: pd.DataFrame, readings: pd.DataFrame) -> Section:
     findings = Bullets(result.findings) if result.findings else Paragraph("The fit raised no findings.")
-    blocks = [findings, *_correlations(result), *_optima(result), *_sensitivities(result, readings)]
+    blocks = [findings, *_correlations(result), *_optima(result), *_sensitivities(sensitivities, readings)]
     return Section("What the data determine", blocks)
 
 
@@ -33,7 +29,7 @@ def _largest(sizes: Floats, most: int) -> Ints:
     return np.sort(np.argsort(-sizes, kind="stable")[:most])
 
 
-def _correlations(result: Result) -> list[Block]:
+def _correlations(result: Calibration) -> list[Block]:
     if (count := len(result.correlations)) < 2:
         return []
     chosen = _largest(np.abs(np.nan_to_num(result.correlations) - np.eye(count)).max(axis=0), MOST_PARAMETERS)
@@ -47,7 +43,7 @@ def _correlations(result: Result) -> list[Block]:
     return [Heading("Correlations"), Paragraph(text, "muted"), grid]
 
 
-def _optima(result: Result) -> list[Block]:
+def _optima(result: Calibration) -> list[Block]:
     if len(result.optima) < 2:
         return []
     optima = result.optima.iloc[:MOST_OPTIMA]
@@ -58,21 +54,22 @@ def _optima(result: Result) -> list[Block]:
     return [Heading("Distinct optima"), Paragraph(text, "muted"), Table(headings, rows)]
 
 
-def local_sensitivities(result: Result, readings: pd.DataFrame) -> pd.DataFrame:
+def local_sensitivities(
+    result: Calibration, objective: Objective, uncertainty: Uncertainty, readings: pd.DataFrame
+) -> pd.DataFrame:
     """Sensors by parameters: the largest change, in K and with its sign, of any fitted reading for one STEP."""
-    space, values = result._objective.space, np.array(list(result.values.values()))
+    space, values = objective.space, np.array(list(result.values.values()))
     share = np.abs(values) / space.slope(values)
     step = STEP * np.where((space.low >= 0) & (share > 1e-9), np.minimum(share, 1), 1)
-    fitted = readings[readings["case"].isin([case.name for case in result._objective.problem.fitted])]
+    fitted = readings[readings["case"].isin([case.name for case in objective.problem.fitted])]
     count = fitted["count"].to_numpy()
-    changes = extreme(result._uncertainty.jacobian, count.cumsum() - count) * step
+    changes = extreme(uncertainty.jacobian, count.cumsum() - count) * step
     by_sensor = pd.DataFrame(changes, fitted["label"], list(result.values)).groupby(level=0, sort=False)
     low, high = by_sensor.min(), by_sensor.max()
     return high.where(high >= -low, low)
 
 
-def _sensitivities(result: Result, readings: pd.DataFrame) -> list[Block]:
-    whole = local_sensitivities(result, readings)
+def _sensitivities(whole: pd.DataFrame, readings: pd.DataFrame) -> list[Block]:
     columns = _largest(whole.abs().max().to_numpy(), 2 * MOST_PARAMETERS)
     sizes = whole.iloc[:, columns].abs()
     # Relative to each parameter's largest, so that every parameter keeps the sensor that sees it best.

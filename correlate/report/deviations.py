@@ -1,24 +1,18 @@
 """Before and after, in numbers: for each case, and for each sensor in it."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
 from correlate.report.agreement import sensor_picture
 from correlate.report.grid import Grid
 from correlate.report.page import Block, Cell, Details, Heading, Paragraph, Section, Table, number
 from correlate.report.readings import DEGREES, STAGES, case_label, counted, worst_sensors
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 MOST_SENSORS, MOST_CASES, MOST_READINGS = 36, 14, 1000
 
 
-def deviations_section(result: Result, readings: pd.DataFrame) -> Section:
+def deviations_section(result: Calibration, readings: pd.DataFrame) -> Section:
     shown, sensors = worst_sensors(readings, MOST_SENSORS), readings["sensor"].nunique()
     chosen = f"The {MOST_SENSORS} of {sensors:,} sensors with the least margin are shown. " * (sensors > MOST_SENSORS)
     key = (
@@ -40,7 +34,7 @@ def deviations_section(result: Result, readings: pd.DataFrame) -> Section:
     )
 
 
-def _cases(result: Result) -> Table:
+def _cases(result: Calibration) -> Table:
     rows: list[list[object]] = []
     for name, case in result.campaign.cases.items():
         row: list[object] = [case_label(result.campaign, name), case.section.kind]
@@ -72,7 +66,7 @@ def _cases(result: Result) -> Table:
     return Table(headings, rows, caption)
 
 
-def _grid(result: Result, readings: pd.DataFrame, stage: str) -> Grid:
+def _grid(result: Calibration, readings: pd.DataFrame, stage: str) -> Grid:
     order = {"index": readings["label"].unique(), "columns": readings["case"].unique()}
     values, limits = (
         readings.pivot(index="label", columns="case", values=v).reindex(**order) for v in (stage, "limit")
@@ -82,7 +76,7 @@ def _grid(result: Result, readings: pd.DataFrame, stage: str) -> Grid:
     return Grid(named, use / 2, stage.capitalize(), 2 if (readings["unit"] == "K").all() else 3, np.abs(use) > 1)
 
 
-def _steady_readings(result: Result, readings: pd.DataFrame) -> list[Block]:
+def _steady_readings(result: Calibration, readings: pd.DataFrame) -> list[Block]:
     steady = readings[readings["case"].map(lambda name: result.campaign.cases[name].times is None).astype(bool)]
     if not 0 < len(steady) <= MOST_READINGS:
         return []

@@ -1,31 +1,26 @@
-"""The page of a diagnosis, and its section in the report of a fit."""
+"""A diagnosis in a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from correlate.analysis.diagnosis.outcome import Diagnosis
 from correlate.report.grid import Grid
 from correlate.report.page import (
     Block,
     Bullets,
     Details,
-    Heading,
     Paragraph,
     Picture,
     Section,
     Table,
+    Tone,
     Verdict,
     number,
-    render_page,
 )
 from correlate.report.style import BEFORE, INK, MUTED, SERIES, drawing, new_figure, plain
-
-if TYPE_CHECKING:
-    from correlate.analysis.diagnosis import Diagnosis
 
 #: The most bars in the picture, and the most sensors in the map of residuals.
 MOST_BARS, MOST_SENSORS = 16, 30
@@ -47,27 +42,25 @@ FORMS = {
 }
 
 
-def diagnosis_page(diagnosis: Diagnosis) -> str:
-    sections = [Section(title, blocks) for title, blocks in _parts(diagnosis).items()]
-    return render_page(diagnosis.campaign.title, sections, subtitle="Diagnosis", lead=_lead(diagnosis))
-
-
 def diagnosis_sections(diagnosis: Diagnosis) -> list[Section]:
-    parts = [block for title, blocks in _parts(diagnosis).items() if blocks for block in (Heading(title), *blocks)]
-    return [Section("Diagnosis", [*_lead(diagnosis), *parts])]
+    return [
+        Section("Suspects", _suspects(diagnosis)),
+        Section("Residuals", _residuals(diagnosis)),
+        Section("What was tried", _tried(diagnosis)),
+    ]
 
 
-def _lead(diagnosis: Diagnosis) -> list[Block]:
+def diagnosis_lead(diagnosis: Diagnosis) -> list[Block]:
     groups, text = diagnosis.suspects["group"].nunique(), diagnosis.verdict
     figures = [("Fitness", f"{number(diagnosis.fitness)} K")]
     figures += [("Put right", f"{number(diagnosis.amended_fitness)} K")] if groups else []
     figures += [("Faults screened", f"{sum(diagnosis.screened.values()):,}")]
     word = f"{groups} fault{'s' * (groups > 1)}" if groups else "Nothing significant"
-    tone: Any = "bad" if groups else "caution" if diagnosis.notes else "good"
+    tone: Tone = "bad" if groups else "caution" if diagnosis.notes else "good"
     return [Verdict(word, f"{text[0].upper()}{text[1:]}.", tone, figures), Bullets(diagnosis.findings, "Findings")]
 
 
-def _parts(diagnosis: Diagnosis) -> dict[str, list[Block]]:
+def _suspects(diagnosis: Diagnosis) -> list[Block]:
     suspects, others = diagnosis.suspects, diagnosis.others
     blocks: list[Block] = []
     if len(suspects):
@@ -91,13 +84,17 @@ def _parts(diagnosis: Diagnosis) -> dict[str, list[Block]]:
         )
         rest = [(other.kind, other.text, other.fitness) for other in others.itertuples()]
         blocks.append(Details(summary, [Table(["Kind", "Fault", "Fitness, K"], rest)]))
+    return blocks
+
+
+def _tried(diagnosis: Diagnosis) -> list[Block]:
     method = Paragraph(
         f"Each was screened by its sensitivities, with the tuned parameters free to readjust, and {diagnosis.refits} "
         f"were refitted. A sound model gets a suspect with a chance of about {100 * diagnosis.options['level']:g}%. "
         "A fault that the tuned parameters can absorb leaves no misfit, and cannot be found."
     )
     tried = Table(["Possible fault", "Number"], [(FORMS[form], count) for form, count in diagnosis.screened.items()])
-    return {"Suspects": blocks, "Residuals": _residuals(diagnosis), "What was tried": [method, tried]}
+    return [method, tried]
 
 
 def _interval(suspect: Any) -> str:

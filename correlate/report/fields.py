@@ -1,9 +1,7 @@
 """The calibrated model's temperature fields, drawn on its meshes."""
 
-from __future__ import annotations
-
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,7 +9,9 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
+from correlate.analysis.calibration import Calibration
 from correlate.fields import Field
+from correlate.problem.objective import Objective
 from correlate.problem.runners import FAILURES
 from correlate.report.page import Block, Paragraph, Picture, Section
 from correlate.report.raster import View, outline
@@ -21,19 +21,16 @@ from correlate.units import conversion
 from solver.arrays import Floats
 from solver.fem.part import meshed_parts
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 MOST_CASES, MOST_LABELS = 8, 16
 #: Without its darkest ends, on which the shading would not show.
 _COLOURS = ListedColormap(colormaps["RdYlBu_r"](np.linspace(0.08, 0.94, 256)))
 _LABEL = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.75, "lw": 0}
 
 
-def fields_section(result: Result) -> Section:
+def fields_section(result: Calibration, objective: Objective) -> Section:
     campaign, blocks = result.campaign, list[Block]()
     slope, offset = conversion("K", campaign.unit)
-    meshed = [case for case in result._objective.problem.comparisons if meshed_parts(campaign.cases[case.name].model)]
+    meshed = [case for case in objective.problem.comparisons if meshed_parts(campaign.cases[case.name].model)]
     for case in meshed[:MOST_CASES]:
         with suppress(*FAILURES):
             kelvin = case.runner.temperatures(np.array(list(result.values.values())))

@@ -1,12 +1,14 @@
 """The report of a fit."""
 
-from __future__ import annotations
+from collections.abc import Iterable
 
-from typing import TYPE_CHECKING
-
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.uncertainty import Uncertainty
+from correlate.problem.objective import Objective
 from correlate.report.agreement import agreement_section
+from correlate.report.analyses import Named, section_of
 from correlate.report.convergence import convergence_section
-from correlate.report.determination import determination_section
+from correlate.report.determination import determination_section, local_sensitivities
 from correlate.report.deviations import deviations_section
 from correlate.report.fields import fields_section
 from correlate.report.heat import heat_section
@@ -19,25 +21,22 @@ from correlate.report.readings import counted, summarise
 from correlate.report.style import drawing
 from correlate.report.verdict import criteria_section, lead, warnings_section
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 
 @drawing()
-def fit_report(result: Result) -> str:
+def fit_report(result: Calibration, objective: Objective, uncertainty: Uncertainty, attached: Iterable[Named]) -> str:
     """One page of HTML that needs no other file."""
     campaign, readings = result.campaign, summarise(result)
     sections = [
         criteria_section(result),
         deviations_section(result, readings),
         agreement_section(result, readings),
-        histories_section(result, readings),
+        histories_section(result, objective, readings),
         parameters_section(result),
-        determination_section(result, readings),
-        *(section for analysis in result._analyses.values() for section in analysis.sections()),
+        determination_section(result, local_sensitivities(result, objective, uncertainty, readings), readings),
+        *map(section_of, attached),
         convergence_section(result),
-        fields_section(result),
-        heat_section(result),
+        fields_section(result, objective),
+        heat_section(result, objective),
         radiation_section(result),
         warnings_section(result),
         setup_section(campaign),
@@ -50,4 +49,4 @@ def fit_report(result: Result) -> str:
         counted(len(result.parameters), "tuned parameter"),
         result.provenance["created"][:10],
     ]
-    return render_page(campaign.title, sections, subtitle=" · ".join(facts), lead=lead(result, readings))
+    return render_page(campaign.title, sections, subtitle=" · ".join(facts), lead=lead(result, uncertainty, readings))

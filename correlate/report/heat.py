@@ -1,32 +1,28 @@
 """The calibrated model's heat flows, with the cases side by side."""
 
-from __future__ import annotations
-
 from itertools import zip_longest
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.flows import Flows, Route, flows_of
+from correlate.analysis.mesh_flows import by_parts
+from correlate.problem.objective import Objective
 from correlate.problem.runners import FAILURES
-from correlate.report.flows import Flows, Route, flows_of
 from correlate.report.grid import Grid, decimals_for
-from correlate.report.mesh_flows import by_parts
 from correlate.report.page import Block, Heading, Paragraph, Section, number
 from correlate.report.readings import case_label
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 MOST_ROUTES, MOST_BOUNDARIES = 20, 10
 
 
-def heat_section(result: Result) -> Section:
+def heat_section(result: Calibration, objective: Objective) -> Section:
     if result.campaign.is_external:
         return Section("Heat flows", [])
     campaign, flows, steady, unsolved = result.campaign, {}, [], []
-    for case in result._objective.problem.comparisons:
+    for case in objective.problem.comparisons:
         try:
             flows[label := case_label(campaign, case.name)] = by_parts(flows_of(campaign, case, result.values))
         except FAILURES:

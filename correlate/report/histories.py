@@ -1,25 +1,20 @@
 """The transient cases: which sensors are drawn, and their figures."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.problem.objective import Objective
 from correlate.report.history_plot import HistoryPlot
 from correlate.report.page import Block, Bullets, Cell, Heading, Paragraph, Picture, Section, Table, number
 from correlate.report.readings import case_label, worst_sensors
-
-if TYPE_CHECKING:
-    from correlate.result import Result
 
 #: Histories in one report and in one picture, and the stretches of time that all of them share.
 MOST_HISTORIES, IN_A_PICTURE, ALL_BINS = 36, 6, 7000
 MOST_ROWS = 36
 
 
-def histories_section(result: Result, readings: pd.DataFrame) -> Section:
-    cases = result.campaign.cases
+def histories_section(result: Calibration, objective: Objective, readings: pd.DataFrame) -> Section:
+    cases, comparisons = result.campaign.cases, {case.name: case for case in objective.problem.comparisons}
     transient = {name: rows for name, rows in readings.groupby("case", sort=False) if cases[name].times is not None}
     counts = [len(rows) for rows in transient.values()]
     # The most that any case gets: small cases leave their share to the large ones.
@@ -28,7 +23,7 @@ def histories_section(result: Result, readings: pd.DataFrame) -> Section:
     bins = min(ALL_BINS // max(sum(min(most, count) for count in counts), 1), 450)
     blocks: list[Block] = []
     for name, rows in transient.items():
-        plot, shown = HistoryPlot(result, name, bins), worst_sensors(rows, most)
+        plot, shown = HistoryPlot(result, comparisons[name], bins), worst_sensors(rows, most)
         blocks.append(Heading(case_label(result.campaign, name)))
         if not cases[name].fitted:
             blocks.append(Paragraph("This case was not fitted: the model predicts it.", "caution"))

@@ -1,16 +1,18 @@
 """Histories and residuals of one transient case, with its masks and phases."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from correlate.analysis.calibration import Calibration
+from correlate.campaign.measurements import Measurement
+from correlate.campaign.window import Mask
+from correlate.problem.problem import Comparison
 from correlate.problem.runners import FAILURES
 from correlate.report.decimation import decimate, gaps
 from correlate.report.panels import BELOW, BESIDE, LEGEND, TITLE, legend, panel, sheet
@@ -20,11 +22,6 @@ from correlate.units import conversion
 from solver.arrays import Floats
 from solver.expressions.scope import bind
 from solver.expressions.tree import number
-
-if TYPE_CHECKING:
-    from correlate.campaign.measurements import Measurement
-    from correlate.campaign.window import Mask
-    from correlate.result import Result
 
 #: Heights of the two panels and of the gap between them, in inches.
 HISTORY, RESIDUAL, GAP = 1.55, 0.65, 0.12
@@ -39,9 +36,9 @@ _LINES: dict[str, dict[str, Any]] = {
 
 
 class HistoryPlot:
-    def __init__(self, result: Result, name: str, bins: int) -> None:
-        self._result, self._case, self._bins = result, result.campaign.cases[name], bins
-        self._comparison = next(case for case in result._objective.problem.comparisons if case.name == name)
+    def __init__(self, result: Calibration, comparison: Comparison, bins: int) -> None:
+        self._result, self._case, self._bins = result, result.campaign.cases[comparison.name], bins
+        self._comparison = comparison
         self._start, self._end = self._comparison.times[[0, -1]]
         self._unit, self._seconds = time_unit(self._end - self._start)
         masks = self._case.window.masks if self._case.window else []

@@ -1,16 +1,12 @@
 """What the result was made from: the cases, the files and how they were read, the options and the versions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
 from correlate.report.page import Block, Bullets, Cell, Details, Heading, Section, Table
 from correlate.report.readings import counted, time_unit
-
-if TYPE_CHECKING:
-    from correlate.campaign.campaign import Campaign
-    from correlate.campaign.case import Case
 
 #: More notes than this are folded away.
 MOST_NOTES = 20

@@ -1,22 +1,18 @@
 """The tuned parameters within their bounds."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.uncertainty import Z95
+from correlate.problem.space import Space
 from correlate.report.page import Bullets, Cell, Picture, Section, Table, Tone, number
 from correlate.report.panels import LEGEND, as_rows, legend, name_rows, panel, sheet, text_width
 from correlate.report.style import AFTER, BAD, CAUTION, INK, MUTED, SHADE, WIDTH, plain
 
-if TYPE_CHECKING:
-    from correlate.result import Result
-
 IN_A_PICTURE, MOST_DRAWN = 40, 200
-#: Standard deviations to each side in a prior's 95% interval.
-NORMAL_95 = 1.959964
 _STATUSES: dict[str, tuple[str, str, Tone]] = {
     "determined": (AFTER, "o", "good"),
     "weak": (CAUTION, "s", "caution"),
@@ -25,8 +21,8 @@ _STATUSES: dict[str, tuple[str, str, Tone]] = {
 }
 
 
-def parameters_section(result: Result) -> Section:
-    table, space = result.parameters.join(prior_intervals(result)), result._objective.space
+def parameters_section(result: Calibration) -> Section:
+    table, space = result.parameters.join(prior_intervals(result)), Space.of(result.campaign.parameters.values())
     marks = ["initial", "value", "low", "high", "prior_low", "prior_high"]
     inside = np.clip(table[marks].to_numpy(float).T, space.low, space.high)
     places = table.assign(**dict(zip(marks, space.point(inside), strict=True)))
@@ -36,10 +32,10 @@ def parameters_section(result: Result) -> Section:
     return Section("Parameters", [*pictures, _table(table), Bullets(described)])
 
 
-def prior_intervals(result: Result) -> pd.DataFrame:
+def prior_intervals(result: Calibration) -> pd.DataFrame:
     """The 95% interval of each prior alone."""
     prior = result.campaign.prior
-    half = NORMAL_95 * np.linalg.norm(np.linalg.inv(prior.whitening), axis=1)
+    half = Z95 * np.linalg.norm(np.linalg.inv(prior.whitening), axis=1)
     ends = np.array([prior.mean - half, prior.mean + half])
     np.exp(ends, out=ends, where=np.array(prior.log, bool))
     return pd.DataFrame(ends.T, list(prior.names), ["prior_low", "prior_high"])

@@ -1,9 +1,5 @@
 """The posterior in a report: its diagnostics, and a corner plot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,12 +7,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter
 
+from correlate.analysis.posterior import Posterior
 from correlate.report.page import Bullets, Paragraph, Picture, Section, Table, number
 from correlate.report.style import AFTER, BAD, WIDTH, drawing, plain
 from solver.arrays import Floats
-
-if TYPE_CHECKING:
-    from correlate.analysis.posterior import Posterior
 
 MOST_IN_CORNER, BINS = 8, 36
 
@@ -37,9 +31,9 @@ def posterior_sections(posterior: Posterior) -> list[Section]:
     ]
     headings = ["Parameter", "Median", "Unit", "Posterior, 95%", "Linear, 95%", "Autocorrelation", "Samples", "R-hat"]
     chain = (
-        f"{posterior.walkers} walkers took {posterior.steps:,} steps, of which the first quarter is dropped, and "
-        f"{posterior.acceptance:.0%} of the proposals were accepted. The prior is flat between the bounds, in the "
-        "logarithm on a log scale, times the campaign's priors."
+        f"{posterior.options['walkers']} walkers took {posterior.steps:,} steps, of which the first quarter is "
+        f"dropped, and {posterior.acceptance:.0%} of the proposals were accepted. The prior is flat between the "
+        "bounds, in the logarithm on a log scale, times the campaign's priors."
     )
     caption = "Each parameter alone, and each pair with its 68% and 95% regions. The fit is marked in red."
     if len(rows) > MOST_IN_CORNER:

@@ -1,11 +1,8 @@
 """The report of a prediction."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
+from correlate.analysis.prediction.outcome import Prediction
 from correlate.report import prediction_pictures as pictures
 from correlate.report.page import (
     Block,
@@ -18,19 +15,10 @@ from correlate.report.page import (
     Table,
     Tone,
     Verdict,
-    render_page,
 )
-
-if TYPE_CHECKING:
-    from correlate.analysis.prediction.outcome import Prediction
 
 MOST_ROWS = 60
 _TONES: dict[str, Tone] = {"within": "good", "at risk": "caution", "exceeded": "bad"}
-
-
-def prediction_report(prediction: Prediction) -> str:
-    lead = [*_verdict(prediction), Bullets(prediction.campaign.warnings, "Warnings", "caution")]
-    return render_page(prediction.campaign.title, prediction_sections(prediction), subtitle="Prediction", lead=lead)
 
 
 def prediction_sections(prediction: Prediction) -> list[Section]:
@@ -43,7 +31,7 @@ def prediction_sections(prediction: Prediction) -> list[Section]:
     ]
 
 
-def _verdict(prediction: Prediction) -> list[Block]:
+def prediction_lead(prediction: Prediction) -> list[Block]:
     if prediction.unsolved:
         return [Verdict("Incomplete", f"There is no solution for {', '.join(prediction.unsolved)}.", "bad")]
     if prediction.margins.empty:
@@ -59,7 +47,7 @@ def _verdict(prediction: Prediction) -> list[Block]:
 def _basis(prediction: Prediction) -> list[Block]:
     samples = prediction.options["samples"]
     how = f"from {samples:,} samples" if samples else "linear"
-    if prediction.options["method"] == "mixed":
+    if prediction.method == "mixed":
         how = f"linear, or {how} where that is off"
     inputs = [
         (case.name, name, size)

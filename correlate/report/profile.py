@@ -1,18 +1,12 @@
 """The profile likelihood in a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from correlate.analysis.profile import Profile
 from correlate.report.page import Bullets, Picture, Section, Table, number
 from correlate.report.style import AFTER, BAD, MUTED, SHADE, drawing, new_figure, plain
-
-if TYPE_CHECKING:
-    from correlate.analysis.profile import Profile
 
 ACROSS, MOST_PANELS = 4, 48
 
@@ -27,7 +21,7 @@ def profile_sections(profile: Profile) -> list[Section]:
             f"{number(p.linear_low)} to {number(p.linear_high)}",
             " and ".join(end for end, is_open in (("min", p.open_below), ("max", p.open_above)) if is_open),
         )
-        for p in profile.intervals.itertuples()
+        for p in profile.parameters.itertuples()
     ]
     table = Table(["Parameter", "Value", "Unit", "Profile, 95%", "Linear, 95%", "Reaches"], rows)
     caption = (
@@ -39,7 +33,7 @@ def profile_sections(profile: Profile) -> list[Section]:
 
 @drawing()
 def _curves(profile: Profile) -> Figure:
-    shown = profile.intervals.iloc[:MOST_PANELS]
+    shown = profile.parameters.iloc[:MOST_PANELS]
     rows, columns = -(-len(shown) // ACROSS), min(len(shown), ACROSS)
     figure, grid = new_figure(1.75 * rows, rows, columns, width=0.4 + 2.15 * columns, squeeze=False, sharey=True)
     for axes, parameter in zip(grid.flat, shown.itertuples(), strict=False):

@@ -1,25 +1,19 @@
 """Each sensor in each case, summed up for the report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.sensors import Sensor
 from solver.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from correlate.campaign.campaign import Campaign
-    from correlate.campaign.sensors import Sensor
-    from correlate.result import Result
 
 DEGREES = {"degC": "°C", "degF": "°F", "K": "K"}
 #: The columns of `Result.residuals`, by the names that they have here.
 STAGES = {"before": "initial_residual", "after": "residual"}
 
 
-def summarise(result: Result) -> pd.DataFrame:
+def summarise(result: Calibration) -> pd.DataFrame:
     """A row for each measured sensor of each case, whose readings are rows `first` to `end` of the residuals.
 
     `before` and `after` are its largest deviations, with their signs; each has a `_low`, `_high`, `_mean` and

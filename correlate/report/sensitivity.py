@@ -1,27 +1,16 @@
 """The report of a sensitivity study."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from correlate.analysis.sensitivity.outcome import Sensitivity
 from correlate.report import sensitivity_pictures as pictures
-from correlate.report.page import Block, Bullets, Cell, Paragraph, Section, Table, Tone, Verdict, number, render_page
-
-if TYPE_CHECKING:
-    from correlate.analysis.sensitivity.outcome import Sensitivity
+from correlate.report.page import Block, Bullets, Cell, Paragraph, Section, Table, Tone, Verdict, number
 
 _TONES: dict[str, Tone] = {"tune": "good", "not separable": "caution", "weak": "caution", "no influence": "muted"}
 
 
-def sensitivity_report(study: Sensitivity) -> str:
+def sensitivity_lead(study: Sensitivity) -> list[Block]:
     count = f"{len(study.worth_tuning)} of {len(study.parameters)}"
     text = f"worth tuning: {', '.join(study.worth_tuning) or 'none'}"
-    lead: list[Block] = [
-        Verdict(count, text, "good" if study.worth_tuning else "caution"),
-        Bullets(study.campaign.warnings, "Warnings", "caution"),
-    ]
-    subtitle = f"Sensitivity, {study.options['method']} method"
-    return render_page(study.campaign.title, sensitivity_sections(study), subtitle=subtitle, lead=lead)
+    return [Verdict(count, text, "good" if study.worth_tuning else "caution")]
 
 
 def sensitivity_sections(study: Sensitivity) -> list[Section]:

@@ -1,20 +1,16 @@
 """Pictures of a sensitivity study."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.colors import SymLogNorm
 
+from correlate.analysis.sensitivity.outcome import Sensitivity
 from correlate.problem.space import Space
 from correlate.report.page import Picture, number
 from correlate.report.style import AFTER, BEFORE, DIVERGING, INK, SERIES, SHADE, WIDTH, drawing, new_figure, plain
-
-if TYPE_CHECKING:
-    from correlate.analysis.sensitivity.outcome import Sensitivity
 
 MOST_PARAMETERS, MOST_SENSORS = 30, 45
 

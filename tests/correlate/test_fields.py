@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import correlate
+from correlate.analysis.flows import flows_of
+from correlate.analysis.mesh_flows import by_parts
 from correlate.problem.compile import compile_problem
-from correlate.report.flows import flows_of
-from correlate.report.mesh_flows import by_parts
 from correlate.report.raster import View, outline
 from tests.campaigns import command
 from tests.meshes import at, block, meshed

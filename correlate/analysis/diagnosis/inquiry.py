@@ -1,6 +1,6 @@
 """The search for a set of faults: add the best, go on while that is significant, then let each be challenged."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +12,7 @@ from correlate.analysis.diagnosis.screen import catalogue, screen
 from correlate.analysis.diagnosis.significance import EXACT_FREEDOM, Evidence, forgiven, tests, weigh
 from correlate.analysis.diagnosis.tangent import Lead
 from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence, refit
+from correlate.analysis.execution import Tally
 from correlate.campaign.campaign import Campaign
 from correlate.errors import ComputationError
 from correlate.problem.runners import FAILURES
@@ -23,9 +24,6 @@ WAVE, PROMISING, PROMISING_RIVAL = 6, 1.02, 0.6
 MASKING = 0.2
 #: Two faults are told apart if noise would make so large a difference less often than this.
 APART = 0.005
-
-#: Is told how many of a screening's leads are dealt with, of how many, and a remark.
-Progress = Callable[[int, int, str], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +48,7 @@ class Inquiry:
     """`level` is the chance of a false alarm. A contest has at most `confirm` refits from each screening."""
 
     def __init__(
-        self, workers: Workers, fitted: Amendment, level: float, confirm: int, seed: int, report: Progress
+        self, workers: Workers, fitted: Amendment, level: float, confirm: int, seed: int, report: Tally
     ) -> None:
         self.campaign: Campaign = workers.shared
         self._workers, self._level, self._confirm, self._seed, self._report = workers, level, confirm, seed, report
@@ -156,7 +154,7 @@ class Inquiry:
         (near, leads), tried = screened, self._tried[frozenset(base.amendment.faults)]
         leads = [lead for lead in leads if lead.fault not in tried and lead.left < base.left]
         for first in range(0, len(leads), WAVE):
-            self._report(first, len(leads), f"leads; {self.refits} refits so far")
+            self._report(first, len(leads))
             best = max([base.left - self._handicapped(trial) for trial in tried.values()], default=0.0)
             wave = [lead for lead in leads[first : first + WAVE] if base.left - lead.left >= promising * best]
             starts = [self._starts(near, lead) for lead in wave]

@@ -1,28 +1,21 @@
 """The outcome of a diagnosis."""
 
-from __future__ import annotations
-
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from correlate.campaign.campaign import Campaign
-from correlate.campaign.schema.campaign import FORMAT
-from correlate.output import as_json, write_files
-from correlate.provenance import provenance
+from correlate.analysis.outcome import Outcome, with_interval
 
-FILES = ("diagnosis.json", "diagnosis.html")
 COLUMNS = ["kind", "name", "fault", "text", "size", "low", "high", "unit", "fitness"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(Outcome):
     """`suspects`, `others` and `residuals` are data frames; docs/diagnosis.md has their columns. Fitness is in K."""
 
-    campaign: Campaign
+    name = "diagnosis"
+
     #: As it is, and with the first suspect of every group put right.
     fitness: float
     amended_fitness: float
@@ -31,12 +24,17 @@ class Diagnosis:
     screened: dict[str, int]
     refits: int
     notes: list[str]
-    options: dict[str, Any]
     _suspects: list[dict[str, Any]]
     _others: list[dict[str, Any]]
+    _fit_warnings: list[str]
 
-    def __repr__(self) -> str:
-        return f"<Diagnosis: {self.verdict}>"
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys([*self.campaign.warnings, *self._fit_warnings]))
+
+    @property
+    def _headline(self) -> str:
+        return self.verdict
 
     @property
     def suspects(self) -> pd.DataFrame:
@@ -66,42 +64,17 @@ class Diagnosis:
             found.append(first + (f". The data cannot tell this from: {'; '.join(rivals[:3])}{more}" if rivals else ""))
         return found + self.notes
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of diagnosis.json, but for its provenance."""
+    def _figures(self) -> dict[str, Any]:
         return {
             "verdict": self.verdict,
             "fitness": self.fitness,
             "amended_fitness": self.amended_fitness,
-            "suspects": [_entry(suspect) for suspect in self._suspects],
-            "others": [_without_interval(other) for other in self._others],
-            "findings": self.findings,
+            "suspects": [with_interval(suspect) for suspect in self._suspects],
+            "others": [{k: v for k, v in other.items() if k not in ("low", "high")} for other in self._others],
             "screened": self.screened,
             "refits": self.refits,
-            "options": self.options,
         }
-
-    def sections(self) -> list[Any]:
-        from correlate.report.diagnosis import diagnosis_sections  # imports matplotlib
-
-        return diagnosis_sections(self)
-
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write diagnosis.json and diagnosis.html. No input is ever overwritten."""
-        from correlate.report.diagnosis import diagnosis_page
-
-        content = {"format": FORMAT, "title": self.campaign.title, **self.to_dict()}
-        content["provenance"] = provenance(self.campaign, self.options)
-        files = dict(zip(FILES, (as_json(content), diagnosis_page(self)), strict=True))
-        return write_files(Path(folder), files, self.campaign.hashes)
 
 
 def _table(rows: list[dict[str, Any]], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, *(key for row in rows for key in row)])))
-
-
-def _without_interval(row: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in row.items() if key not in ("low", "high")}
-
-
-def _entry(row: dict[str, Any]) -> dict[str, Any]:
-    return _without_interval(row) | {"interval": [row["low"], row["high"]]}

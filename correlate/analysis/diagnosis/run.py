@@ -7,75 +7,57 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.diagnosis.inquiry import Contest, Inquiry, Progress
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.diagnosis.inquiry import Contest, Inquiry
 from correlate.analysis.diagnosis.outcome import Diagnosis
 from correlate.analysis.diagnosis.sensors import readings
 from correlate.analysis.diagnosis.significance import weigh
 from correlate.analysis.diagnosis.suspect import describe, fitness_with
 from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence
+from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError
-from correlate.fitting import fit
-from correlate.preparation import predictions, require_network
+from correlate.preparation import predictions
 from correlate.problem.compile import compile_problem
-from correlate.result import Result
-from correlate.search.parallel import open_workers
 from correlate.search.workers import Workers
 
 #: The most suspects in one group, and the most of the rest that are shown.
 MOST_RIVALS, MOST_OTHERS = 12, 4
 
 
-def diagnose(
-    subject: Campaign | Result,
-    *,
-    level: float = 0.01,
-    faults: int = 4,
-    confirm: int = 24,
-    seed: int | None = None,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    progress: Progress | None = None,
+def find_faults(
+    campaign: Campaign, result: Calibration | None, options: dict[str, Any], execution: Execution
 ) -> Diagnosis:
-    """Rank what would explain the misfit that a fit leaves. A campaign is fitted first, if it has anything to tune.
-
-    `level` is the chance that a sound model gets a suspect. Up to `faults` faults at once are sought, and up to
-    `confirm` leads of each screening are refitted. `progress` gets (done, total, remark) within each screening.
-    """
-    if not 0 < level < 1 or faults < 1 or confirm < 1:
-        raise InputError("level lies between 0 and 1, and faults and confirm are 1 or more")
-    require_network(subject if isinstance(subject, Campaign) else subject.campaign, "a diagnosis")
-    if isinstance(subject, Campaign) and subject.parameters:
-        subject = fit(subject, seed=seed, jobs=jobs, cluster=cluster)
-    campaign, values = (subject.campaign, subject.values) if isinstance(subject, Result) else (_solvable(subject), {})
-    seed = (subject.seed if isinstance(subject, Result) else 0) if seed is None else seed
-    with open_workers(campaign, jobs, cluster) as workers:
-        inquiry = Inquiry(workers, Amendment((), {}, values), level, confirm, seed, progress or (lambda *_: None))
-        contests = inquiry.run(faults)
+    """Without a `result`, the campaign has nothing to tune. `options` are level, faults, confirm and seed."""
+    if result is None:
+        _require_solvable(campaign)
+    fitted = Amendment((), {}, result.values if result else {})
+    with execution.workers(campaign) as workers:
+        inquiry = Inquiry(workers, fitted, options["level"], options["confirm"], options["seed"], execution.report)
+        contests = inquiry.run(options["faults"])
         found = contests[-1].trials[0] if contests else inquiry.sound
         suspects, others = _suspects(workers, inquiry, contests), _others(workers, inquiry, contests)
-        fitness = subject.fitness if isinstance(subject, Result) else fitness_with(campaign, inquiry.sound.amendment)
+        fitness = result.fitness if result else fitness_with(campaign, inquiry.sound.amendment)
         return Diagnosis(
             campaign,
+            options,
             fitness,
             fitness_with(campaign, found.amendment) if contests else fitness,
-            _residuals(campaign, Amendment((), {}, values), found),
+            _residuals(campaign, fitted, found),
             dict(+inquiry.catalogue.counts),
             inquiry.refits,
-            list(_notes(inquiry, contests, faults)),
-            {"level": level, "faults": faults, "confirm": confirm, "seed": seed},
+            list(_notes(inquiry, contests, options["faults"])),
             suspects,
             others,
+            result.warnings if result else [],
         )
 
 
-def _solvable(campaign: Campaign) -> Campaign:
+def _require_solvable(campaign: Campaign) -> None:
     """The checks that a fit would have made."""
     problem = compile_problem(campaign)
     if not problem.fitted or not problem.weights.any():
         raise (campaign.place / "cases").error("no case with `use: fit` has measurements, so nothing can be diagnosed")
     predictions(campaign, problem, problem.nominal)
-    return campaign
 
 
 def _suspects(workers: Workers, inquiry: Inquiry, contests: list[Contest]) -> list[dict[str, Any]]:

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.execution import Execution
 from correlate.analysis.prediction.linear import curvature, linear_band, sources
 from correlate.analysis.prediction.sampling import with_inputs
 from correlate.analysis.prediction.scenario import Scenario
-from correlate.analysis.views import MOST_NUMBERS, Progress, solve_all
+from correlate.analysis.views import MOST_NUMBERS, solve_all
 from correlate.errors import InputError
-from correlate.search.parallel import open_workers
 from correlate.units import conversion
 from solver.arrays import Floats
 
@@ -38,23 +38,25 @@ def curved_cases(scenarios: Sequence[Scenario], may_sample: bool, notes: list[st
 
 
 def _fits_in_memory(scenario: Scenario, samples: int) -> bool:
-    return samples * scenario.readings.size <= MOST_NUMBERS / 2
+    return samples * max(scenario.readings.size, len(scenario.free)) <= MOST_NUMBERS / 2
+
+
+def require_memory(scenarios: Sequence[Scenario], samples: int) -> None:
+    if not all(_fits_in_memory(scenario, samples) for scenario in scenarios):
+        raise InputError(f"{samples:,} samples would not fit in memory; choose nodes, or take fewer samples")
 
 
 def sampled_bands(
     scenarios: Sequence[Scenario],
     draws: Floats,
     seed: int,
-    parallel: tuple[int | None, str | None],
-    progress: Progress | None,
+    execution: Execution,
     notes: list[str],
 ) -> list[Edges]:
-    if not all(_fits_in_memory(scenario, len(draws)) for scenario in scenarios):
-        raise InputError(f"{len(draws):,} samples would not fit in memory; choose nodes, or take fewer samples")
     bands = []
-    with open_workers([scenario.view for scenario in scenarios], *parallel) as workers:
+    with execution.workers([scenario.view for scenario in scenarios]) as workers:
         for k, scenario in enumerate(scenarios):
-            readings = solve_all(workers, k, with_inputs(draws, scenario, seed), progress)
+            readings = solve_all(workers, k, with_inputs(draws, scenario, seed), execution.report)
             readings = readings[~np.isnan(readings[:, 0, 0])]
             enough = len(readings) >= min(FEWEST_SAMPLES, 0.9 * len(draws))
             if len(readings) < len(draws):

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from correlate.analysis.prediction.conditioning import Band, condition
-from correlate.analysis.prediction.knowledge import Earlier, Knowledge, knowledge_of
+from correlate.analysis.prediction.knowledge import Knowledge
 from correlate.analysis.prediction.model_error import ModelFaults, Past, Spread
 from correlate.analysis.prediction.scenario import scenario_of
-from correlate.analysis.sensitivity.responses import MOST_SLOPES
+from correlate.analysis.views import MOST_SLOPES
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError, suggestion
 from correlate.problem.compile import solving
@@ -43,16 +43,10 @@ class Estimate:
     left_out: pd.DataFrame
 
 
-class Estimator:
-    """Solves one case once, and can then be asked for any readings, such as those of a running test.
+class NodeEstimator:
+    """Solves one case once, and can then be asked for any readings."""
 
-    Without a `result`, the parameters are known by their priors or bounds.
-    """
-
-    def __init__(self, campaign: Campaign, case: str, result: Earlier | Knowledge | None = None) -> None:
-        if case not in campaign.cases:
-            raise InputError(f"there is no case '{case}'{suggestion(case, campaign.cases)}")
-        known = result if isinstance(result, Knowledge) else knowledge_of(campaign, result)
+    def __init__(self, campaign: Campaign, case: str, known: Knowledge) -> None:
         self._campaign, chosen = campaign, campaign.cases[case]
         self._names = chosen.model.nodes.name
         if chosen.times is not None:

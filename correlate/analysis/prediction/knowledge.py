@@ -1,6 +1,5 @@
 """What is known of the parameters when a prediction is made: from a fit, from priors, or only their bounds."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,14 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.linalg import block_diag
 
-from correlate.analysis.sensitivity.information import Z95
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.uncertainty import Z95
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.priors import read_result
 from correlate.errors import InputError
-from correlate.result import Result
+from correlate.stored import read_result
 from solver.arrays import Bools, Floats, Ints
 
-Earlier: TypeAlias = Result | str | os.PathLike[str]
+#: A fit, or its result.json.
+Earlier: TypeAlias = Calibration | Path
 
 
 @dataclass(frozen=True)
@@ -114,21 +114,16 @@ def _from_priors(campaign: Campaign, taken: set[str]) -> Knowledge:
     return Knowledge(tuple(variables), root[kept] @ root[kept].T) + independent(list(fixed), list(fixed.values()))
 
 
-def result_path(result: str | os.PathLike[str]) -> Path:
-    """A fit's folder stands for the result.json in it."""
-    return Path(result) / "result.json" if Path(result).is_dir() else Path(result)
-
-
 def _from_result(campaign: Campaign, result: Earlier) -> Knowledge:
-    if isinstance(result, Result):
+    if not isinstance(result, Path):
         return _matched(campaign, result.to_dict(), None)
-    content = read_result(path := result_path(result))
+    content = read_result(result)
     try:
-        return _matched(campaign, content, path)
+        return _matched(campaign, content, result)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError):
-        raise InputError("this result lacks sound values or their covariance; run the fit again", path) from None
+        raise InputError("this result lacks sound values or their covariance; run the fit again", result) from None
 
 
 def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) -> Knowledge:

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.views import nodes_matching
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
+from correlate.campaign.choosing import nodes_matching
 from correlate.campaign.schema.prediction import LimitSection
 from correlate.errors import suggestion
 from correlate.units import KELVIN

@@ -4,7 +4,7 @@ import numpy as np
 
 from correlate.analysis.prediction.knowledge import Knowledge
 from correlate.analysis.prediction.scenario import Scenario
-from correlate.analysis.sensitivity.information import Z95
+from correlate.analysis.uncertainty import Z95
 from solver.arrays import Bools, Floats
 
 #: A band is pointed out as curved if the model misses its edge by this share of the way there, and this many K.

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.prediction.estimator import Estimator, evenly
+from correlate.analysis.prediction.estimator import NodeEstimator, evenly
 from correlate.analysis.prediction.knowledge import Knowledge
-from correlate.analysis.sensitivity.information import Z95
+from correlate.analysis.uncertainty import Z95
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.measurements import Measurement
@@ -26,7 +26,7 @@ def thermometers(case: Case) -> list[Measurement]:
 
 
 def estimate_case(campaign: Campaign, case: Case, known: Knowledge) -> tuple[pd.DataFrame, pd.DataFrame]:
-    estimator, measurements = Estimator(campaign, case.name, known), thermometers(case)
+    estimator, measurements = NodeEstimator(campaign, case.name, known), thermometers(case)
     slope, offset = conversion("K", campaign.unit)
     times = estimator.times
     if case.times is not None:

@@ -1,7 +1,6 @@
 """The outcome of a prediction."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,12 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.outcome import Outcome
 from correlate.analysis.prediction.knowledge import Earlier, Knowledge
-from correlate.campaign.campaign import Campaign
-from correlate.campaign.schema.campaign import FORMAT
-from correlate.output import as_csv, as_json, write_files
-from correlate.provenance import provenance
-from correlate.result import Result
 from correlate.units import KELVIN
 
 TABLES = {
@@ -26,16 +21,19 @@ TABLES = {
     "estimates.csv": "estimates",
     "left_out.csv": "left_out",
 }
-FILES = ("prediction.json", "prediction.html", *TABLES)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Outcome):
     """`temperatures`, `sensors`, `extremes`, `margins`, `validation`, `estimates`, `left_out`, `checks` and
     `parameters` are data frames; docs/prediction.md has their columns. `result` is the fit that was used."""
 
-    campaign: Campaign
-    options: dict[str, Any]
+    name = "prediction"
+    table_files = tuple(TABLES)
+
+    #: Of the values: `result`, `fit` or `priors`. Of the bands: `linear`, `sampled` or `mixed`.
+    source: str
+    method: str
     result: Earlier | None
     _known: Knowledge
     _bands: pd.DataFrame
@@ -47,8 +45,9 @@ class Prediction:
     unsolved: dict[str, str]
     notes: list[str]
 
-    def __repr__(self) -> str:
-        return f"<Prediction: {self._bands['case'].nunique()} cases, {'passed' if self.passed else 'not passed'}>"
+    @property
+    def _headline(self) -> str:
+        return f"{self._bands['case'].nunique()} case(s), {'passed' if self.passed else 'not passed'}"
 
     @property
     def passed(self) -> bool:
@@ -96,11 +95,11 @@ class Prediction:
     @property
     def basis(self) -> str:
         """Where the values come from, in words."""
-        if isinstance(self.result, Result):
-            which = "fitting this campaign first" if self.options["source"] == "fit" else "an earlier fit"
-            return f"values and their uncertainty come from {which} (fitness {self.result.fitness:.3g} K)"
+        if isinstance(self.result, Path):
+            return f"values and their uncertainty come from {self.result.name}"
         if self.result is not None:
-            return f"values and their uncertainty come from {Path(self.result).name}"
+            which = "fitting this campaign first" if self.source == "fit" else "an earlier fit"
+            return f"values and their uncertainty come from {which} (fitness {self.result.fitness:.3g} K)"
         if not self._known.names:
             return "no parameter is uncertain, so the model is run as it stands"
         return "nothing is fitted, so values and their uncertainty come from priors and bounds alone"
@@ -119,44 +118,28 @@ class Prediction:
         return found + self.notes
 
     @property
-    def _result_file(self) -> list[Path]:
-        return [] if self.result is None or isinstance(self.result, Result) else [Path(self.result)]
+    def inputs(self) -> list[Path]:
+        return [*self.campaign.hashes, *([self.result] if isinstance(self.result, Path) else [])]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of prediction.json. Histories and estimates are in the CSV files alone."""
-        used = {p.name: hashlib.sha256(p.read_bytes()).hexdigest() for p in self._result_file if p.exists()}
+    def _figures(self) -> dict[str, Any]:
+        """Histories and estimates are in the CSV files alone."""
         by_case = self.extremes.set_index("node").groupby("case", sort=False)
         return {
-            "format": FORMAT,
-            "title": self.campaign.title,
-            "temperature_unit": self.campaign.unit,
-            **self.options,
+            "source": self.source,
+            "method": self.method,
             "passed": self.passed,
             "parameters": self.parameters.to_dict("index"),
             "cases": {case: nodes.drop(columns="case").to_dict("index") for case, nodes in by_case},
             "unsolved": self.unsolved,
             "margins": self.margins.to_dict("records"),
             "checks": self.checks.to_dict("records"),
-            "findings": self.findings,
-            "warnings": list(self.campaign.warnings),
-            "provenance": provenance(self.campaign, self.options) | {"result": used},
         }
 
-    def sections(self) -> list[Any]:
-        """Its part of a report."""
-        from correlate.report.prediction import prediction_sections  # imports matplotlib
+    def to_dict(self) -> dict[str, Any]:
+        content, files = super().to_dict(), [self.result] if isinstance(self.result, Path) else []
+        digests = {file.name: hashlib.sha256(file.read_bytes()).hexdigest() for file in files if file.exists()}
+        content["provenance"]["result"] = digests
+        return content
 
-        return prediction_sections(self)
-
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write prediction.json, prediction.html and the tables. No input is ever overwritten."""
-        from correlate.report.prediction import prediction_report
-
-        # Empty tables too, or an earlier run's would pass for this one's.
-        contents = (
-            as_json(self.to_dict()),
-            prediction_report(self),
-            *(as_csv(getattr(self, t)) for t in TABLES.values()),
-        )
-        inputs = [*self.campaign.hashes, *self._result_file]
-        return write_files(Path(folder), dict(zip(FILES, contents, strict=True)), inputs)
+    def tables(self) -> list[pd.DataFrame]:
+        return [getattr(self, table) for table in TABLES.values()]

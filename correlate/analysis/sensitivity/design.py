@@ -9,8 +9,9 @@ import pandas as pd
 from correlate.analysis.sensitivity.exchange import best_subset, information
 from correlate.analysis.sensitivity.information import expected_intervals, prior_information
 from correlate.analysis.sensitivity.responses import READINGS_PER_LOG, Study
-from correlate.analysis.views import as_list, free_nodes, nodes_matching
+from correlate.analysis.views import free_nodes
 from correlate.campaign.case import Case
+from correlate.campaign.choosing import as_list, nodes_matching
 from correlate.campaign.sensors import Sensor
 from correlate.errors import InputError, suggestion
 from solver.arrays import Floats
@@ -57,7 +58,7 @@ def design(study: Study, sensors: int | None, phases: int | None, candidates: Se
     case_names, names, options = _options(study, offered, installed)
     for kind, count, available in (("sensors", sensors, names), ("phases", phases, case_names)):
         if count and count > len(available):
-            raise InputError(f"{count} {kind} cannot be chosen from {len(available)}{suggestion('', available)}")
+            raise InputError(f"{count} {kind} cannot be chosen from {len(available)}")
     chosen_sensors, chosen_phases = _alternate(options, sensors or 0, phases)
     choices = _choices(study, "sensor", names, *options.by_sensor(chosen_phases), chosen_sensors)
     if phases:

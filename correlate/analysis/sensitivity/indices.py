@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from correlate.analysis.uncertainty import Z95
 from correlate.errors import require_extra
 from solver.arrays import Floats
 
@@ -88,7 +89,7 @@ class Sobol(Method):
                 found = analyse(self._problem, component, False, RESAMPLES, keep_resamples=True, seed=self._generator)
                 first += share * np.vstack([found["S1"], found["S1_conf_all"]])
                 total += share * np.vstack([found["ST"], found["ST_conf_all"]])
-        margins = [1.96 * index[1:].std(axis=0, ddof=1) for index in (first, total)]
+        margins = [Z95 * index[1:].std(axis=0, ddof=1) for index in (first, total)]
         spread = np.sqrt(total[0] * variances.sum() / readings.shape[-1])
         return np.array([first[0], margins[0], total[0], margins[1], spread])
 

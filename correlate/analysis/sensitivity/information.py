@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.sensitivity.responses import Response, Study
+from correlate.analysis.uncertainty import Z95
 from correlate.problem.objective import Prior
 from solver.arrays import Bools, Floats
 
-Z95 = 1.959964
 #: A parameter is separable if, beside those chosen before it, its 95% interval is narrower than its range.
 SEPARABLE = 2 * Z95
 #: Another parameter is named as standing in for it if it makes up this much of its effect.

@@ -1,36 +1,27 @@
 """The outcome of a sensitivity study."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from correlate.analysis.outcome import Outcome, by_name
 from correlate.analysis.sensitivity.design import CHOICES, Design
-from correlate.campaign.campaign import Campaign
-from correlate.campaign.schema.campaign import FORMAT
-from correlate.output import as_csv, as_json, write_files
-from correlate.provenance import provenance
-
-FILES = ("sensitivity.json", "sensitivity.html", "sensitivity.csv", "effects.csv", "indices.csv", "design.csv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity:
+class Sensitivity(Outcome):
     """`parameters`, `effects` and, from a global method, `indices` are data frames, as are the `choices` and
     `intervals` of a `design`. docs/sensitivity.md has their columns."""
 
-    campaign: Campaign
-    options: dict[str, Any]
+    name = "sensitivity"
+    table_files = ("sensitivity.csv", "effects.csv", "indices.csv", "design.csv")
+
     parameters: pd.DataFrame
     effects: pd.DataFrame
     indices: pd.DataFrame | None
     design: Design | None
     notes: list[str]
-
-    def __repr__(self) -> str:
-        return f"<Sensitivity {self.options['method']}: tune {', '.join(self.worth_tuning) or 'nothing'}>"
 
     @property
     def worth_tuning(self) -> list[str]:
@@ -57,41 +48,23 @@ class Sensitivity:
                 found.append(f"the {words} cannot be told from zero with this many samples for: {noisy}")
         return found + self.notes
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of sensitivity.json. The long tables are in the CSV files alone."""
+    def _figures(self) -> dict[str, Any]:
+        """The long tables are in the CSV files alone."""
         design = self.design and {
             "sensors": list(self.design.choices.query("kind == 'sensor'")["name"]),
             "phases": list(self.design.choices.query("kind == 'phase'")["name"]),
             "choices": self.design.choices.to_dict("records"),
-            "intervals": self.design.intervals.to_dict("index"),
+            "intervals": by_name(self.design.intervals),
         }
-        return {
-            "format": FORMAT,
-            "title": self.campaign.title,
-            **self.options,
-            "worth_tuning": self.worth_tuning,
-            "parameters": self.parameters.to_dict("index"),
-            "design": design,
-            "findings": self.findings,
-            "warnings": list(self.campaign.warnings),
-            "provenance": provenance(self.campaign, self.options),
-        }
+        method, parameters = self.options["method"], by_name(self.parameters)
+        return {"method": method, "worth_tuning": self.worth_tuning, "parameters": parameters, "design": design}
 
-    def sections(self) -> list[Any]:
-        """Its part of a report."""
-        from correlate.report.sensitivity import sensitivity_sections  # imports matplotlib
-
-        return sensitivity_sections(self)
-
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write sensitivity.json, sensitivity.html and the tables. No input is ever overwritten."""
-        from correlate.report.sensitivity import sensitivity_report
-
-        # Empty tables too, or an earlier run's would pass for this one's.
-        indices = (
-            pd.DataFrame(columns=["case", "sensor", "unit", "parameter"]) if self.indices is None else self.indices
-        )
+    def tables(self) -> list[pd.DataFrame]:
+        no_indices = pd.DataFrame(columns=["case", "sensor", "unit", "parameter"])
         choices = self.design.choices if self.design else pd.DataFrame(columns=CHOICES)
-        tables = map(as_csv, (self.parameters.reset_index(), self.effects, indices, choices))
-        contents = as_json(self.to_dict()), sensitivity_report(self), *tables
-        return write_files(Path(folder), dict(zip(FILES, contents, strict=True)), self.campaign.hashes)
+        return [
+            self.parameters.reset_index(),
+            self.effects,
+            no_indices if self.indices is None else self.indices,
+            choices,
+        ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from correlate.analysis.views import View, compile_view, free_nodes
+from correlate.analysis.views import MOST_SLOPES, View, compile_view, free_nodes
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.sensors import Sensor
@@ -19,7 +19,7 @@ from solver.expressions.tree import TIME
 #: Errors along a log are correlated, so a transient counts as this many independent readings of each sensor.
 READINGS_PER_LOG = 20
 #: A transient is looked at this often, or less if that would make more derivatives than MOST_SLOPES.
-TIMES, MOST_SLOPES = 200, 20_000_000
+TIMES = 200
 MOST_NODES = 200
 
 

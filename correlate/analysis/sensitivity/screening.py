@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.execution import Execution
 from correlate.analysis.sensitivity.indices import CONSTANT, Method
 from correlate.analysis.sensitivity.local import by_sensor_and_parameter
 from correlate.analysis.sensitivity.responses import READINGS_PER_LOG, Study
-from correlate.analysis.views import MOST_NUMBERS, Progress, solve_all
+from correlate.analysis.views import MOST_NUMBERS, solve_all
 from correlate.campaign.case import Case
 from correlate.campaign.sensors import Sensor
 from correlate.errors import InputError
-from correlate.search.parallel import open_workers
 from solver.arrays import Floats
 
 FEWEST_BLOCKS = 4
@@ -22,16 +22,15 @@ def screen(
     study: Study,
     watched: Callable[[Case], list[Sensor]],
     method: Method,
-    parallel: tuple[int | None, str | None],
-    progress: Progress | None,
+    execution: Execution,
 ) -> tuple[pd.DataFrame, pd.DataFrame] | None:
     """The indices of each sensor in each case, and of all together. None if too little could be solved."""
     responses, names = study.responses(watched, READINGS_PER_LOG), list(study.campaign.parameters)
     values = study.space.values(method.points.reshape(-1, len(names)))
     if len(values) * sum(response.readings.size for response in responses) > MOST_NUMBERS:
         raise InputError(f"the readings of {len(values):,} solves would not fit in memory; take fewer samples or cases")
-    with open_workers([response.view for response in responses], *parallel) as workers:
-        solved = [solve_all(workers, k, values, progress) for k in range(len(responses))]
+    with execution.workers([response.view for response in responses]) as workers:
+        solved = [solve_all(workers, k, values, execution.report) for k in range(len(responses))]
         failed = np.any([np.isnan(case[:, 0, 0]) for case in solved], axis=0).reshape(method.points.shape[:2])
         kept = ~failed.any(axis=1)
         if failed.any():

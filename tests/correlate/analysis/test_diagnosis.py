@@ -7,11 +7,12 @@ import pytest
 
 import correlate
 from benchmarks.diagnosis import plant
-from correlate.analysis.diagnosis import diagnose, inquiry, sifting
+from correlate.analysis.diagnosis import inquiry, sifting
 from correlate.analysis.diagnosis.screen import catalogue
 from correlate.analysis.diagnosis.tangent import Tangent
 from correlate.analysis.diagnosis.trial import Amendment, Trial, evidence
 from correlate.search import cores
+from correlate.studies.diagnosis import diagnose
 
 CASES = {"hot": (50, 2, 1, 6), "cold": (-20, 8, 0, 2), "mid": (10, 0, 6, 1), "idle": (30, 1, 2, 3)}
 CHAIN = """
@@ -151,7 +152,7 @@ def test_a_failed_refit_is_passed_over(chain, monkeypatch):
 def test_one_answer_for_any_number_of_jobs(chain, monkeypatch):
     monkeypatch.setattr(cores, "PATIENCE", 0)
     result = correlate.fit(chain(extra=2), "lsq", jobs=1)
-    assert str(diagnose(result, jobs=2).to_dict()) == str(diagnose(result, jobs=1).to_dict())
+    assert str(diagnose(result, jobs=2).content()) == str(diagnose(result, jobs=1).content())
 
 
 @pytest.mark.parametrize("network", ["40 nodes, 24 sensors, 4 cases", "log: 6 nodes, 5 sensors, 120 times"])

@@ -8,12 +8,12 @@ from scipy import signal, stats
 
 import correlate
 from correlate.analysis.likelihood import Likelihood
-from correlate.analysis.posterior import posterior
 from correlate.analysis.posterior_sampling import autocorrelation, split_r_hat
-from correlate.analysis.profile import profile
-from correlate.analysis.validation import cross_validate
 from correlate.cli import main
 from correlate.search import cores
+from correlate.studies.cross_validation import cross_validate
+from correlate.studies.posterior import posterior
+from correlate.studies.profile import profile
 
 POWER = np.array([1.0, 2, 3, 4, 5, 6])
 MEASURED = 2 * POWER + 1 + np.array([0.3, -0.4, 0.1, 0.5, -0.6, 0.2])
@@ -53,23 +53,23 @@ def ends(table):
 @pytest.mark.parametrize("sigma", [0.5, None])
 def test_the_profile_of_a_line_is_the_regression_interval(fitted, sigma):
     found, (best, errors, quantile) = profile(fitted(sigma=sigma or "null"), jobs=1), regression(sigma)
-    assert ends(found.intervals) == pytest.approx(best[:, None] + quantile * errors[:, None] * [-1, 1], abs=1e-3)
+    assert ends(found.parameters) == pytest.approx(best[:, None] + quantile * errors[:, None] * [-1, 1], abs=1e-3)
     assert found.findings == ["the profiles confirm the linear intervals"]
 
 
 def test_the_profile_of_a_conductance_is_the_reciprocal_of_its_resistances(fitted):
     found = profile(fitted("g: {value: 1, min: 0.01, max: 20}", "q", "g", sigma=8), jobs=1)
     resistance, half = POWER @ MEASURED / (POWER @ POWER), stats.norm.ppf(0.975) * 8 / np.linalg.norm(POWER)
-    assert ends(found.intervals)[0] == pytest.approx([1 / (resistance + half), 1 / (resistance - half)], rel=2e-3)
-    assert found.intervals["differs"].all()
+    assert ends(found.parameters)[0] == pytest.approx([1 / (resistance + half), 1 / (resistance - half)], rel=2e-3)
+    assert found.parameters["differs"].all()
 
 
 def test_a_product_has_profiles_that_end_where_the_other_factor_meets_its_bound(fitted):
     found = profile(
-        fitted("a: {value: 1, min: 0.1, max: 4}, b: {value: 1, min: 0.1, max: 4}", "a * b * q"), "a", jobs=1
+        fitted("a: {value: 1, min: 0.1, max: 4}, b: {value: 1, min: 0.1, max: 4}", "a * b * q"), parameters="a", jobs=1
     )
     least = POWER @ MEASURED / (POWER @ POWER) - stats.norm.ppf(0.975) * 0.5 / np.linalg.norm(POWER)
-    assert ends(found.intervals)[0] == pytest.approx([least / 4, 4], rel=2e-3)
+    assert ends(found.parameters)[0] == pytest.approx([least / 4, 4], rel=2e-3)
     assert "the data set only a lower limit to a" in found.findings
 
 
@@ -77,7 +77,7 @@ def test_a_prior_counts_as_a_reading(fitted):
     found = profile(fitted("b: {value: 0, min: -9, max: 9, prior_sigma: 0.2}", "2 * q + b"), jobs=1)
     precision = 6 / 0.5**2 + 1 / 0.2**2
     centre = np.sum(MEASURED - 2 * POWER) / 0.5**2 / precision
-    assert ends(found.intervals)[0] == pytest.approx(centre + np.array([-1.96, 1.96]) / np.sqrt(precision), abs=1e-3)
+    assert ends(found.parameters)[0] == pytest.approx(centre + np.array([-1.96, 1.96]) / np.sqrt(precision), abs=1e-3)
 
 
 @pytest.mark.parametrize("sigma", [0.5, None])
@@ -98,7 +98,7 @@ def test_failed_solves_cut_the_posterior_and_the_profile(fitted):
     found = posterior(result, steps=150, walkers=32, jobs=1)
     expected = stats.truncnorm((1 - centre) / error, np.inf, centre, error).ppf([0.025, 0.975])
     assert found.failed_evaluations and ends(found.parameters)[0] == pytest.approx(expected, abs=0.2 * error)
-    assert ends(profile(result, jobs=1).intervals)[0] == pytest.approx([1, centre + 1.96 * error], abs=1e-3)
+    assert ends(profile(result, jobs=1).parameters)[0] == pytest.approx([1, centre + 1.96 * error], abs=1e-3)
 
 
 def test_a_correlated_log_has_the_likelihood_of_its_intervals(fitted):
@@ -107,7 +107,7 @@ def test_a_correlated_log_has_the_likelihood_of_its_intervals(fitted):
     log = dict(zip(time.tolist(), (5 * (1 - np.exp(-time / 10)) + wander).tolist(), strict=True))
     case = f"{{kind: transient, initial: 0, measured: {{TC: {log}}}}}"
     result = fitted("b: {value: 4, min: 0, max: 9}", "b", sigma=0.3, cases=[case])
-    (low, high), linear = ends(profile(result, jobs=1).intervals)[0], ends(result.parameters)[0]
+    (low, high), linear = ends(profile(result, jobs=1).parameters)[0], ends(result.parameters)[0]
     assert (low, high) == pytest.approx(linear, abs=0.01 * (high - low))
     # The mean of n such readings has the variance of n (1 - rho) / (1 + rho) independent ones.
     assert high - low == pytest.approx(2 * 1.96 * 0.3 / np.sqrt(400 * 0.1 / 1.9), rel=0.5)
@@ -156,12 +156,12 @@ def test_a_quartic_through_six_points_is_overfitted(fitted):
 
 def test_a_case_does_not_help_to_predict_itself(fitted):
     found = cross_validate(fitted(load="a * q + b * max(q - 5, 0)"), jobs=1)
-    assert found.parameters.at["c5", "b"] == pytest.approx(0, abs=0.15)
+    assert found.values.at["c5", "b"] == pytest.approx(0, abs=0.15)
 
 
 def test_bad_requests_are_refused(fitted):
     result = fitted(cases=["{inputs: {q: 1}, measured: {TC: 3}}"])
-    for request in (cross_validate, lambda r: profile(r, ["x"]), lambda r: posterior(r, walkers=3)):
+    for request in (cross_validate, lambda r: profile(r, parameters=["x"]), lambda r: posterior(r, walkers=3)):
         with pytest.raises(correlate.InputError):
             request(result)
 
@@ -187,7 +187,7 @@ def test_the_fit_is_saved_before_an_extra_fails(fitted, tmp_path, monkeypatch):
     def fail(*_, **__):
         raise correlate.ComputationError("no solution")
 
-    monkeypatch.setattr("correlate.analysis.validation.cross_validate", fail)
+    monkeypatch.setattr("correlate.studies.cross_validation.cross_validate", fail)
     with pytest.raises(SystemExit) as end:
         main(["fit", str(fitted().campaign.path), "--cross-validate", "--jobs", "1", "--out", str(tmp_path / "out")])
     assert end.value.code == 1 and (tmp_path / "out" / "calibrated.yaml").exists()

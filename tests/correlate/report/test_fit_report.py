@@ -3,15 +3,12 @@
 import subprocess
 import sys
 import warnings
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import correlate
 from correlate.report.determination import local_sensitivities
-from correlate.report.fit import fit_report
-from correlate.report.page import Paragraph, Section
 from correlate.report.readings import summarise
 
 
@@ -31,11 +28,11 @@ def steady(power, measured, **keys):
 
 
 @pytest.fixture
-def report(read_page):
+def report(read_page, tmp_path):
     def run(result):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
-            page = read_page(fit_report(result))
+            page = read_page(result.save(tmp_path / "out")[3].read_text(encoding="utf-8"))
         assert "nan" not in page.text.lower().replace("provenance", "")
         return page
 
@@ -74,7 +71,9 @@ def test_each_sensor_gets_the_limit_of_its_group(fitted):
 
 def test_the_map_of_sensitivities_is_for_a_tenth_of_the_value(fitted):
     result = fitted(box())
-    assert local_sensitivities(result, summarise(result)).loc["box", "g"] == pytest.approx(-0.1 * 10 / 0.5)
+    assert local_sensitivities(result, result._objective, result._uncertainty, summarise(result)).loc[
+        "box", "g"
+    ] == pytest.approx(-0.1 * 10 / 0.5)
 
 
 def test_parallel_couplings_add_up_whichever_way_they_are_written(fitted, report):
@@ -125,10 +124,10 @@ def test_priors_waivers_and_attached_analyses_are_shown(fitted, report):
     campaign["parameters"]["g"] |= {"prior_mean": 0.6, "prior_sigma": 0.1}
     result = fitted(campaign)
     object.__setattr__(result.campaign, "waivers", ("the logic was skipped",))
-    result.attach("extra", SimpleNamespace(sections=lambda: [Section("Extra", [Paragraph("its words")])]))
+    result.attach(correlate.profile(result, jobs=1))
     page = report(result)
     assert page.text.index("the logic was skipped") < page.text.index("Acceptance criteria")
-    assert "Extra its words" in page.text
+    assert "Profile likelihood the profiles confirm" in page.text
     assert "0.404 to 0.796" in page.text
 
 

@@ -5,8 +5,8 @@ import correlate
 from benchmarks import hidden_nodes
 from benchmarks.bands import coupling, load
 from correlate.analysis.prediction import model_error
-from correlate.analysis.prediction.estimator import Estimator
-from correlate.analysis.prediction.predicting import predict
+from correlate.studies.estimator import Estimator
+from correlate.studies.prediction import predict
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import pytest
 import correlate
 from benchmarks import bands
 from benchmarks.bands import coupling, load
-from correlate.analysis.prediction.predicting import predict
 from correlate.cli import main
+from correlate.studies.prediction import predict
 
 SINK = {"name": "sink", "boundary": "t_sink"}
 FLIGHT = {"use": "predict", "inputs": {"q": 20, "t_sink": 0}}
@@ -182,7 +182,7 @@ def test_a_case_whose_linear_band_is_off_is_sampled_unless_linear_is_asked_for(t
     cycling = found.extremes.query("case == 'cycling' and node == 'box'").iloc[0]
     assert [cycling.low, cycling.high] == pytest.approx([0, 5], abs=0.1)  # the thermostat's dead band
     assert found.passed
-    assert found.options["method"] == "mixed"
+    assert found.method == "mixed"
     assert [note.split("'")[1] for note in found.notes if "from 200 samples" in note] == ["cycling"]
     linear = predict(campaign, samples=0)
     assert not linear.passed

@@ -7,8 +7,8 @@ import pytest
 import correlate
 from benchmarks.bands import coupling, load
 from correlate.analysis.sensitivity import exchange, responses
-from correlate.analysis.sensitivity.study import sensitivity
 from correlate.cli import main
+from correlate.studies.sensitivity import sensitivity
 
 SINK = {"name": "sink", "boundary": 0}
 
@@ -159,7 +159,7 @@ def test_a_large_model_without_sensors_shows_the_nodes_that_move_most(tmp_path, 
     ("options", "words"),
     [
         ({"sensors": 9}, "9 sensors cannot be chosen from 3"),
-        ({"phases": 0}, "phases should be 1 or more"),
+        ({"phases": 0}, "phases should be a whole number, 1 or more"),
         ({"sensors": 1, "candidates": ["m1"]}, "no node or sensor 'm1'"),
         ({"cases": ["heat7"]}, "no case 'heat7'"),
         ({"method": "sobel"}, "did you mean 'sobol'"),

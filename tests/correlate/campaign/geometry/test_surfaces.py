@@ -126,9 +126,7 @@ def test_the_faces_of_a_meshed_part(tmp_path, element):
       material: {{conductivity: 1e6}}
       thickness: 0.1
 """
-    text = changed(
-        PLATES, UPPER, "faces: {mesh: sheet, on: back}", "nodes: plate, ", "", "    - {name: plate}\n", ""
-    )
+    text = changed(PLATES, UPPER, "faces: {mesh: sheet, on: back}", "nodes: plate, ", "", "    - {name: plate}\n", "")
     text = changed(text, "  cavities:", part + "  cavities:", "[plate]", "[sheet.*]")
     found = solve(campaign(tmp_path, text)).sensors["temperature"].item()
     assert found == pytest.approx(400 * parallel_plates(1, 1, 1) ** 0.25, abs=0.4)

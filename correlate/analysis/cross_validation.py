@@ -1,6 +1,5 @@
 """Leave-one-case-out validation: each fitted case is predicted from a fit to the others."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from correlate.analysis.calibration import Calibration
+from correlate.analysis.execution import Execution
 from correlate.analysis.noise import LEAST_SIGMA
+from correlate.analysis.outcome import Outcome
 from correlate.campaign.campaign import Campaign
 from correlate.optimisers import lsq
 from correlate.optimisers.interface import BudgetSpent
 from correlate.problem.objective import Objective
 from correlate.problem.runners import FAILURES
-from correlate.result import Result
-from correlate.search.parallel import open_workers
 from correlate.search.search import Search
 from solver.arrays import Floats
 
@@ -23,12 +23,14 @@ from solver.arrays import Floats
 WORSE = 2.0
 
 
-@dataclass(frozen=True, eq=False)
-class Validation:
-    """`cases` has each one's fitness in K, and `parameters` the values fitted without it; see docs/diagnosis.md."""
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossValidation(Outcome):
+    """`cases` has each one's fitness in K, and `values` the parameters fitted without it; see docs/diagnosis.md."""
+
+    name = "cross_validation"
 
     cases: pd.DataFrame
-    parameters: pd.DataFrame
+    values: pd.DataFrame
     #: The fit's own table of parameters.
     fitted: pd.DataFrame
 
@@ -65,28 +67,20 @@ class Validation:
         return found
 
     def _poorly_predicted(self, name: str, case: pd.Series) -> str:
-        values = self.parameters.loc[name]
+        values = self.values.loc[name]
         moved = values.index[(values < self.fitted["low"]) | (values > self.fitted["high"])]
         text = f"'{name}' is fitted to {case['fitted']:.3g} K, but predicted only to {case['predicted']:.3g} K"
         text += ", which is worse than by the untuned model" if case["predicted"] > case["initial"] else ""
         return text + (f". The fit relies on it for {', '.join(moved)}" if len(moved) else "")
 
-    def to_dict(self) -> dict[str, Any]:
-        cases = self.cases.to_dict("index")
+    def _figures(self) -> dict[str, Any]:
+        cases, values = self.cases.to_dict("index"), self.values.to_dict("index")
         return {
             "fitness": self.fitness,
             "predicted_fitness": self.predicted_fitness,
             "overfitted": self.overfitted,
-            "cases": {
-                name: cases[name] | {"parameters": row} for name, row in self.parameters.to_dict("index").items()
-            },
-            "findings": self.findings,
+            "cases": {name: case | {"values": values[name]} for name, case in cases.items()},
         }
-
-    def sections(self) -> list[Any]:
-        from correlate.report.validation import validation_sections  # imports matplotlib
-
-        return validation_sections(self)
 
 
 def require_cases(campaign: Campaign) -> None:
@@ -94,22 +88,9 @@ def require_cases(campaign: Campaign) -> None:
         raise (campaign.place / "cases").error("leaving one case out needs two or more with `use: fit`")
 
 
-def cross_validate(
-    result: Result,
-    *,
-    jobs: int | None = None,
-    cluster: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> Validation:
-    """Refit without each case in turn, and predict it. Nothing is random. `progress` is told the cases done."""
-    require_cases(result.campaign)
-    objective, values = result._objective, np.array(list(result.values.values()))
-    fitted, folds = objective.problem.fitted, []
-    with open_workers(objective, jobs, cluster) as workers:
-        for fold in workers.map(_without, [(k, values) for k in range(len(fitted))]):
-            folds.append(fold)
-            if progress:
-                progress(len(folds), len(fitted))
+def leave_each_out(result: Calibration, objective: Objective, execution: Execution) -> CrossValidation:
+    fitted, values = objective.problem.fitted, np.array(list(result.values.values()))
+    folds = execution.map(_without, objective, [(k, values) for k in range(len(fitted))])
     names = pd.Index([case.name for case in fitted], name="case")
     refitted, others, predicted = zip(*folds, strict=True)
     columns = {
@@ -119,9 +100,8 @@ def cross_validate(
         "others": others,
         "noise": [np.sqrt(c.points.share @ np.nan_to_num(c.points.sigma, nan=LEAST_SIGMA) ** 2) for c in fitted],
     }
-    return Validation(
-        pd.DataFrame(columns, names), pd.DataFrame(refitted, names, list(result.values)), result.parameters
-    )
+    without = pd.DataFrame(refitted, names, list(result.values))
+    return CrossValidation(result.campaign, {}, pd.DataFrame(columns, names), without, result.parameters)
 
 
 def _without(objective: Objective, task: tuple[int, Floats]) -> tuple[Floats, float, float]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from correlate.report.flows import Flows
+from correlate.analysis.flows import Flows
 from solver import Model, Node
 from solver.fem.part import meshed_parts
 from solver.model.columns import Couplings

@@ -1,21 +1,15 @@
 """Leave-one-case-out validation in a report."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from correlate.analysis.cross_validation import CrossValidation
 from correlate.report.page import Bullets, Details, Picture, Section, Table, number
 from correlate.report.style import AFTER, CAUTION, MUTED, drawing, new_figure, plain
 
-if TYPE_CHECKING:
-    from correlate.analysis.validation import Validation
 
-
-def validation_sections(validation: Validation) -> list[Section]:
-    values = validation.parameters.T
+def cross_validation_sections(validation: CrossValidation) -> list[Section]:
+    values = validation.values.T
     rows = [(name, validation.fitted.at[name, "value"], *row) for name, row in values.iterrows()]
     caption = "The fitness of each case when it is fitted with the others, and when it is predicted from them alone."
     blocks = (
@@ -27,7 +21,7 @@ def validation_sections(validation: Validation) -> list[Section]:
 
 
 @drawing()
-def _bars(validation: Validation) -> Figure:
+def _bars(validation: CrossValidation) -> Figure:
     cases = validation.cases
     figure, axes = new_figure(0.9 + 0.36 * len(cases))
     for shift, column, label, colour in ((-0.19, "fitted", "fitted", AFTER), (0.19, "predicted", "left out", CAUTION)):

@@ -1,0 +1,82 @@
+"""What the outcomes of all analyses have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from correlate.campaign.campaign import Campaign
+from correlate.provenance import provenance
+
+#: Of the analyses' JSON files. Keys may be added without raising it.
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome(ABC):
+    #: The stem of its JSON file and of its page, and its key in result.json.
+    name: ClassVar[str]
+    #: Its CSV files.
+    table_files: ClassVar[tuple[str, ...]] = ()
+
+    campaign: Campaign
+    options: dict[str, Any]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._headline}>"
+
+    @property
+    def _headline(self) -> str:
+        return self.findings[0]
+
+    @property
+    @abstractmethod
+    def findings(self) -> list[str]:
+        """In plain words."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.campaign.warnings)
+
+    @abstractmethod
+    def _figures(self) -> dict[str, Any]:
+        """The keys of the JSON file that are this analysis's own."""
+
+    def tables(self) -> list[pd.DataFrame]:
+        """For `table_files`. Empty ones too, or an earlier run's file would pass for this one's."""
+        return []
+
+    @property
+    def inputs(self) -> list[Path]:
+        return list(self.campaign.hashes)
+
+    def content(self) -> dict[str, Any]:
+        """Its part of result.json."""
+        return {"options": self.options, **self._figures(), "findings": self.findings}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of its JSON file."""
+        campaign = self.campaign
+        head = {"format": FORMAT, "title": campaign.title, "temperature_unit": campaign.unit}
+        tail = {"warnings": self.warnings, "provenance": provenance(campaign, self.options)}
+        return head | self.content() | tail
+
+
+def with_interval(row: Mapping[str, Any]) -> dict[str, Any]:
+    """`low` and `high` as one `interval`, as JSON files have them."""
+    rest = {key: value for key, value in row.items() if key not in ("low", "high")}
+    return rest | {"interval": [row["low"], row["high"]]}
+
+
+def by_name(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """The rows of a table that has intervals, for a JSON file."""
+    return {name: with_interval(row) for name, row in table.to_dict("index").items()}
+
+
+def beside_linear(fitted: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a fit's parameters with which a table of better intervals begins."""
+    table = fitted[["value", "low", "high", "scale", "unit"]]
+    return table.rename(columns={"low": "linear_low", "high": "linear_high"})

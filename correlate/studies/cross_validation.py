@@ -1,0 +1,28 @@
+"""The `cross_validate` function."""
+
+from collections.abc import Callable
+
+from correlate.analysis import cross_validation as analysis
+from correlate.analysis.execution import Execution
+from correlate.progress import Progress
+from correlate.result import Result, objective_behind
+from correlate.studies.request import require_kind
+from correlate.studies.saving import Savable
+
+
+class CrossValidation(Savable, analysis.CrossValidation):
+    __doc__ = analysis.CrossValidation.__doc__
+
+
+def cross_validate(
+    result: Result,
+    *,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> CrossValidation:
+    """Refit without each fitted case in turn, and predict it. Nothing is random."""
+    require_kind("cross_validate", result, Result)
+    analysis.require_cases(result.campaign)
+    execution = Execution(jobs, cluster, progress)
+    return CrossValidation.of(analysis.leave_each_out(result, objective_behind(result), execution))

@@ -1,0 +1,26 @@
+"""The `Estimator` class."""
+
+import os
+
+from correlate.analysis.prediction.estimator import NodeEstimator
+from correlate.analysis.prediction.knowledge import knowledge_of
+from correlate.campaign.campaign import Campaign
+from correlate.errors import InputError, suggestion
+from correlate.preparation import require_network
+from correlate.result import Result
+from correlate.studies.request import earlier_fit, require_kind
+
+
+class Estimator(NodeEstimator):
+    """Every node's temperature from a few readings, such as those of a running test.
+
+    The case is solved once, and `estimate` can then be asked often. `result` is a fit's Result, its result.json or
+    that file's folder. Without one nothing is fitted, and the parameters are known by their priors or bounds.
+    """
+
+    def __init__(self, campaign: Campaign, case: str, result: Result | str | os.PathLike[str] | None = None) -> None:
+        require_kind("Estimator", campaign, Campaign)
+        require_network(campaign, "an estimate")
+        if case not in campaign.cases:
+            raise InputError(f"there is no case '{case}'{suggestion(case, campaign.cases)}")
+        super().__init__(campaign, case, knowledge_of(campaign, earlier_fit(result)))

@@ -1,0 +1,40 @@
+"""The `posterior` function."""
+
+from collections.abc import Callable
+
+from correlate.analysis import posterior as analysis
+from correlate.analysis.execution import Execution
+from correlate.errors import require_extra
+from correlate.progress import Progress
+from correlate.result import Result, objective_behind
+from correlate.studies.request import at_least, require_kind, seed_for
+from correlate.studies.saving import Savable
+
+FEWEST_STEPS = 10
+
+
+class Posterior(Savable, analysis.Posterior):
+    __doc__ = analysis.Posterior.__doc__
+
+
+def posterior(
+    result: Result,
+    *,
+    steps: int | None = None,
+    walkers: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Posterior:
+    """Sample until the chain has converged, or for `steps` at most. The seed is the fit's by default.
+
+    The prior is flat between the bounds, in the logarithm on a log scale, times the campaign's priors.
+    Ctrl-C, or KeyboardInterrupt raised by `progress`, gives the chain so far, marked as interrupted.
+    """
+    require_kind("posterior", result, Result)
+    require_extra("emcee", "analysis")
+    at_least(FEWEST_STEPS, steps=steps)
+    at_least(2 * len(result.values) + 2, walkers=walkers)
+    seed, execution = seed_for(seed, result), Execution(jobs, cluster, progress)
+    return Posterior.of(analysis.sample_posterior(result, objective_behind(result), steps, walkers, seed, execution))

@@ -1,0 +1,33 @@
+"""The `profile` function."""
+
+from collections.abc import Callable, Sequence
+
+from correlate.analysis import profile as analysis
+from correlate.analysis.execution import Execution
+from correlate.campaign.choosing import as_list
+from correlate.errors import InputError, suggestion
+from correlate.progress import Progress
+from correlate.result import Result, objective_behind
+from correlate.studies.request import require_kind
+from correlate.studies.saving import Savable
+
+
+class Profile(Savable, analysis.Profile):
+    __doc__ = analysis.Profile.__doc__
+
+
+def profile(
+    result: Result,
+    *,
+    parameters: Sequence[str] = (),
+    jobs: int | None = None,
+    cluster: str | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Profile:
+    """95% intervals that do not assume a linear model, for these `parameters` or for all. Nothing is random."""
+    require_kind("profile", result, Result)
+    names = list(dict.fromkeys(as_list(parameters) or result.values))
+    for name in (name for name in names if name not in result.values):
+        raise InputError(f"there is no tuned parameter '{name}'{suggestion(name, result.values)}")
+    execution = Execution(jobs, cluster, progress)
+    return Profile.of(analysis.trace_profiles(result, objective_behind(result), names, execution))

@@ -1,0 +1,48 @@
+"""Checking what was asked for, and filling in what was left out."""
+
+import os
+from numbers import Integral
+from pathlib import Path
+
+from correlate.analysis.execution import Execution
+from correlate.campaign.campaign import Campaign
+from correlate.errors import InputError
+from correlate.fitting import fit
+from correlate.result import Result
+from correlate.stored import result_path
+
+_SOURCES = {Campaign: "a Campaign, from correlate.load", Result: "a Result, from correlate.fit"}
+
+
+def require_kind(function: str, given: object, *kinds: type) -> None:
+    if not isinstance(given, kinds):
+        wanted = ", or ".join(_SOURCES[kind] for kind in kinds)
+        raise TypeError(f"the first argument of {function} is {wanted}, not a {type(given).__name__}")
+
+
+def at_least(least: int, **counts: object) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and int(count) >= least):
+            raise InputError(f"{name} should be a whole number, {least} or more, not {count!r}")
+
+
+def seed_for(seed: int | None, subject: Campaign | Result) -> int:
+    """The one that was given, or else the fit's."""
+    at_least(0, seed=seed)
+    if seed is not None:
+        return int(seed)
+    return subject.seed if isinstance(subject, Result) else subject.section.fit.seed
+
+
+def fitted_first(campaign: Campaign, seed: int, budget: int | None, execution: Execution) -> Result:
+    """Ctrl-C ends the analysis too, which would else go on from half a fit."""
+    result = fit(campaign, seed=seed, budget=budget, **vars(execution))
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+def earlier_fit(result: Result | str | os.PathLike[str] | None) -> Result | Path | None:
+    if result is None or isinstance(result, Result):
+        return result
+    return result_path(result)
