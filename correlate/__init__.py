@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from correlate.checking import check
     from correlate.comparing import compare
     from correlate.errors import ComputationError, InputError
-    from correlate.fitting import fit
     from correlate.exporting.writing import export
+    from correlate.fitting import fit
     from correlate.result import Result
     from correlate.solution import solve
     from correlate.starting.start import init
+    from correlate.stored import load_result
     from correlate.studies.cross_validation import cross_validate
     from correlate.studies.diagnosis import diagnose
     from correlate.studies.estimator import Estimator
@@ -41,6 +42,7 @@ __all__ = [
     "fit",
     "init",
     "load",
+    "load_result",
     "posterior",
     "predict",
     "profile",
@@ -63,6 +65,7 @@ _HOME = {
     "fit": "fitting",
     "init": "starting.start",
     "load": "campaign.loading",
+    "load_result": "stored",
     "posterior": "studies.posterior",
     "predict": "studies.prediction",
     "profile": "studies.profile",

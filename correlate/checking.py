@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +12,20 @@ from correlate.access import permitted
 from correlate.analysis.prediction.limits import check_limits
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
-from correlate.campaign.document import Place, validate
+from correlate.campaign.document import Place
 from correlate.campaign.imports import Origin
 from correlate.campaign.loading import is_campaign, load
+from correlate.campaign.validation import validate
 from correlate.errors import InputError
-from correlate.external.fitting import remarks_on_commands
-from correlate.formats.decks.sources import head_of
 from correlate.formats.sinda.listing import is_listing
+from correlate.formats.tables.decoding import head_of
 from correlate.measurements.log import LogFile, read_log
 from correlate.measurements.summary import describe_log
 from correlate.preparation import predictions
 from correlate.problem.compile import compile_problem
 from correlate.residuals import case_table, overall_fitness
 from correlate.review import review
+from correlate.verification import remarks_on_commands
 from solver.expressions.scope import bind
 from solver.expressions.tree import symbol
 from solver.model.parts import COUPLING_KINDS
@@ -34,19 +36,21 @@ def check(
     *,
     drift: float = 0.1,
     over: float = 7200.0,
+    read: Mapping[str, Any] | None = None,
     allow_command: bool = False,
-    **log_options: Any,
 ) -> dict[str, Any]:
     """What `correlate check --json` prints, for a campaign, a model or a log.
 
-    A log is steady where it drifts by less than `drift` K in `over` seconds. `log_options` are the keys of a
+    A log is steady where it drifts by less than `drift` K in `over` seconds. `read` has the keys of a
     case's `log` that settle how it is read.
     """
+    if not (drift > 0 and over > 0):
+        raise InputError("drift and over must be above 0")
     if is_campaign(permitted(Path(path))):
         return {"kind": "campaign", **describe_campaign(load(path, allow_command=allow_command))}
     if is_listing(head_of(Path(path))):
         raise InputError("this is SINDA's output, for a case's `measured`; the .inp is the model", Path(path))
-    file = validate(LogFile, Place(Path(path), None, {"file": str(path), **log_options}))
+    file = validate(LogFile, Place(Path(path), None, {**(read or {}), "file": str(path)}))
     return {"kind": "log", **describe_log(read_log([file], Path()), drift, over)}
 
 
@@ -56,15 +60,12 @@ def describe_campaign(campaign: Campaign) -> dict[str, Any]:
     problem = compile_problem(campaign)
     programs = {name: case.external for name, case in campaign.cases.items() if case.external}
     allowed = any(program.allowed for program in programs.values())
-    if campaign.is_external and not allowed:
-        nominal = {case.name: np.full(len(case.points), np.nan) for case in problem.comparisons}
-        failures = list[str]()
-    else:
-        nominal, failures = predictions(campaign, problem, problem.nominal)
+    nominal, failures = predictions(campaign, problem, problem.nominal, required=False)
+    solved = problem.fitted and all(case.runner.allowed for case in problem.fitted)
     failures += remarks_on_commands(campaign)
     compared = case_table(problem, nominal, nominal)
     unmeasured = [
-        f"case '{name}' has no measurements, so `fit` will refuse it"
+        case.place.remark(f"case '{name}' has no measurements, so `fit` will refuse it; add some, or `use: predict`")
         for name, case in campaign.cases.items()
         if case.fitted and not case.measurements and campaign.parameters
     ]
@@ -78,9 +79,7 @@ def describe_campaign(campaign: Campaign) -> dict[str, Any]:
             name: _describe_case(case) | {"fitness": compared.get("fitness", {}).get(name)}
             for name, case in campaign.cases.items()
         },
-        "fitness": overall_fitness(problem, nominal)
-        if problem.fitted and (allowed or not campaign.is_external)
-        else None,
+        "fitness": overall_fitness(problem, nominal) if solved else None,
         "commands": {name: program.describe() for name, program in programs.items()},
         "commands_run": allowed,
         "imports": [_describe_import(origin) for origin in {o.imported: o for o in campaign.origins.values()}.values()],

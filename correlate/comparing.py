@@ -1,70 +1,86 @@
 """The methods side by side (van Zijl 2013, Table III)."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
-from correlate.external.fitting import workers_for
 from correlate.optimisers import METHODS, MethodName
-from correlate.preparation import objective_of, predictions, settings_for
-from correlate.search.run import run_search
+from correlate.output import as_csv, write_files
+from correlate.preparation import no_solution, objective_of, predictions, settings_for
+from correlate.progress import Progress, counting
+from correlate.search.parallel import open_workers
+from correlate.search.run import run_search, suited
+
+FILE = "compare.csv"
+COLUMNS = ["method", "seed", "fitness", "evaluations", "failed_evaluations", "seconds"]
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """`runs` has a row for each method and seed. Fitness is in K."""
+
+    campaign: Campaign
+    runs: pd.DataFrame
+
+    @property
+    def methods(self) -> pd.DataFrame:
+        """For each: the best, median and worst fitness, and the median evaluations and seconds."""
+        return self.runs.groupby("method", sort=False).agg(
+            best=("fitness", "min"),
+            median=("fitness", "median"),
+            worst=("fitness", "max"),
+            evaluations=("evaluations", "median"),
+            seconds=("seconds", "median"),
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write the runs to compare.csv."""
+        return write_files(Path(folder), {FILE: as_csv(self.runs)}, self.campaign.hashes)
 
 
 def compare(
     campaign: Campaign,
-    methods: Sequence[MethodName] = METHODS,
+    methods: MethodName | Sequence[MethodName] = (),
     *,
     seeds: int | Iterable[int] = 3,
     budget: int | None = None,
     polish: bool | None = None,
+    loss: str | None = None,
     jobs: int | None = None,
     cluster: str | None = None,
-    progress: Callable[[int, int], None] | None = None,
-) -> pd.DataFrame:
-    """A row of method, seed, fitness (K), evaluations, failed and seconds for each run.
+    progress: Callable[[Progress], None] | None = None,
+) -> Contest:
+    """Run each of the methods, by default all but `broyden`, with each seed. The other options are those of `fit`.
 
-    `seeds` is a list of them, or how many to take from 0. `progress` gets the runs done and their number.
+    `seeds` is a list of them, or how many to take from 0.
     """
-    chosen = list(range(seeds) if isinstance(seeds, int) else seeds)
-    runs = [settings_for(campaign, method=m, seed=s, budget=budget, polish=polish) for m in methods for s in chosen]
+    names = [methods] if isinstance(methods, str) else list(methods or METHODS)
+    chosen = list(seeds if isinstance(seeds, Iterable) else range(seeds))
+    if not chosen:
+        raise InputError("a comparison needs at least one seed")
+    given = {"budget": budget, "polish": polish, "loss": loss}
+    asked = [settings_for(campaign, method=name, seed=seed, **given) for name in names for seed in chosen]
+    objective, rows = objective_of(campaign, asked[0]), []
     # On an external solver, several names mean one method.
-    runs = list({(settings.method, settings.seed): settings for settings in runs}.values())
-    if not runs:
-        raise InputError("a comparison needs at least one method and one seed")
-    objective, rows = objective_of(campaign), []
-    with workers_for(campaign, objective, jobs, cluster) as workers:
-        predictions(campaign, objective.problem, objective.problem.nominal)
+    runs = {(own.method, own.seed): own for own in (suited(settings, objective) for settings in asked)}
+    with open_workers(objective, jobs, cluster, commands=objective.differenced) as workers:
+        _, failures = predictions(campaign, objective.problem, objective.problem.nominal)
         # Loading libraries and compiled code must not count against the method that happens to come first.
-        for method in () if campaign.is_external else methods:
-            run_search(objective, settings_for(campaign, method=method, budget=3), workers)
-        for done, settings in enumerate(runs, 1):
-            run = run_search(objective, settings, workers)
-            if run.interrupted:
+        for name in () if objective.differenced else names:
+            if run_search(objective, settings_for(campaign, method=name, budget=3), workers).interrupted:
+                raise KeyboardInterrupt
+        for (name, seed), settings in runs.items():
+            if (run := run_search(objective, settings, workers)).interrupted:
                 raise KeyboardInterrupt
             fitness = objective.score(run.search.answer.point)[1]
-            rows.append(
-                (
-                    settings.method,
-                    settings.seed,
-                    fitness,
-                    run.search.evaluations,
-                    run.search.failures,
-                    run.seconds,
-                )
-            )
-            if progress:
-                progress(done, len(runs))
-    return pd.DataFrame(rows, columns=["method", "seed", "fitness", "evaluations", "failed", "seconds"])
-
-
-def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each method: the best, median and worst fitness, and the median evaluations and time."""
-    return runs.groupby("method", sort=False).agg(
-        best=("fitness", "min"),
-        median=("fitness", "median"),
-        worst=("fitness", "max"),
-        evaluations=("evaluations", "median"),
-        seconds=("seconds", "median"),
-    )
+            rows.append((name, seed, fitness, run.search.evaluations, run.search.failures, run.seconds))
+            counting(progress)(len(rows), len(runs))
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    if (table["failed_evaluations"] == table["evaluations"]).all():
+        raise no_solution(int(table["evaluations"].sum()), failures)
+    return Contest(campaign, table)

@@ -35,6 +35,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
 
 
+def refuse_newer(found: int, readable: int, file: Path) -> None:
+    if found > readable:
+        raise InputError(f"this is format {found}, and this release reads up to {readable}; please upgrade", file)
+
+
 def require_extra(module: str, extra: str) -> ModuleType:
     """Import a library that comes with an extra, or say how to install it."""
     try:

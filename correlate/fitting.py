@@ -2,23 +2,29 @@
 
 import os
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.schema.fit import FitSection
-from correlate.errors import ComputationError, InputError
-from correlate.external import fitting as external
-from correlate.external.workers import Commands
+from correlate.errors import InputError
 from correlate.optimisers import MethodName
-from correlate.preparation import objective_of, predictions, settings_for
+from correlate.output import refuse_overwriting
+from correlate.preparation import no_solution, objective_of, predictions, settings_for
+from correlate.problem.objective import Objective
+from correlate.progress import SearchProgress
 from correlate.provenance import input_hashes
+from correlate.residuals import overall_fitness
 from correlate.result import Result
-from correlate.search.journal import Journal
-from correlate.search.run import describe, run_search
-from correlate.search.search import Progress
+from correlate.search.checkpoint import Identity
+from correlate.search.journal import Journal, KeptJournal
+from correlate.search.parallel import open_workers
+from correlate.search.run import run_search, suited
+from correlate.verification import require_checkable, verify
+
+#: The options that can be given besides the campaign's file, whose hash stands for all others.
+_OPTIONS = {"method", "seed", "budget", "polish", "loss"}
 
 
 def fit(
@@ -33,7 +39,7 @@ def fit(
     cluster: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[SearchProgress], None] | None = None,
 ) -> Result:
     """Tune the campaign's parameters to its measurements.
 
@@ -44,43 +50,64 @@ def fit(
     solver is fitted on the model, and the result is then checked in the solver.
     """
     settings = settings_for(campaign, method=method, seed=seed, budget=budget, polish=polish, loss=loss)
+    path = _checkpoint_path(campaign, checkpoint, resume)
     objective = objective_of(campaign, settings)
-    journal = _journal(campaign, settings, checkpoint, resume)
-    external.require_checkable(campaign)
-    searched = external.for_search(settings, len(campaign.parameters)) if campaign.is_external else settings
-    with external.workers_for(campaign, objective, jobs, cluster) as workers:
-        if not campaign.is_external:
-            objective.score(objective.space.start)  # solves heavy cases side by side
-        before, failures = predictions(campaign, objective.problem, objective.problem.nominal)
+    problem, settings = objective.problem, suited(settings, objective)
+    searched = _for_search(settings, objective)
+    require_checkable(campaign)
+    with open_workers(objective, jobs, cluster, commands=problem.differenced) as workers:
+        before, failures = predictions(campaign, problem, problem.nominal)
+        journal = Journal()
+        if path:
+            identity = Identity(input_hashes(campaign), settings.model_dump(include=_OPTIONS), dict(campaign.overrides))
+            journal = KeptJournal(path, identity, objective, overall_fitness(problem, before))
+            if resume and path.exists():  # a run that was killed before its first checkpoint starts again
+                journal.resume()
         run = run_search(objective, searched, workers, journal, progress)
-        if isinstance(workers, Commands):
-            workers.settle()
         if np.isinf(run.search.best.cost):
-            if run.interrupted:
-                raise KeyboardInterrupt
-            cause = f"; at the nominal values, {failures[0]}" if failures else ""
-            raise ComputationError(f"none of {run.search.evaluations} parameter sets has a solution{cause}")
-        conclude = partial(Result, campaign, objective, settings, run, before, failures)
-        result = external.with_runs_counted(objective, conclude) if campaign.is_external else conclude()
-    if settings.method == "broyden" and not run.search.optima and not run.interrupted:
-        result.warnings.append("the budget ran out before the search had converged")
-    if not campaign.is_external:
-        external.check_in_solver(result, jobs)
+            raise KeyboardInterrupt if run.interrupted else no_solution(run.search.evaluations, failures)
+        result = Result(campaign, objective, settings, run, before, failures)
+    if not run.interrupted and not campaign.is_external:
+        _check_in_solver(result, jobs)
     return result
 
 
-def _journal(
-    campaign: Campaign, settings: FitSection, checkpoint: str | os.PathLike[str] | None, resume: bool
-) -> Journal:
-    identity = {
-        "inputs": input_hashes(campaign),
-        "options": describe(settings),
-        "values set": dict(campaign.overrides),
-    }
-    journal = Journal(None if checkpoint is None else Path(checkpoint), identity)
-    if resume and checkpoint is None:
-        raise InputError("resume needs the checkpoint to go on from")
-    # A run that was killed before its first checkpoint simply starts again.
-    if resume and journal.path and journal.path.exists():
-        journal.resume()
-    return journal
+def _checkpoint_path(campaign: Campaign, checkpoint: str | os.PathLike[str] | None, resume: bool) -> Path | None:
+    if checkpoint is None:
+        if resume:
+            raise InputError("resume needs the checkpoint to go on from")
+        return None
+    path = Path(checkpoint)
+    refuse_overwriting(path.parent, [path.name], campaign.hashes)
+    return path
+
+
+def _for_search(settings: FitSection, objective: Objective) -> FitSection:
+    """The intervals need slopes, and what those cost is kept back from the budget."""
+    cost = objective.problem.slope_cost
+    if settings.budget is None or not cost:
+        return settings
+    if settings.budget < (least := 2 * cost + 2):
+        raise InputError(
+            f"with {cost} parameters an external solver needs a budget of {least} or more: "
+            "the start, its slopes, one step, and the slopes for the intervals"
+        )
+    return settings.model_copy(update={"budget": settings.budget - cost})
+
+
+def _check_in_solver(result: Result, jobs: int | None) -> None:
+    """Where the campaign names a command besides its model."""
+    program = next((case.external for case in result.campaign.cases.values() if case.external), None)
+    if program is None:
+        return
+    if not program.allowed:
+        result.warnings.append(f"the result was not checked in {program.shown}, since that needs --allow-command")
+        return
+    try:
+        with open_workers(None, jobs, commands=True):
+            verification = verify(result.campaign, result.values)
+    except KeyboardInterrupt:
+        result.warnings.append("the check in the original solver was interrupted")
+        return
+    result.attach(verification)
+    result.warnings += verification.warnings

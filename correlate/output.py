@@ -72,6 +72,10 @@ def write_files(
     return written
 
 
+def write_file(path: Path, content: str | bytes, inputs: Iterable[Path] = ()) -> None:
+    write_files(path.parent, {path.name: content}, inputs)
+
+
 def _as_bytes(content: str | bytes) -> bytes:
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 

@@ -8,10 +8,9 @@ from pydantic import ValidationError
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.schema.fit import FitSection
 from correlate.errors import ComputationError, InputError
-from correlate.external.runner import run_ahead
 from correlate.problem.compile import compile_problem, solving
 from correlate.problem.objective import Objective
-from correlate.problem.problem import Comparison, Problem
+from correlate.problem.problem import Comparison, Problem, for_each
 from correlate.problem.runners import FAILURES
 from correlate.residuals import Predictions
 from solver.arrays import Floats
@@ -21,19 +20,10 @@ def settings_for(campaign: Campaign, **given: Any) -> FitSection:
     """The campaign's `fit` section, with these options in the place of its own."""
     written = campaign.section.fit.model_dump(exclude_unset=True)
     try:
-        settings = FitSection.model_validate(
-            written | {key: value for key, value in given.items() if value is not None}
-        )
+        return FitSection.model_validate(written | {key: value for key, value in given.items() if value is not None})
     except ValidationError as failure:
         error = failure.errors()[0]
         raise InputError(f"{error['loc'][0]} {error['msg'].removeprefix('Input ')}, not '{error['input']}'") from None
-    if not campaign.is_external:
-        return settings
-    if settings.method in ("auto", "lsq", "broyden"):
-        return settings.model_copy(update={"method": "broyden", "polish": False})
-    if settings.budget is None:
-        raise InputError(f"by default {settings.method} would run the external solver thousands of times; set a budget")
-    return settings
 
 
 def require_network(campaign: Campaign, purpose: str) -> None:
@@ -69,25 +59,39 @@ def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Obje
     return Objective.of(campaign, compile_problem(campaign), settings)
 
 
-def predictions(campaign: Campaign, problem: Problem, values: Floats) -> tuple[Predictions, list[str]]:
-    """The model's value at every point, and why for any case there is none. An ill-posed model is refused."""
-    predicted, failures = {}, []
-    if campaign.is_external:
-        run_ahead([case.runner for case in problem.comparisons], values)
-    for case in problem.comparisons:
+def predictions(
+    campaign: Campaign, problem: Problem, values: Floats, *, required: bool = True
+) -> tuple[Predictions, list[str]]:
+    """The model's value at every point, and why for any case there is none. An ill-posed model is refused.
+
+    So is a command that is not allowed, if the values are `required`.
+    """
+
+    def attempt(case: Comparison) -> Floats | str | None:
+        if not case.runner.allowed and not required:
+            return None
         try:
             with solving(campaign, campaign.cases[case.name]):
-                predicted[case.name] = case.predict(values)
-        except (ComputationError, InputError) as error:
-            if (
-                isinstance(error, InputError)
-                and np.array_equal(values, problem.nominal)
-                and not _zero_start(campaign, case)
-            ):
+                return case.predict(values)
+        except InputError as error:
+            if np.array_equal(values, problem.nominal) and not _zero_start(campaign, case):
                 raise
-            predicted[case.name] = np.full(len(case.points), np.nan)
-            failures.append(str(error))
-    return predicted, failures
+            return str(error)
+        except ComputationError as error:
+            return str(error)
+
+    outcomes = for_each(problem.comparisons, attempt)
+    predicted = {
+        case.name: outcome if isinstance(outcome, np.ndarray) else np.full(len(case.points), np.nan)
+        for case, outcome in zip(problem.comparisons, outcomes, strict=True)
+    }
+    return predicted, [outcome for outcome in outcomes if isinstance(outcome, str)]
+
+
+def no_solution(evaluations: int, failures: list[str]) -> ComputationError:
+    """`failures` are those at the nominal values."""
+    cause = f"; at the nominal values, {failures[0]}" if failures else ""
+    return ComputationError(f"none of {evaluations} parameter sets has a solution{cause}")
 
 
 def _zero_start(campaign: Campaign, case: Comparison) -> bool:

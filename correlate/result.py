@@ -14,9 +14,9 @@ from correlate.analysis.uncertainty import assess
 from correlate.campaign.calibrated_deck import calibrated_copy
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.rewriting import with_values
-from correlate.campaign.schema.campaign import FORMAT
 from correlate.campaign.schema.fit import FitSection
 from correlate.criteria import judge
+from correlate.optimisers import LOCAL_METHODS
 from correlate.output import as_csv, as_json, write_files
 from correlate.preparation import predictions
 from correlate.problem.objective import Objective
@@ -24,15 +24,17 @@ from correlate.provenance import provenance
 from correlate.residuals import Predictions, case_table, overall_fitness, residual_table
 from correlate.review import review
 from correlate.search.run import Run, describe
+from correlate.stored import FORMAT
 
 FILES = ("result.json", "residuals.csv", "calibrated.yaml", "report.html")
 
 
 class Analysis(Protocol):
-    def to_dict(self) -> dict[str, Any]: ...
+    @property
+    def name(self) -> str: ...
 
-    def sections(self) -> list[Any]:
-        """Its part of a report."""
+    def content(self) -> dict[str, Any]:
+        """Its part of result.json, under its name."""
 
 
 class Result:
@@ -50,11 +52,12 @@ class Result:
     ) -> None:
         problem, search = objective.problem, run.search
         self.campaign, self._objective = campaign, objective
-        self.method, self.seed, self.budget = settings.method, settings.seed, search.budget
-        self.evaluations, self.failed_evaluations = search.evaluations, search.failures
+        self.method, self.seed, self.failed_evaluations = settings.method, settings.seed, search.failures
         self.seconds, self.interrupted = run.seconds, run.interrupted
         self.provenance = provenance(campaign, describe(settings))
 
+        runner = problem.fitted[0].runner
+        runs = runner.runs
         # The fast path ranks the candidates; what is reported comes from Newton's method at the reported values.
         point = min((search.start, search.answer.point), key=lambda point: objective.score(point)[0])
         values = objective.space.values(point)
@@ -79,15 +82,20 @@ class Result:
             *(f"at the start, {f}" for f in failures),
             *unsolved,
             *self._copy.warnings,
+            *search.journal.warnings,
+            *runner.remarks(values),
         ]
-        if run.search.remaining == 0 and self.method in ("auto", "lsq") and not search.is_settled:
+        if self.method in LOCAL_METHODS and not (run.interrupted or search.remaining or search.is_settled):
             self.warnings.append("the budget ran out before the search had converged")
+        # An external solver's runs for the intervals count too.
+        self.evaluations = search.evaluations + runner.runs - runs
+        self.budget = max(search.budget + problem.slope_cost, self.evaluations)
 
         self._analyses: dict[str, Analysis] = {}
 
-    def attach(self, name: str, analysis: Analysis) -> None:
-        """Make a further analysis part of the report, and of result.json under `name`."""
-        self._analyses[name] = analysis
+    def attach(self, analysis: Analysis) -> None:
+        """Make the outcome of a further analysis part of report.html and of result.json."""
+        self._analyses[analysis.name] = analysis
 
     def __repr__(self) -> str:
         verdict = "interrupted" if self.interrupted else "passed" if self.passed else "not passed"
@@ -158,7 +166,7 @@ class Result:
             "outliers": self.outliers,
             "history": self.history.to_dict("list"),
             "coefficients": self.coefficients.to_dict("list"),
-            **{name: analysis.to_dict() for name, analysis in self._analyses.items()},
+            **{name: analysis.content() for name, analysis in self._analyses.items()},
             "provenance": self.provenance,
         }
 
@@ -171,6 +179,12 @@ class Result:
 
         target = Path(folder)
         calibrated = with_values(self.campaign, self.values, target)
-        contents = as_json(self.to_dict()), as_csv(self.residuals), calibrated, fit_report(self)
-        decks = self._copy.outputs
-        return write_files(target, {**dict(zip(FILES, contents, strict=True)), **decks}, self.campaign.hashes)
+        report = fit_report(self, self._objective, self._uncertainty, self._analyses.values())
+        contents = as_json(self.to_dict()), as_csv(self.residuals), calibrated, report
+        files = dict(zip(FILES, contents, strict=True))
+        return write_files(target, files, self.campaign.hashes, extras=self._copy.outputs, command="fit")
+
+
+def objective_behind(result: Result) -> Objective:
+    """What the fit minimised, for the analyses that go on from it."""
+    return result._objective

@@ -13,6 +13,7 @@ from correlate.campaign.case import Case
 from correlate.campaign.meshes.probes import held_boundaries
 from correlate.campaign.schema.sensors import SensorSection
 from correlate.campaign.sensors import Sensor
+from correlate.errors import ComputationError
 from correlate.fields import FRAMES, Field, file_stem
 from correlate.output import as_csv, write_files
 from correlate.problem.compile import compile_problem, solving
@@ -29,6 +30,7 @@ from solver.model.columns import Texts
 from solver.model.parts import COUPLING_KINDS
 from solver.steady.state import SteadyState
 
+FILES = ("temperatures.csv", "sensors.csv")
 #: Begins the names of the sensors that are added for held boundaries, and is their unit.
 _METER = "<held>"
 
@@ -41,35 +43,50 @@ class Solution:
     signals:      case, time, sensor, value, unit, for powers, flows and duties
     held:         case, time, boundary, heat: what holds each mesh boundary at its temperature, W into the model
     cases:        how each case that has measurements compares with them
+
+    `unsolved` says why, for each case that has no solution and so is in none of these.
     """
 
     def __init__(self, campaign: Campaign) -> None:
         self.campaign = campaign
         metered = {name: _with_meters(case, campaign) for name, case in campaign.cases.items()}
-        problem, (slope, offset) = compile_problem(replace(campaign, cases=metered)), conversion("K", campaign.unit)
+        problem = compile_problem(replace(campaign, cases=metered))
+        self.unsolved: dict[str, str] = {}
         self._fields: dict[str, Field] = {}
         self._states: dict[str, SteadyState] = {}
-        nodes, sensors, predicted = [], [], {}
+        nodes, sensors, predicted = {}, {}, {}
         for case in problem.comparisons:
-            with solving(campaign, campaign.cases[case.name]):
-                model, kelvin = case.runner.model, case.runner.temperatures(problem.nominal)
-                shown = ~model.nodes.auxiliary
-                nodes.append(_long(case, "node", model.nodes.name[shown], kelvin[:, shown]))
-                if meshed_parts(model):
-                    self._fields[case.name] = Field.of(model, case.times, slope * kelvin + offset)
-                readings = _long(case, "sensor", np.array(case.sensors, object), case.readings(problem.nominal))
-                units = {name: sensor.unit for name, sensor in metered[case.name].sensors.items()}
-                sensors.append(readings.assign(unit=readings["sensor"].map(units)))
-                predicted[case.name] = case.predict(problem.nominal)
-                if isinstance(case.runner, SteadyRunner):
-                    self._states[case.name] = case.runner.state(problem.nominal)
-        every = pd.concat(sensors, ignore_index=True)
-        self.temperatures = self._as_temperatures(pd.concat(nodes, ignore_index=True))
+            try:
+                nodes[case], sensors[case], predicted[case.name] = self._solve(
+                    metered[case.name], case, problem.nominal
+                )
+            except ComputationError as error:
+                self.unsolved[case.name] = str(error)
+        if not predicted:
+            raise ComputationError("\n".join(self.unsolved.values()))
+        every = pd.concat(sensors.values(), ignore_index=True)
+        self.temperatures = self._as_temperatures(pd.concat(nodes.values(), ignore_index=True))
         self.sensors = self._as_temperatures(every[every["unit"] == "K"].drop(columns="unit"))
         self.signals = every[~every["unit"].isin(["K", _METER])].reset_index(drop=True)
         held = every[every["unit"] == _METER].reset_index(drop=True)
         self.held = held[["case", "time"]].assign(boundary=held["sensor"].str[len(_METER) :], heat=held["value"])
-        self.cases = case_table(problem, predicted, predicted).filter(regex="^(?!initial_)")
+        solved = replace(problem, comparisons=list(nodes))
+        self.cases = case_table(solved, predicted, predicted).filter(regex="^(?!initial_)")
+
+    def _solve(self, case: Case, compiled: Comparison, values: Floats) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:
+        """The nodes, the sensors, and the model's value at each measured point."""
+        runner, (slope, offset) = compiled.runner, conversion("K", self.campaign.unit)
+        with solving(self.campaign, case):
+            kelvin, outputs = runner.solution(values)
+        if isinstance(runner, SteadyRunner):
+            self._states[case.name] = runner.state(values)
+        if meshed_parts(runner.model):
+            self._fields[case.name] = Field.of(runner.model, compiled.times, slope * kelvin + offset)
+        shown = ~runner.model.nodes.auxiliary
+        nodes = _long(compiled, "node", runner.model.nodes.name[shown], kelvin[:, shown])
+        readings = _long(compiled, "sensor", np.array(compiled.sensors, object), compiled.by_sensor(outputs))
+        units = readings["sensor"].map({name: sensor.unit for name, sensor in case.sensors.items()})
+        return nodes, readings.assign(unit=units), compiled.points.selection @ outputs
 
     def _as_temperatures(self, kelvin: pd.DataFrame) -> pd.DataFrame:
         slope, offset = conversion("K", self.campaign.unit)
@@ -96,19 +113,22 @@ class Solution:
 
         Meshes go out as field-CASE.vtu, or as field-CASE.pvd with at most `frames` times. With 0 they do not.
         """
-        tables = {"temperatures.csv": self.temperatures, "sensors.csv": self.sensors}
-        tables |= {"signals.csv": self.signals} if len(self.signals) else {}
+        tables = {"signals.csv": self.signals} if len(self.signals) else {}
         tables |= {"held.csv": self.held} if len(self.held) else {}
         tables |= {"heat_flows.csv": self.heat_flows} if heat_flows else {}
-        contents, stems = {name: as_csv(table) for name, table in tables.items()}, list[str]()
+        extras, stems = {name: as_csv(table) for name, table in tables.items()}, list[str]()
         for name, field in self._fields.items() if frames > 0 else ():
             stems.append(file_stem(name, stems))
-            contents |= field.files(stems[-1], frames)
-        return write_files(Path(folder), contents, self.campaign.hashes)
+            extras |= field.files(stems[-1], frames)
+        contents = dict(zip(FILES, map(as_csv, (self.temperatures, self.sensors)), strict=True))
+        return write_files(Path(folder), contents, self.campaign.hashes, extras=extras, command="solve")
 
 
 def solve(campaign: Campaign) -> Solution:
-    """Run every case at the nominal values. For other values, give them to `load`."""
+    """Run every case at the nominal values. For other values, give them to `load`.
+
+    A case without a solution is named in `unsolved`. If no case has one, ComputationError is raised.
+    """
     return Solution(campaign)
 
 

@@ -1,19 +1,16 @@
 """What is known of the parameters beforehand: typed in, or from an earlier result."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from correlate.campaign.document import Place
 from correlate.campaign.parameters import Parameter
-from correlate.campaign.schema.campaign import FORMAT
 from correlate.campaign.scope import Scope
 from correlate.errors import InputError
-from correlate.formats.tables import decode
+from correlate.stored import read_result
 from solver.arrays import Floats
 
 
@@ -43,19 +40,6 @@ def read_priors(written: str | None, parameters: Mapping[str, Parameter], scope:
     )
     whitening = np.block([[own.whitening, blank[0]], [blank[1], earlier.whitening]])
     return JointPrior(own.names + earlier.names, np.r_[own.mean, earlier.mean], own.log + earlier.log, whitening)
-
-
-def read_result(path: Path) -> dict[str, Any]:
-    """A result.json, checked for its format."""
-    try:
-        result = json.loads(decode(path)[0])
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError("this is not valid JSON", path, getattr(error, "lineno", None)) from None
-    if not isinstance(result, dict) or not isinstance(result.get("format"), int) or "parameters" not in result:
-        raise InputError("this is not the result.json of a fit", path)
-    if result["format"] > FORMAT:
-        raise InputError(f"this is format {result['format']}, and this release reads up to {FORMAT}", path)
-    return result
 
 
 def _earlier(path: Path, wanted: Mapping[str, Parameter]) -> JointPrior:

@@ -24,8 +24,7 @@ def check(
     span = options.span(over)
     if not (drift > 0 and span > 0):
         raise InputError("--drift and --over must be above 0")
-    keys = options.log_keys(read, {"path", "drift", "over", "allow_command"})
-    found = checking.check(file, drift=drift, over=span, allow_command=allow_command, **keys)
+    found = checking.check(file, drift=drift, over=span, read=options.log_keys(read), allow_command=allow_command)
     if json:
         print(as_json(found), end="")
     elif found["kind"] == "log":

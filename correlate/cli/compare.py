@@ -14,6 +14,7 @@ def compare(
     seeds: Annotated[int, typer.Option(help="How many runs of each method.")] = 3,
     budget: options.Budget = None,
     polish: options.Polish = None,
+    loss: options.Loss = None,
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
@@ -22,29 +23,27 @@ def compare(
 ) -> None:
     """Run the methods side by side over several seeds."""
     from correlate import comparing
-    from correlate.output import as_csv, refuse_overwriting, write_files
+    from correlate.output import refuse_overwriting
 
     campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
-    refuse_overwriting(folder, ["compare.csv"], campaign.hashes)
+    refuse_overwriting(folder, [comparing.FILE], campaign.hashes)
     terminal.warn(campaign.warnings)
     names: list[Any] = [name.strip() for name in methods.split(",")]
     with terminal.progress_bar("comparing") as update:
-        runs = comparing.compare(
+        contest = comparing.compare(
             campaign,
             names,
             seeds=seeds,
             budget=budget,
             polish=polish,
+            loss=loss,
             jobs=jobs,
             cluster=cluster,
-            progress=lambda done, total: update(done, total, "runs"),
+            progress=update,
         )
     terminal.say(f"Fitness over {seeds} seeds, with the median evaluations and time")
     terminal.table(
         ["method", "best, K", "median, K", "worst, K", "evaluations", "time, s"],
-        [
-            (m.Index, m.best, m.median, m.worst, round(m.evaluations), m.seconds)
-            for m in comparing.summarise(runs).itertuples()
-        ],
+        [(m.Index, m.best, m.median, m.worst, round(m.evaluations), m.seconds) for m in contest.methods.itertuples()],
     )
-    terminal.wrote(write_files(folder, {"compare.csv": as_csv(runs)}, campaign.hashes))
+    terminal.wrote(contest.save(folder))

@@ -24,7 +24,7 @@ def fit(
     seed: options.Seed = None,
     budget: options.Budget = None,
     polish: options.Polish = None,
-    loss: Annotated[str | None, typer.Option(help="huber, soft_l1 or cauchy, to survive a bad channel.")] = None,
+    loss: options.Loss = None,
     settings: options.Set = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
@@ -62,7 +62,7 @@ def fit(
             cluster=cluster,
             checkpoint=folder / CHECKPOINT,
             resume=resume,
-            progress=lambda now: update(now.evaluations, now.budget, f"best {now.fitness:.4g} K"),
+            progress=update,
         )
     terminal.warn(result.warnings)
     summarise(result)

@@ -36,10 +36,11 @@ def init(
     if folder is None:
         raise InputError("name the folder for the campaign, as in: correlate init my-test")
     span = options.span(over)
-    keys = options.log_keys(read, {"folder", "example", "sources", "waive", "drift", "over"})
-    campaign, *data = start.init(
-        folder, example, sources=sources or (), waive=waive or (), drift=drift, over=span, **keys
+    keys = options.log_keys(read)
+    campaign, *others = start.init(
+        folder, example, sources=sources or (), waive=waive or (), drift=drift, over=span, read=keys
     )
+    data = any(path.parent != campaign.parent for path in others)
     terminal.say(f"Wrote {campaign}" + (f", and its files in {folder / 'data'}" if data else ""))
     name = f'"{campaign}"' if " " in str(campaign) else campaign
     terminal.say(f"\n{'Read its comments and edit it. Then' if sources else 'Next'}:")

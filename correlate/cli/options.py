@@ -23,6 +23,9 @@ Set = Annotated[
 Seed = Annotated[int | None, typer.Option(help="One seed gives one answer.", show_default="0")]
 Budget = Annotated[int | None, typer.Option(help="The most parameter sets to solve.", show_default="the method's")]
 Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]
+Loss = Annotated[
+    str | None, typer.Option(help="huber, soft_l1 or cauchy, to survive a bad channel.", show_default="squares")
+]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Drift = Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")]
@@ -55,14 +58,11 @@ def span(over: str) -> float:
         raise InputError(f"--over: {error}") from None
 
 
-def log_keys(read: list[str] | None, taken: set[str]) -> dict[str, Any]:
-    """The keys of `--read`. They are passed on as arguments, beside those whose names are `taken`."""
+def log_keys(read: list[str] | None) -> dict[str, Any]:
+    """The keys of `--read`."""
     from correlate.campaign.document import parse_value
 
-    keys = {key: parse_value(value) for key, value in pairs(read).items()}
-    if own := sorted(keys.keys() & taken):
-        raise InputError(f"--read: '{own[0]}' is no key of a log")
-    return keys
+    return {key: parse_value(value) for key, value in pairs(read).items()}
 
 
 def load_with(file: Path, settings: list[str] | None, allow_command: bool = False) -> Campaign:

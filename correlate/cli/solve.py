@@ -1,11 +1,17 @@
 """`correlate solve`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from correlate.cli import options, terminal
+from correlate.errors import ComputationError
+
+if TYPE_CHECKING:
+    from correlate.solution import Solution
 
 
 def solve(
@@ -19,10 +25,21 @@ def solve(
     out: options.Out = None,
 ) -> None:
     """Run the cases as they stand, and write the temperatures."""
-    from correlate.solution import Solution
+    from correlate.output import refuse_overwriting
+    from correlate.solution import FILES, Solution
 
-    solution = Solution(options.load_with(file, settings, allow_command))
-    terminal.warn(solution.campaign.warnings)
+    campaign, folder = options.load_with(file, settings, allow_command), options.results_folder(out, file)
+    refuse_overwriting(folder, FILES, campaign.hashes)
+    terminal.warn(campaign.warnings)
+    solution = Solution(campaign)
+    summarise(solution)
+    written = solution.save(folder, heat_flows=heat_flows, frames=frames)
+    terminal.wrote([path for path in written if path.parent == folder])
+    if solution.unsolved:
+        raise ComputationError("\n".join(["these cases are not in the files:", *solution.unsolved.values()]))
+
+
+def summarise(solution: Solution) -> None:
     unit, balance = solution.campaign.unit, solution.energy_balance
     rows = []
     for name, nodes in solution.temperatures.groupby("case", sort=False):
@@ -30,21 +47,8 @@ def solve(
         extremes = coldest["temperature"], coldest["node"], hottest["temperature"], hottest["node"]
         fitness = solution.cases.get("fitness", {}).get(name)
         rows.append((name, *extremes, balance["loads"].get(name), balance["imbalance"].get(name), fitness))
-    terminal.table(
-        [
-            "case",
-            f"coldest, {unit}",
-            "at",
-            f"hottest, {unit}",
-            "at",
-            "loads, W",
-            "imbalance, W",
-            "fitness, K",
-        ],
-        rows,
-    )
+    headings = ["case", f"coldest, {unit}", "at", f"hottest, {unit}", "at", "loads, W", "imbalance, W", "fitness, K"]
+    terminal.table(headings, rows)
     if len(solution.held):
         last = solution.held.drop_duplicates(["case", "boundary"], keep="last")
         terminal.table(["case", "time, s", "boundary", "heat to hold it, W"], last.itertuples(index=False))
-    written = solution.save(options.results_folder(out, file), heat_flows=heat_flows, frames=frames)
-    terminal.wrote([path for path in written if path.parent == written[0].parent])

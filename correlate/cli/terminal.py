@@ -56,7 +56,7 @@ def wrote(paths: Sequence[Path]) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
+def progress_bar(title: str) -> Iterator[Callable[..., None]]:
     """Gives a function of (done, total, remark). Off a terminal, a line is printed now and then instead."""
     import time
 
@@ -75,8 +75,10 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int, str], None]]:
     ) as bar:
         task, due = bar.add_task("", total=None), time.monotonic()
 
-        def update(done: int, total: int, remark: str = "") -> None:
+        def update(done, total=0, remark=""):  # type: ignore
             nonlocal due
+            if not isinstance(done, int):
+                done, total, remark = done.done, done.total, done.remark
             if time.monotonic() >= due:
                 due = time.monotonic() + (0.1 if console.is_terminal else 10)
                 bar.update(task, completed=done, total=total, description=remark)

@@ -1,19 +1,14 @@
 """The default: a space-filling sample, then least squares from the nominal values and the best distinct points."""
 
-from __future__ import annotations
-
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
 
 from correlate.optimisers import de, lsq
+from correlate.optimisers.interface import SlopedLandscape
 from correlate.optimisers.mc import sample
 from solver.arrays import Floats
-
-if TYPE_CHECKING:
-    from correlate.search.search import Search
 
 #: Two starts are distinct if their coordinates differ by this much, as an RMS.
 DISTINCT = 0.2
@@ -39,11 +34,11 @@ def default_budget(dimension: int, options: Options) -> int:
     return _samples(dimension, options) + (options.starts + 1) * lsq.default_budget(dimension, options)
 
 
-def minimise(search: Search, options: Options) -> None:
+def minimise(search: SlopedLandscape, options: Options) -> None:
     """The descent from the nominal values comes first, as it is the best use of a small budget."""
     descend, most = partial(lsq.descend, options=options), lsq.default_budget(search.dimension, options)
     with search.allowance(most):
-        descend(search, search.start)
+        descend(search, search.best.point)
     points = sample(
         search.rng, min(_samples(search.dimension, options), search.remaining // 2), search.dimension, "lhs"
     )
@@ -58,7 +53,7 @@ def minimise(search: Search, options: Options) -> None:
         descend(search, search.best.point)
 
 
-def _is_rugged(search: Search) -> bool:
+def _is_rugged(search: SlopedLandscape) -> bool:
     """Descents that end at this many different levels have probably missed others, as with a thermostat."""
     costs = np.sort([optimum.cost for optimum in search.optima])
     return bool(1 + np.count_nonzero(costs[1:] > 1.001 * costs[:-1] + 1e-3) >= RUGGED)

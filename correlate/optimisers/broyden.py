@@ -7,23 +7,15 @@ The Jacobian is measured by forward differences and then corrected from each ste
 It is measured again only when steps stop gaining, and to confirm the end. Every probe is an evaluation.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from pydantic import Field
 
+from correlate.optimisers.interface import Candidate, SlopedLandscape
 from correlate.section import Section
 from solver.arrays import Floats
 
-if TYPE_CHECKING:
-    from correlate.search.search import Candidate, Search
-
 #: The trust region at first, and the smallest worth a run, in the unit cube.
 FIRST_RADIUS, SMALLEST_RADIUS = 0.25, 1e-9
-#: The rounding (K) and the finite-difference step of our own solver.
-OWN_RESOLUTION, OWN_STEP = 1e-8, 1e-5
 #: So many poor steps in a row have the Jacobian measured again. If it is fresh, so many failures end the search.
 PATIENCE, MOST_FAILURES = 2, 6
 
@@ -39,11 +31,11 @@ def default_budget(dimension: int, options: Options) -> int:
     return 40 + 10 * dimension
 
 
-def minimise(search: Search, options: Options) -> None:
-    descend(search, search.start, options)
+def minimise(search: SlopedLandscape, options: Options) -> None:
+    descend(search, search.best.point, options)
 
 
-def descend(search: Search, start: Floats, options: Options) -> None:
+def descend(search: SlopedLandscape, start: Floats, options: Options) -> None:
     """Go downhill from `start`, and add where that ends to the search's optima."""
     if np.isinf((here := search.solve(start)).cost):
         return
@@ -57,11 +49,11 @@ def descend(search: Search, start: Floats, options: Options) -> None:
 
 
 def _follow(
-    search: Search, start: Candidate, jacobian: Floats, radius: float, options: Options
+    search: SlopedLandscape, start: Candidate, jacobian: Floats, radius: float, options: Options
 ) -> tuple[Candidate, float]:
     """Steps on one measured Jacobian, while they gain. Gives where they end, and the radius to go on with."""
-    here, residuals, poor, trusted = start, _residuals(search, start.point), 0, radius
-    floor = _precision(search, start.point)[0] ** 2 / 12
+    here, residuals, poor, trusted = start, search.objective.residuals(start.point), 0, radius
+    floor = search.objective.resolution(start.point) ** 2 / 12
     while poor < (MOST_FAILURES if here is start else PATIENCE) and radius > SMALLEST_RADIUS:
         step, promised = _step(search, here.point, residuals, jacobian, radius)
         if promised <= options.tolerance * here.cost**2 + floor:
@@ -73,7 +65,7 @@ def _follow(
         if np.isinf(trial.cost):
             radius /= 2
             continue
-        reached = _residuals(search, trial.point)
+        reached = search.objective.residuals(trial.point)
         # Slopes that were measured here are better than any secant to a point that proved worse.
         if ratio > 0 or here is not start:
             jacobian = jacobian + np.outer(reached - residuals - jacobian @ step, step) / length**2
@@ -82,44 +74,25 @@ def _follow(
     return here, trusted
 
 
-def _residuals(search: Search, point: Floats) -> Floats:
-    """Of a point that has been evaluated. An external solver's output is in the cache."""
-    return search.objective.problem.residuals(search.objective.space.values(point))
-
-
-def _precision(search: Search, point: Floats) -> tuple[float, float]:
-    """The rounding of the outputs, and the step that suits it."""
-    from correlate.external.runner import ExternalRunner
-
-    runner, values = search.objective.problem.fitted[0].runner, search.objective.space.values(point)
-    if isinstance(runner, ExternalRunner):
-        return runner.resolution(values), runner.step(values)
-    return OWN_RESOLUTION, OWN_STEP
-
-
-def _jacobian(search: Search, point: Floats) -> Floats:
+def _jacobian(search: SlopedLandscape, point: Floats) -> Floats:
     """By the coordinates. Where a probe fails the other side is tried, and after that the parameter is held."""
-    from correlate.problem.differences import probes
-
-    space, here = search.objective.space, _residuals(search, point)
+    here = search.objective.residuals(point)
     jacobian, wanted = np.zeros((here.size, point.size)), np.ones(point.size, bool)
-    for side in probes(space, space.values(point), _precision(search, point)[1]):
+    for side in search.objective.probes(point):
         shift = np.diag(side) - point
         tried = np.flatnonzero(wanted & (np.abs(shift) > 1e-13))
         for k in tried[np.isfinite(search.evaluate(side[tried]))]:
-            jacobian[:, k], wanted[k] = (_residuals(search, side[k]) - here) / shift[k], False
+            jacobian[:, k], wanted[k] = (search.objective.residuals(side[k]) - here) / shift[k], False
     return jacobian
 
 
-def _step(search: Search, point: Floats, residuals: Floats, jacobian: Floats, radius: float) -> tuple[Floats, float]:
+def _step(
+    search: SlopedLandscape, point: Floats, residuals: Floats, jacobian: Floats, radius: float
+) -> tuple[Floats, float]:
     """The damped step within the bounds that is no longer than `radius`, and the fall in cost^2 that it promises."""
     from scipy.optimize import lsq_linear
 
-    objective, size = search.objective, point.size
-    values = objective.space.values(point)
-    root = np.sqrt(objective.row_weights(values, residuals)[1])
-    slopes = np.vstack([jacobian, objective.prior.jacobian(values) * objective.space.slope(values)])
-    rows = root[:, None] * np.column_stack([slopes, np.r_[residuals, objective.prior.residuals(values)]])
+    size, rows = point.size, search.objective.weighted(point, residuals, jacobian)
     triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     if not (scale := float(np.abs(triangle[:, :-1]).max())):
         return np.zeros(size), 0.0

@@ -1,21 +1,16 @@
 """Bounded trust-region least squares on the exact Jacobian, by SciPy's dogleg and then its reflective method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
 
 from correlate.optimisers import broyden
+from correlate.optimisers.interface import Candidate, SlopedLandscape
 from correlate.optimisers.nearest import as_good, nearest_to_nominal
 from correlate.section import Section
 from solver.arrays import Floats
-
-if TYPE_CHECKING:
-    from correlate.search.search import Candidate, Search
 
 #: A cost below this, in K, is the solver's own rounding.
 EXACT = 1e-9
@@ -41,13 +36,13 @@ def default_budget(dimension: int, options: Options) -> int:
     return 200 + 20 * dimension
 
 
-def minimise(search: Search, options: Options) -> None:
-    descend(search, search.start, options)
+def minimise(search: SlopedLandscape, options: Options) -> None:
+    descend(search, search.best.point, options)
 
 
-def descend(search: Search, start: Floats, options: Options) -> None:
+def descend(search: SlopedLandscape, start: Floats, options: Options) -> None:
     """Go downhill from `start`, and add where that ends to the search's optima."""
-    if search.objective.problem.fitted[0].runner.differenced:
+    if search.objective.differenced:
         broyden.descend(search, start, broyden.Options())
         return
     reached = search.solve(start)
@@ -59,13 +54,10 @@ def descend(search: Search, start: Floats, options: Options) -> None:
         search.settle(nearest_to_nominal(search, reached))
 
 
-def _dogleg(search: Search, first: Candidate, options: Options) -> Candidate:
+def _dogleg(search: SlopedLandscape, first: Candidate, options: Options) -> Candidate:
     """Steps in a box. They land on bounds at once and take half the evaluations, as long as they keep gaining."""
-    space = search.objective.space
-    values = space.values(first.point)
     # The first step changes no positive value by more than half, or it could cut a node off.
-    relative = np.where((space.low >= 0) & (values > 0), values / space.slope(values), 1)
-    scale = np.minimum(relative, 1) / 2
+    scale = np.minimum(search.objective.distance_to_zero(first.point), 1) / 2
 
     def has_stalled(visited: list[Candidate]) -> bool:
         costs = np.array([candidate.cost for candidate in visited])
@@ -77,7 +69,7 @@ def _dogleg(search: Search, first: Candidate, options: Options) -> Candidate:
     return _least_squares(search, first.point, np.zeros(scale.size), scale, "dogbox", options, has_stalled)
 
 
-def _reflective(search: Search, first: Candidate, options: Options) -> Candidate:
+def _reflective(search: SlopedLandscape, first: Candidate, options: Options) -> Candidate:
     """Interior steps, which are safe where the Jacobian is singular or a bound has no solution."""
     inside = np.where((first.point > 0) & (first.point < 1), first.point, np.clip(first.point, INSIDE, 1 - INSIDE))
     # SciPy sizes its first trust region by the start's norm, so the cube is shifted from 0. Not so far, though,
@@ -88,7 +80,7 @@ def _reflective(search: Search, first: Candidate, options: Options) -> Candidate
 
 
 def _least_squares(
-    search: Search,
+    search: SlopedLandscape,
     start: Floats,
     origin: Floats,
     scale: Floats,
@@ -127,7 +119,7 @@ def _damped(model: Floats) -> Floats:
     return np.vstack([model, 1e-10 * np.abs(model).max() * np.eye(model.shape[1])])
 
 
-def _has_converged(search: Search, here: Candidate, options: Options) -> bool:
+def _has_converged(search: SlopedLandscape, here: Candidate, options: Options) -> bool:
     """Whether the best step within the bounds promises no gain, by the linear model."""
     from scipy.optimize import lsq_linear
 
@@ -138,7 +130,7 @@ def _has_converged(search: Search, here: Candidate, options: Options) -> bool:
     return bool(left.status > 0 and 1 - 2 * left.cost < options.tolerance)
 
 
-def _on_bounds(search: Search, reached: Candidate) -> Candidate:
+def _on_bounds(search: SlopedLandscape, reached: Candidate) -> Candidate:
     """The method stays strictly inside, so a parameter that presses against a bound is put on it."""
     near = np.minimum(reached.point, 1 - reached.point) < NEAR_BOUND
     if not near.any() or reached.cost < EXACT:

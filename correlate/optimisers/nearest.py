@@ -1,15 +1,9 @@
 """Of all the parameter sets that fit equally well, the one nearest to the nominal values."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from correlate.optimisers.interface import Candidate, SlopedLandscape
 from solver.arrays import Floats
-
-if TYPE_CHECKING:
-    from correlate.search.search import Candidate, Search
 
 #: Costs count as equal within this share, plus this many kelvin.
 EQUAL_SHARE, EQUAL_KELVIN = 1e-5, 1e-6
@@ -22,7 +16,7 @@ def as_good(cost: float, best: float) -> bool:
     return cost <= best * (1 + EQUAL_SHARE) + EQUAL_KELVIN
 
 
-def nearest_to_nominal(search: Search, optimum: Candidate) -> Candidate:
+def nearest_to_nominal(search: SlopedLandscape, optimum: Candidate) -> Candidate:
     """Walk the floor of the valley: Gauss-Newton steps across it, and towards the nominal point along it."""
     nearest = here = optimum
     for _ in range(MOST_MOVES if np.abs(optimum.point - search.start).max() > SHORTEST_MOVE else 0):
@@ -39,7 +33,7 @@ def nearest_to_nominal(search: Search, optimum: Candidate) -> Candidate:
     return nearest
 
 
-def _distance(search: Search, candidate: Candidate) -> float:
+def _distance(search: SlopedLandscape, candidate: Candidate) -> float:
     return float(np.linalg.norm(candidate.point - search.start))
 
 

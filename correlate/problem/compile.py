@@ -10,7 +10,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.measurements import Measurement
 from correlate.errors import ComputationError
-from correlate.external.runner import ExternalRunner
+from correlate.problem.command_runner import CommandRunner
 from correlate.problem.points import Points, shares
 from correlate.problem.problem import Comparison, Problem
 from correlate.problem.runners import Runner, SteadyRunner, TransientRunner
@@ -47,7 +47,7 @@ def compile_problem(campaign: Campaign, free: Sequence[str] | None = None) -> Pr
         with solving(campaign, case):
             comparisons.append(compile_case(case, dict(zip(names, nominal, strict=True)), campaign.values))
     problem = Problem(names, nominal, comparisons)
-    together = [case.runner for case in problem.fitted if isinstance(case.runner, ExternalRunner)]
+    together = [case.runner for case in problem.fitted if isinstance(case.runner, CommandRunner)]
     for runner in together:
         runner.together = together
     return problem
@@ -65,7 +65,7 @@ def compile_case(
     definitions = {**values, **case.inputs}
     runner: Runner
     if case.external and (external or case.external.is_model):
-        runner = ExternalRunner(case, free, definitions, outputs)
+        runner = CommandRunner(case, free, definitions, outputs)
         times = np.full(1, np.nan) if case.times is None else case.times
     elif case.times is None:
         network = compile_steady(case.model, list(free), inputs=definitions, outputs=outputs)

@@ -5,18 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.schema.fit import FitSection
+from correlate.problem.differences import probes
+from correlate.problem.prior import Prior
 from correlate.problem.problem import Problem
 from correlate.problem.runners import FAILURES
 from correlate.problem.space import Space
-from solver.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from correlate.campaign.campaign import Campaign
-    from correlate.campaign.schema.fit import FitSection
+from solver.arrays import Floats
 
 #: Where no sigma is given, the scatter is estimated from the residuals and one imagined reading this far off (K).
 #: Without that reading, a model that can match the data exactly would ignore its priors.
@@ -28,25 +27,6 @@ LOSSES: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
     "soft_l1": lambda z: (2 * z / (np.sqrt(1 + z) + 1), 1 / np.sqrt(1 + z)),
     "cauchy": lambda z: (np.log1p(z), 1 / (1 + z)),
 }
-
-
-@dataclass(frozen=True)
-class Prior:
-    """The priors' residuals, in standard deviations."""
-
-    index: Ints
-    mean: Floats
-    log: Bools
-    whitening: Floats
-
-    def residuals(self, values: Floats) -> Floats:
-        known = values[..., self.index]
-        return np.asarray((np.log(known, out=known, where=self.log) - self.mean) @ self.whitening.T)
-
-    def jacobian(self, values: Floats) -> Floats:
-        jacobian = np.zeros((len(self.whitening), values.size))
-        jacobian[:, self.index] = self.whitening / np.where(self.log, values[self.index], 1)
-        return jacobian
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +100,31 @@ class Objective:
         known = self.prior.residuals(values)
         cost, by_misfit, by_prior = self._with_prior(loss @ self.problem.weights, known @ known)
         return float(np.sqrt(cost)), np.r_[by_misfit * self.problem.weights * left, np.full(known.size, by_prior)]
+
+    @property
+    def differenced(self) -> bool:
+        return self.problem.differenced
+
+    def distance_to_zero(self, point: Floats) -> Floats:
+        values = self.space.values(point)
+        return np.where((self.space.low >= 0) & (values > 0), values / self.space.slope(values), 1)
+
+    def residuals(self, point: Floats) -> Floats:
+        return self.problem.residuals(self.space.values(point))
+
+    def resolution(self, point: Floats) -> float:
+        return self.problem.fitted[0].runner.resolution(self.space.values(point))
+
+    def probes(self, point: Floats) -> tuple[Floats, Floats]:
+        values = self.space.values(point)
+        return probes(self.space, values, self.problem.fitted[0].runner.step(values))
+
+    def weighted(self, point: Floats, residuals: Floats, jacobian: Floats) -> Floats:
+        """See `optimisers.interface.Misfit`. The Jacobian is by the coordinates."""
+        values = self.space.values(point)
+        slopes = np.vstack([jacobian, self.prior.jacobian(values) * self.space.slope(values)])
+        rows = np.column_stack([slopes, np.r_[residuals, self.prior.residuals(values)]])
+        return np.asarray(np.sqrt(self.row_weights(values, residuals)[1])[:, None] * rows)
 
     def linear_model(self, point: Floats) -> Floats:
         """A with cost(point + step)^2 = |(cost, 0, 0, ...) + A step|^2 in the Gauss-Newton approximation.

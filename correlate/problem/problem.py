@@ -1,28 +1,18 @@
 """Model against measurements, for all cases."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from correlate.problem.points import Points
 from correlate.problem.runners import Runner
+from correlate.problem.threads import side_by_side
 from solver.arrays import Floats
 
 T = TypeVar("T")
-
-#: How many cases may be solved at once.
-THREADS = ContextVar("threads", default=1)
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    """Kept, since each new thread would get a heap of its own and hold on to hundreds of megabytes."""
-    return ThreadPoolExecutor(threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +33,10 @@ class Comparison:
 
     def readings(self, values: Floats) -> Floats:
         """Times by sensors, measured or not."""
-        return self.runner.outputs(values).reshape(self.times.size, -1)[:, : len(self.sensors)]
+        return self.by_sensor(self.runner.outputs(values))
+
+    def by_sensor(self, outputs: Floats) -> Floats:
+        return outputs.reshape(self.times.size, -1)[:, : len(self.sensors)]
 
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
         """The residuals in K, and their derivatives by the parameters."""
@@ -54,6 +47,11 @@ class Comparison:
         """Residuals by candidates, from parameters by candidates."""
         selection = self.points.selection
         return self.points.residuals(selection @ self.runner.population(candidates, selection.shape[1]))
+
+
+def for_each(cases: Sequence[Comparison], work: Callable[[Comparison], T]) -> list[T]:
+    """Heavy cases are solved side by side."""
+    return side_by_side(work, cases, sum(case.runner.heavy for case in cases))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,22 +82,20 @@ class Problem:
     def batch(self) -> int:
         return min(comparison.runner.batch for comparison in self.fitted)
 
-    def _each(self, work: Callable[[Comparison], T]) -> list[T]:
-        """Heavy cases are solved side by side in threads, as their time is spent outside the interpreter."""
-        threads = min(THREADS.get(), sum(case.runner.heavy for case in self.fitted))
-        if threads < 2:
-            return [work(case) for case in self.fitted]
-        futures = [_pool(threads).submit(work, case) for case in self.fitted]
-        try:
-            return [future.result() for future in futures]
-        finally:  # after a failure or Ctrl-C, no case may still be running
-            wait([future for future in futures if not future.cancel()])
+    @property
+    def differenced(self) -> bool:
+        return any(comparison.runner.differenced for comparison in self.comparisons)
+
+    @property
+    def slope_cost(self) -> int:
+        """How many further evaluations a Jacobian takes."""
+        return len(self.parameters) * self.differenced
 
     def residuals(self, values: Floats) -> Floats:
-        return np.concatenate(self._each(lambda case: case.points.residuals(case.predict(values))))
+        return np.concatenate(for_each(self.fitted, lambda case: case.points.residuals(case.predict(values))))
 
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
-        residuals, jacobians = zip(*self._each(lambda case: case.linearise(values)), strict=True)
+        residuals, jacobians = zip(*for_each(self.fitted, lambda case: case.linearise(values)), strict=True)
         return np.concatenate(residuals), np.concatenate(jacobians)
 
     def population(self, candidates: Floats) -> Floats:

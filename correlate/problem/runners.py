@@ -1,4 +1,4 @@
-"""Solving one compiled case. The problem sees no difference between steady and transient."""
+"""Solving one compiled case. The problem sees no difference between steady, transient and external."""
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -18,6 +18,8 @@ from solver.transient.transient import Transient
 FAILURES = (ConvergenceError, ModelError)
 #: Where a model is so large that its sensitivities are iterated, a fit needs them no better than this.
 JACOBIAN_TOLERANCE = 1e-4
+#: The rounding (K) of our own solver, and the finite-difference step that suits it.
+OWN_RESOLUTION, OWN_STEP = 1e-8, 1e-5
 
 
 class Runner(ABC):
@@ -30,6 +32,8 @@ class Runner(ABC):
     heavy = False
     #: Whether slopes cost further solves, which a search must count.
     differenced = False
+    #: False for a command that the user has not agreed to running.
+    allowed = True
 
     @abstractmethod
     def outputs(self, values: Floats) -> Floats: ...
@@ -41,6 +45,27 @@ class Runner(ABC):
     @abstractmethod
     def temperatures(self, values: Floats) -> Floats:
         """Times by nodes of `model`, K."""
+
+    def solution(self, values: Floats) -> tuple[Floats, Floats]:
+        """The temperatures and the outputs, from one solve."""
+        return self.temperatures(values), self.outputs(values)
+
+    def resolution(self, values: Floats) -> float:
+        """The rounding of the outputs, K."""
+        return OWN_RESOLUTION
+
+    def step(self, values: Floats) -> float:
+        """Of a finite difference, as a share of the value."""
+        return OWN_STEP
+
+    @property
+    def runs(self) -> int:
+        """How many parameter sets a command has been asked for."""
+        return 0
+
+    def remarks(self, values: Floats) -> list[str]:
+        """What the user should know of the solves that led to these values."""
+        return []
 
     def population(self, candidates: Floats, count: int) -> Floats:
         """`count` outputs by candidates, from parameters by candidates. NaN for one that has no solution."""
@@ -112,3 +137,7 @@ class TransientRunner(Runner):
 
     def temperatures(self, values: Floats) -> Floats:
         return solve_transient(self.transient, values).temperatures
+
+    def solution(self, values: Floats) -> tuple[Floats, Floats]:
+        history = solve_transient(self.transient, values)
+        return history.temperatures, history.outputs.ravel()

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from correlate.campaign.parameters import Parameter
 from solver.arrays import Bools, Floats
-
-if TYPE_CHECKING:
-    from correlate.campaign.parameters import Parameter
 
 
 @dataclass(frozen=True)

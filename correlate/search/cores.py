@@ -14,7 +14,7 @@ from typing import Any
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
-from correlate.problem.problem import THREADS
+from correlate.problem.threads import THREADS
 from correlate.search.workers import Item, Outcome, Workers, install, run_installed
 
 #: Other processes are started only after this many seconds of work, so that a small job never pays for them.

@@ -5,83 +5,120 @@ own state: a resumed run replays it, and work done in another process is merged 
 """
 
 import hashlib
-import io
-import json
+import math
 import time
-import zipfile
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from correlate.access import permitted
-from correlate.errors import InputError
-from correlate.output import write_files
+from correlate.errors import ComputationError, InputError
+from correlate.optimisers.interface import Candidate
+from correlate.output import write_file
+from correlate.problem.objective import Objective
+from correlate.search.checkpoint import KEY_BYTES, Checkpoint, Entries, Identity, read_checkpoint
 from solver.arrays import Floats
 
-FORMAT = 1
 #: Seconds between checkpoints, unless writing one takes more than a fiftieth of that.
 INTERVAL = 5.0
-KEY_BYTES = 16
-
-Entries = dict[bytes, Floats]
+#: Two releases solve alike if they agree on the initial fitness to this share.
+AGREEMENT = 1e-6
 
 
 def key(kind: str, points: Floats) -> bytes:
+    """Whoever changes what a kind of entry means must rename the kind, as checkpoints keep entries."""
     return hashlib.blake2b(points.tobytes(), digest_size=KEY_BYTES, person=kind.encode()).digest()
 
 
-class Journal:
-    """`identity` describes the run. A checkpoint of another is refused."""
+class Diverged(Exception):
+    """The optimiser asks for other points than the one that wrote the checkpoint."""
 
-    def __init__(self, path: Path | None = None, identity: dict[str, Any] | None = None) -> None:
+
+class Journal:
+    """In memory only."""
+
+    def __init__(self) -> None:
         self.entries: Entries = {}
-        self.path, self._identity = path and permitted(path), json.loads(json.dumps(identity or {}))
-        self._due = time.monotonic() + INTERVAL / 5
+        #: How many evaluations are known already, and the best point among them.
+        self.reached = 0
+        self.best: Floats | None = None
+        #: The best point of a run that could not be replayed. It is evaluated next after the nominal one.
+        self.inherited: Floats | None = None
+        self.warnings: list[str] = []
+
+    def lacks(self, name: bytes, evaluations: int) -> bool:
+        """Whether a search that has come so far must compute this entry."""
+        if name not in self.entries and evaluations < self.reached:
+            raise Diverged
+        return name not in self.entries
 
     def add(self, entries: Entries) -> None:
         self.entries.update(entries)
-        if self.path and time.monotonic() >= self._due:
+
+    def reach(self, evaluations: int, best: Candidate) -> None:
+        # Until the inherited point has been evaluated, it is still the best.
+        if evaluations > max(self.reached, self.inherited is not None):
+            self.reached, self.best = evaluations, best.point
+
+    def begin_anew(self) -> None:
+        """Keep only the best point."""
+        self.entries, self.reached, self.inherited = {}, 0, self.best
+        self.warnings.append(
+            "the checkpoint is from a release or machine that computes differently, "
+            "so the search began anew with its best values"
+        )
+
+    def save(self) -> None:
+        """Make all that has been added outlast the process, if there is a place for it."""
+
+
+class KeptJournal(Journal):
+    """Written to a checkpoint now and then."""
+
+    def __init__(self, path: Path, identity: Identity, objective: Objective, initial_fitness: float) -> None:
+        super().__init__()
+        self._path, self._identity = path, identity
+        self._names, self._space = objective.problem.parameters, objective.space
+        self._initial_fitness = initial_fitness if math.isfinite(initial_fitness) else None
+        self._due = time.monotonic() + INTERVAL / 5
+        #: Values that were read go back as they were, since the way through the unit cube may round them.
+        self._as_read: dict[bytes, Mapping[str, float]] = {}
+
+    def reach(self, evaluations: int, best: Candidate) -> None:
+        super().reach(evaluations, best)
+        if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
-        if not self.path:
-            return
-        began, buffer = time.monotonic(), io.BytesIO()
-        np.savez(
-            buffer,
-            header=np.array(json.dumps({"format": FORMAT, **self._identity})),
-            keys=np.frombuffer(b"".join(self.entries), np.uint8).reshape(-1, KEY_BYTES),
-            sizes=np.array([entry.size for entry in self.entries.values()], np.int64),
-            values=np.concatenate([np.empty(0), *self.entries.values()]),
-        )
-        write_files(self.path.parent, {self.path.name: buffer.getvalue()})
+        """A full disk is no reason to give up a long search."""
+        began, points = time.monotonic(), (self._named(self.best), self._named(self.inherited))
+        checkpoint = Checkpoint(self._identity, self._initial_fitness, self.reached, *points, self.entries)
+        try:
+            write_file(self._path, checkpoint.as_bytes())
+        except (ComputationError, InputError) as error:
+            if (warning := f"a checkpoint was not kept: {error}") not in self.warnings:
+                self.warnings.append(warning)
         self._due = time.monotonic() + max(INTERVAL, 50 * (time.monotonic() - began))
 
     def resume(self) -> None:
-        assert self.path
-        header, self.entries = read_checkpoint(self.path)
-        for name, now in self._identity.items():
-            if (then := header.get(name)) != now:
-                raise InputError(f"cannot resume: {_difference(name, then, now)}", self.path)
+        stored = read_checkpoint(self._path)
+        if change := self._identity.change_since(stored.identity):
+            raise InputError(f"cannot resume: {change}", self._path)
+        self.entries, self.reached = stored.entries, stored.evaluations
+        self.best, self.inherited = self._point(stored.best), self._point(stored.inherited)
+        if not math.isclose(stored.initial_fitness or 0, self._initial_fitness or 0, rel_tol=AGREEMENT):
+            self.begin_anew()
 
+    def _named(self, point: Floats | None) -> Mapping[str, float]:
+        if point is None:
+            return {}
+        values = self._space.values(point).tolist()
+        return self._as_read.get(point.tobytes()) or dict(zip(self._names, values, strict=True))
 
-def read_checkpoint(path: Path) -> tuple[dict[str, Any], Entries]:
-    try:
-        with np.load(path, allow_pickle=False) as stored:
-            header = dict(json.loads(str(stored["header"])))
-            if header["format"] > FORMAT:
-                raise InputError(f"this is format {header['format']}, and this release reads up to {FORMAT}", path)
-            values = np.split(stored["values"], np.cumsum(stored["sizes"]))[:-1]
-            return header, dict(zip(map(bytes, stored["keys"]), values, strict=True))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-        raise InputError("this is not a checkpoint, or it is damaged; run again without resuming", path) from None
-
-
-def _difference(name: str, then: Any, now: Any) -> str:
-    if isinstance(then, dict) and isinstance(now, dict):
-        changed = sorted(entry for entry in then.keys() | now.keys() if then.get(entry) != now.get(entry))
-        return f"the {name} changed since this checkpoint: {', '.join(changed)}"
-    return f"the checkpoint has {name} {then}, and this run {now}"
+    def _point(self, named: Mapping[str, float]) -> Floats | None:
+        values = np.array([named.get(name, np.nan) for name in self._names])
+        if not np.isfinite(values).all():
+            return None
+        point = self._space.point(np.clip(values, self._space.low, self._space.high))
+        self._as_read[point.tobytes()] = named
+        return point

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from correlate.campaign.schema.fit import FitSection
-from correlate.optimisers import lsq, optimiser
+from correlate.errors import InputError
+from correlate.optimisers import LOCAL_METHODS, lsq, optimiser
 from correlate.optimisers.interface import BudgetSpent
 from correlate.problem.objective import Objective
-from correlate.search.journal import Journal
-from correlate.search.search import Progress, Search
+from correlate.progress import SearchProgress
+from correlate.search.journal import Diverged, Journal
+from correlate.search.search import Search
 from correlate.search.workers import Workers
 
 #: Polishing gets at most this share of a budget that the user has set.
@@ -31,34 +33,51 @@ def describe(settings: FitSection) -> dict[str, Any]:
     return settings.model_dump(include=keys | ({"lsq"} if settings.polish else set()))
 
 
+def suited(settings: FitSection, objective: Objective) -> FitSection:
+    """Where slopes cost solves, the local method is Broyden's, and no other has a default budget."""
+    if not objective.differenced:
+        return settings
+    if settings.method in LOCAL_METHODS:
+        return settings.model_copy(update={"method": "broyden", "polish": False})
+    if settings.budget is None:
+        raise InputError(f"by default {settings.method} would run the external solver thousands of times; set a budget")
+    return settings
+
+
 def run_search(
     objective: Objective,
     settings: FitSection,
     workers: Workers,
     journal: Journal | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Callable[[SearchProgress], None] | None = None,
 ) -> Run:
     """The nominal point is the first evaluation. Ctrl-C ends the run with what has been found."""
-    method, options, dimension = (
-        optimiser(settings.method),
-        getattr(settings, settings.method),
-        objective.space.start.size,
-    )
-    polish = (
-        lsq.default_budget(dimension, settings.lsq) if settings.polish and settings.method not in ("auto", "lsq") else 0
-    )
-    budget = settings.budget or method.default_budget(dimension, options) + polish
-    reserved = min(polish, int(POLISH_SHARE * budget))
+    options, dimension = getattr(settings, settings.method), objective.space.start.size
+    polished = settings.polish and settings.method not in ("auto", "lsq")
+    polish = lsq.default_budget(dimension, settings.lsq) if polished else 0
+    budget = settings.budget or optimiser(settings.method).default_budget(dimension, options) + polish
     search = Search(objective, budget, settings.seed, workers, journal, progress)
     began, interrupted = time.perf_counter(), False
     try:
-        with suppress(BudgetSpent):
-            search.solve(search.start)
-            with search.allowance(search.remaining - reserved):
-                method.minimise(search, options)
-            if polish:
-                lsq.descend(search, search.best.point, settings.lsq)
+        _minimise(search, settings, polish)
+    except Diverged:
+        search.journal.begin_anew()
+        return run_search(objective, settings, workers, search.journal, progress)
     except KeyboardInterrupt:
         interrupted = True
         search.journal.save()
+        workers.settle()
     return Run(search, time.perf_counter() - began, interrupted)
+
+
+def _minimise(search: Search, settings: FitSection, polish: int) -> None:
+    with suppress(BudgetSpent):
+        search.solve(search.start)
+        if search.journal.inherited is not None:
+            search.solve(search.journal.inherited)
+        with search.allowance(search.remaining - min(polish, int(POLISH_SHARE * search.budget))):
+            optimiser(settings.method).minimise(search, getattr(settings, settings.method))
+        if polish:
+            lsq.descend(search, search.best.point, settings.lsq)
+    if search.evaluations < search.journal.reached:  # it stops sooner than the one that wrote the checkpoint
+        raise Diverged

@@ -1,37 +1,21 @@
 """The landscape that an optimiser explores."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 
 import numpy as np
 
-from correlate.optimisers.interface import BudgetSpent
+from correlate.optimisers.interface import BudgetSpent, Descent
+from correlate.optimisers.interface import Candidate as Candidate
 from correlate.optimisers.nearest import as_good
 from correlate.problem.objective import Objective
+from correlate.progress import SearchProgress
 from correlate.search.journal import Entries, Journal, key
 from correlate.search.workers import Workers
 from solver.arrays import Floats
 
 #: Points that differ by less than this share of each range are one optimum.
 SAME_OPTIMUM = 0.02
-
-
-@dataclass(frozen=True)
-class Progress:
-    evaluations: int
-    budget: int
-    #: Of the best point so far, K.
-    fitness: float
-
-
-@dataclass(frozen=True)
-class Candidate:
-    point: Floats
-    cost: float
-    fitness: float
 
 
 class Search:
@@ -44,7 +28,7 @@ class Search:
         seed: int = 0,
         workers: Workers | None = None,
         journal: Journal | None = None,
-        progress: Callable[[Progress], None] | None = None,
+        progress: Callable[[SearchProgress], None] | None = None,
     ) -> None:
         self.objective, self.budget, self.rng = objective, budget, np.random.default_rng(seed)
         self.start, self.dimension = objective.space.start, objective.space.start.size
@@ -84,7 +68,7 @@ class Search:
         new = {name: batch for name, batch in zip(keys, batches, strict=True) if name not in self.journal.entries}
         outcomes, costs = self._workers.map(Objective.scores, list(new.values())), [np.empty(0)]
         for name, batch in zip(keys, batches, strict=True):
-            if name not in self.journal.entries:
+            if self.journal.lacks(name, self.evaluations):
                 self.journal.add({name: next(outcomes).ravel()})
             scores = self.journal.entries[name].reshape(-1, 2)
             self._count(batch, scores)
@@ -110,7 +94,7 @@ class Search:
         point = self.solve(point).point
         return self._recall("linear_model", point, self.objective.linear_model).reshape(-1, point.size)
 
-    def from_each(self, descend: Callable[[Search, Floats], None], starts: Sequence[Floats], allowance: int) -> None:
+    def from_each(self, descend: Descent, starts: Sequence[Floats], allowance: int) -> None:
         """Run a local search from each start. Other processes run some ahead, and those are replayed here."""
         tasks = [(descend, start, allowance) for start in starts]
         new = [task for task in tasks if key("descent", task[1]) not in self.journal.entries]
@@ -141,7 +125,7 @@ class Search:
         return min(same, key=lambda optimum: optimum.cost, default=nearest)
 
     def _recall(self, kind: str, point: Floats, compute: Callable[[Floats], Floats]) -> Floats:
-        if (name := key(kind, point)) not in self.journal.entries:
+        if self.journal.lacks(name := key(kind, point), self.evaluations):
             self.journal.add({name: compute(point).ravel()})
         return self.journal.entries[name]
 
@@ -151,12 +135,13 @@ class Search:
             self.best = Candidate(points[best].copy(), *scores[best].tolist())
             self.history.append((self.evaluations + best + 1, self.best.fitness))
         self.evaluations += len(points)
+        self.journal.reach(self.evaluations, self.best)
         self.failures += int(np.isinf(scores[:, 0]).sum())
         if self._progress:
-            self._progress(Progress(self.evaluations, self.budget, self.best.fitness))
+            self._progress(SearchProgress(self.evaluations, self.budget, self.best.fitness))
 
 
-def _descend_alone(objective: Objective, task: tuple[Callable[[Search, Floats], None], Floats, int]) -> Entries:
+def _descend_alone(objective: Objective, task: tuple[Descent, Floats, int]) -> Entries:
     descend, start, allowance = task
     search = Search(objective, allowance)
     with suppress(BudgetSpent):

@@ -28,6 +28,9 @@ class Workers(AbstractContextManager["Workers"]):
     def __exit__(self, *failure: object) -> None:
         self._limits.restore_original_limits()
 
+    def settle(self) -> None:
+        """Wait for what an interruption has left, so that work may go on."""
+
     def ahead(self, task: Callable[[Any, Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome | None]:
         """For each item in order: its outcome if another process has it, or None if it is left to the caller."""
         return (None for _ in items)

@@ -192,7 +192,7 @@ def test_a_case_has_its_own_criteria_and_validation_counts(tmp_path):
 
 
 def test_compare(chain):
-    runs = compare(chain, seeds=2, budget=300)
+    runs = compare(chain, seeds=2, budget=300).runs
     assert list(zip(runs["method"], runs["seed"], strict=True)) == [(m, s) for m in METHODS for s in (0, 1)]
     assert runs.query("method == 'apso'")["fitness"].iloc[1] == pytest.approx(
         fit(chain, "apso", seed=1, budget=300).fitness

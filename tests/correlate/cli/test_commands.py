@@ -40,7 +40,7 @@ def test_fit_prints_the_verdict_first_and_leaves_only_its_results(tmp_path, caps
         (CHAIN, ["solve", "--set", "heater=-1e5"], 1, "absolute zero"),
         (CHAIN, ["compare", "--methods", "pso"], 2, "'apso'"),
         (CHAIN, ["check", "--read", "drift=1"], 2, "'drift' is no key of a log"),
-        (changed(CHAIN, "power:", "pwer:"), ["check"], 2, "campaign.yaml, line 7: model.nodes: unknown key 'pwer'"),
+        (changed(CHAIN, "power:", "pwer:"), ["check"], 2, "campaign.yaml, line 7: model.nodes.box: unknown key 'pwer'"),
     ],
     ids=range(9),
 )

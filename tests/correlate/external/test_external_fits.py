@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from correlate import ComputationError, compare, fit, load, solve
-from correlate.analysis.diagnosis.run import diagnose
-from correlate.analysis.prediction.predicting import predict
-from correlate.analysis.sensitivity.study import sensitivity
+from correlate.studies.diagnosis import diagnose
+from correlate.studies.prediction import predict
+from correlate.studies.sensitivity import sensitivity
 from tests.campaigns import CHAIN, SIGMA, as_log, by_node, campaign, changed, command, refusal, write
 
 ROOT = Path(__file__).parents[3]
@@ -76,7 +76,7 @@ def test_analyses_work_or_say_why_not(chain):
     assert "only temperatures" in refusal(lambda: diagnose(loaded)).cause
     assert "set a budget" in refusal(lambda: fit(loaded, "ga")).cause
     assert "budget of 6" in refusal(lambda: fit(loaded, budget=5)).cause
-    assert compare(loaded, ["auto", "lsq"], seeds=1, jobs=1)["method"].tolist() == ["broyden"]
+    assert compare(loaded, ["auto", "lsq"], seeds=1, jobs=1).runs["method"].tolist() == ["broyden"]
     assert sensitivity(loaded, jobs=1).to_dict()
     bands = predict(loaded, jobs=1).temperatures.query("case == 'flight' and node == 'box'")
     assert bands["temperature"].iloc[0] == pytest.approx(50, abs=0.01)

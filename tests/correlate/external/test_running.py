@@ -105,8 +105,8 @@ def test_the_time_limit_ends_the_whole_tree(chain, tmp_path):
         "time.sleep(60)"
     )
     with pytest.raises(ComputationError, match="time limit of 2 s"):
-        solved(chain("  output:", "  timeout: 2 s\n  output:", solver=("# fault", fault)))
-    (printed,) = tmp_path.glob("campaign.runs/failed/*/stdout.txt")
+        solved(chain("  output:", "  timeout: 2 s\n  output:", "  cold:", "  #", solver=("# fault", fault)))
+    (printed,) = tmp_path.glob("campaign.runs/failed/hot-*/stdout.txt")
     children = [int(word) for word in printed.read_text(encoding="utf-8").split()]
 
     def alive(pid):

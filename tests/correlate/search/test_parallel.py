@@ -11,7 +11,8 @@ import pytest
 from correlate import fit, load
 from correlate.preparation import objective_of, settings_for
 from correlate.problem.objective import Objective
-from correlate.search import cores, journal
+from correlate.search import cores
+from correlate.search.checkpoint import read_checkpoint
 from correlate.search.parallel import open_workers
 from correlate.search.run import run_search
 from tests.campaigns import CHAIN, campaign, changed, refusal, write
@@ -136,7 +137,7 @@ fit(load(sys.argv[1]), "apso", budget=900, checkpoint=sys.argv[2], progress=die)
 def test_killed_run_resumes(tmp_path):
     path, checkpoint = write(tmp_path, NOISY), tmp_path / "out" / "checkpoint.npz"
     assert subprocess.run([sys.executable, "-c", KILLED, path, checkpoint], check=False).returncode == 9
-    assert journal.read_checkpoint(checkpoint)[1]
+    assert read_checkpoint(checkpoint).entries
     resumed = fit(load(path), "apso", budget=900, checkpoint=checkpoint, resume=True)
     assert outcome(resumed) == outcome(fit(load(path), "apso", budget=900))
 

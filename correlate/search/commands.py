@@ -6,22 +6,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from joblib import cpu_count
-
-from correlate.errors import InputError
 from correlate.external.process import end_all, stopping
-from correlate.problem.problem import THREADS
+from correlate.problem.threads import THREADS
 from correlate.search.workers import Item, Outcome, Workers
 
 
 class Commands(Workers):
     """At most `jobs` runs at once. Ctrl-C, or a request to terminate, ends those in progress."""
 
-    def __init__(self, shared: Any, jobs: int | None) -> None:
+    def __init__(self, shared: Any, jobs: int) -> None:
         super().__init__(shared)
-        if jobs == 0:
-            raise InputError("jobs is 1 or more, or -1 for all cores")
-        self._jobs = jobs if jobs and jobs > 0 else cpu_count()
+        self._jobs = jobs
 
     def __enter__(self) -> Workers:
         self._threads, self._pool = THREADS.set(self._jobs), ThreadPoolExecutor(self._jobs)
@@ -35,12 +30,11 @@ class Commands(Workers):
             end_all()
         self.settle()
         for number, handler in self._handlers.items():
-            signal.signal(number, handler)
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
         THREADS.reset(self._threads)
         super().__exit__(*failure)
 
     def settle(self) -> None:
-        """Wait for what an interruption has left, so that commands may run again."""
         self._pool.shutdown(cancel_futures=True)
         self._pool = ThreadPoolExecutor(self._jobs)
         stopping.clear()

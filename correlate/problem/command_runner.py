@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -18,18 +15,15 @@ from correlate.external.output import Output, read_output
 from correlate.external.runs import RunError
 from correlate.external.sensing import Sensing
 from correlate.problem.differences import probes, step_for
-from correlate.problem.problem import THREADS
 from correlate.problem.runners import FAILURES, Runner
 from correlate.problem.space import Space
+from correlate.problem.threads import side_by_side
 from solver.arrays import Floats
 from solver.expressions.scope import bind
 from solver.expressions.tree import Expr
 
-Item = TypeVar("Item")
-T = TypeVar("T")
 
-
-class ExternalRunner(Runner):
+class CommandRunner(Runner):
     """Slopes are forward differences. `together` are the cases that are probed at the same values."""
 
     heavy = differenced = True
@@ -39,12 +33,13 @@ class ExternalRunner(Runner):
     ) -> None:
         assert case.external
         self.program, self.model, self._times = case.external, case.model, case.times
+        self.allowed, self._parameters = self.program.allowed, list(free)
         definitions = {**case.model.constants, **definitions}
         self.filling = Filling(self.program, case, free, definitions)
         nodes = list(case.model.nodes.name) if self.program.is_model else []
         self._sensing = Sensing(bind(outputs, definitions, free), list(free), nodes)
         self._space = Space.of(_bounded(self.program, name, value) for name, value in free.items())
-        self.together: Sequence[ExternalRunner] = [self]
+        self.together: Sequence[CommandRunner] = [self]
         #: The parameter sets asked for, and why runs failed, by their keys.
         self.tried: set[bytes] = set()
         self.failures: dict[str, str] = {}
@@ -82,6 +77,25 @@ class ExternalRunner(Runner):
     def step(self, values: Floats) -> float:
         return self.program.section.step or step_for(self.resolution(values))
 
+    @property
+    def runs(self) -> int:
+        return len(self.tried)
+
+    def remarks(self, values: Floats) -> list[str]:
+        """Of all the cases that are fitted together."""
+        found = list(self._unmoved(values))
+        if failures := [why for runner in self.together for why in runner.failures.values()]:
+            found.insert(0, f"{len(failures)} run(s) of the command failed; in one, {min(failures)}")
+        return found
+
+    def _unmoved(self, values: Floats) -> Iterator[str]:
+        fillings = [runner.filling for runner in self.together]
+        shifted = self._space.values(probes(self._space, values, self.step(values))[0])
+        for name, there in zip(self._parameters, shifted, strict=True):
+            filled = any(name in filling.parameters for filling in fillings)
+            if filled and all(filling.run(there).key == filling.run(values).key for filling in fillings):
+                yield f"a step in '{name}' does not change the solver's input; give its placeholder more digits"
+
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
         """A parameter whose runs fail on both sides gets no slope, and so comes out as undetermined."""
         here, space = self.outputs(values), self._space
@@ -97,23 +111,6 @@ class ExternalRunner(Runner):
 
         slopes = np.array(side_by_side(slope, range(values.size))).reshape(values.size, here.size).T
         return here, slopes / np.where(space.log, values, 1)
-
-
-def side_by_side(work: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
-    if (threads := min(THREADS.get(), len(items))) < 2:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
-
-
-def run_ahead(runners: Sequence[Runner], values: Floats) -> None:
-    """Fill the cache with several cases at once. A failure is raised again when its case is asked for."""
-
-    def attempt(runner: Runner) -> None:
-        with suppress(*FAILURES):
-            runner.outputs(values)
-
-    side_by_side(attempt, runners)
 
 
 def _bounded(program: Program, name: str, value: float) -> Parameter:

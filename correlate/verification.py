@@ -1,33 +1,31 @@
 """Checking a model's calibration in the solver that the model stands for (van Zijl 2013, section IV)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
-from correlate.external.runner import side_by_side
 from correlate.problem.compile import compile_case, solving
 from correlate.problem.runners import FAILURES
+from correlate.problem.threads import side_by_side
 from correlate.units import conversion
-
-if TYPE_CHECKING:
-    from correlate.report.page import Section
 
 #: The share of the fitness, and the kelvin, by which it may be worse in the solver before that is pointed out.
 WORSE_SHARE, WORSE_KELVIN = 0.2, 0.05
-MOST_ROWS = 40
+#: At the nominal values, a model further than this from its solver (K) is pointed out.
+AGREEMENT = 0.1
 
 
 @dataclass(frozen=True)
 class Verification:
     """`cases`: the fitness of the model and of the solver over the temperatures, and their RMS and largest
     difference, in K. `sensors`: case, sensor, time, model, solver and difference, where they differ most."""
+
+    name: ClassVar[str] = "verification"
 
     command: str
     unit: str
@@ -56,23 +54,9 @@ class Verification:
         where = f"at {worst['sensor']} in '{worst['case']}'"
         return [f"the original solver differs from the model by at most {abs(worst['difference']):.3g} K, {where}"]
 
-    def to_dict(self) -> dict[str, Any]:
+    def content(self) -> dict[str, Any]:
         tables = {"cases": self.cases.to_dict("index"), "sensors": self.sensors.to_dict("records")}
         return {"command": self.command, **tables, "failures": dict(self.failures)}
-
-    def sections(self) -> list[Section]:
-        from correlate.report.page import Block, Bullets, Details, Paragraph, Section, Table
-
-        text = f"The fitted values were put into {self.command}. A difference is the solver less the model."
-        blocks: list[Block] = [Paragraph(text, "muted"), Bullets(self.findings), Bullets(self.warnings, tone="caution")]
-        if len(self.cases):
-            headings = ["Case", "Model's fitness, K", "Solver's fitness, K", "RMS difference, K", "Largest, K"]
-            largest = self.sensors.sort_values("difference", key=abs, ascending=False).head(MOST_ROWS)
-            columns = ["Case", "Sensor", "Time, s", f"Model, {self.unit}", f"Solver, {self.unit}", "Difference, K"]
-            rows = [(c, s, "" if np.isnan(t) else t, f"{a:.2f}", f"{b:.2f}", d) for c, s, t, a, b, d in largest.values]
-            blocks.append(Table(headings, list(self.cases.itertuples())))
-            blocks.append(Details("The sensors that differ most", [Table(columns, rows)]))
-        return [Section("Check in the original solver", blocks)]
 
 
 def verify(campaign: Campaign, values: Mapping[str, float]) -> Verification:
@@ -90,6 +74,29 @@ def verify(campaign: Campaign, values: Mapping[str, float]) -> Verification:
         pd.DataFrame([row for _, rows in done.values() for row in rows], columns=columns),
         {name: outcome for name, outcome in named.items() if isinstance(outcome, str)},
     )
+
+
+def require_checkable(campaign: Campaign) -> None:
+    """Refuse before a fit on the model what its check would refuse after it."""
+    nominal = {name: parameter.value for name, parameter in campaign.parameters.items()}
+    for case in campaign.cases.values():
+        if case.external and case.external.allowed:
+            case.external.require_runnable()
+            with solving(campaign, case):
+                compile_case(replace(case, sensors={}, measurements=()), nominal, campaign.values, external=True)
+
+
+def remarks_on_commands(campaign: Campaign) -> list[str]:
+    """For `check`. If it may, this compares the model with the solver at the nominal values."""
+    programs = [case.external for case in campaign.cases.values() if case.external]
+    if programs and programs[0].allowed and not campaign.is_external:
+        found = verify(campaign, {name: parameter.value for name, parameter in campaign.parameters.items()})
+        apart = found.cases["max"][found.cases["max"] > AGREEMENT]
+        return [
+            *(f"case '{name}': {why}" for name, why in found.failures.items()),
+            *(f"case '{name}': the model is up to {kelvin:.3g} K from the solver" for name, kelvin in apart.items()),
+        ]
+    return list(dict.fromkeys(f"the program '{p.section.command[0]}' is not found" for p in programs if p.is_missing))
 
 
 def _temperatures_only(case: Case) -> Case:
