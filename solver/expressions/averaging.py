@@ -19,7 +19,8 @@ def time_average(expression: Expr, times: Floats, weights: Floats | None = None)
 
     def averaged(part: Expr) -> Expr:
         logged, rest = factors(part)
-        return rest if logged is ONE else number(float(np.average(evaluate(logged, times), weights=weights))) * rest
+        with np.errstate(all="ignore"):
+            return rest if logged is ONE else number(float(np.average(evaluate(logged, times), weights=weights))) * rest
 
     for part in walk([expression], TIMED):
         if not part.uses & (SYMBOLIC | STATEFUL):

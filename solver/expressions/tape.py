@@ -1,6 +1,6 @@
 """Many expressions compiled to one straight-line program over an array of registers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -54,6 +54,7 @@ class Tape:
         given = [*map(symbol, parameters), TIME, INTERVAL]
         given += [*(Expr(Op.SWITCH, payload=k) for k in range(switches)), *map(temperature, read)]
 
+        _refuse_unresolved(walk(roots), set(given))
         slopes = gradients(roots)
         register = self._lay_out(given, roots, [slope for row in slopes for slope in row.values()])
         self.roots: Ints = np.array([register[root] for root in roots], dtype=np.intp)
@@ -64,7 +65,6 @@ class Tape:
     def _lay_out(self, given: list[Expr], roots: Sequence[Expr], slopes: list[Expr]) -> dict[Expr, int]:
         values = set(walk(roots))
         parts = list(walk([*roots, *slopes]))
-        _refuse_unresolved(parts, set(given))
         constants = [part for part in parts if part.op is Op.NUMBER]
         self.constants: Floats = np.array([part.payload for part in constants], dtype=float)
         register = {part: k for k, part in enumerate([*given, *constants])}
@@ -128,7 +128,7 @@ def _partials(slopes: list[dict[Expr, Expr]], index: dict[Expr, int], register: 
     return Partials(*np.array(entries, dtype=np.intp).reshape(-1, 3).T.copy())
 
 
-def _refuse_unresolved(parts: list[Expr], given: set[Expr]) -> None:
+def _refuse_unresolved(parts: Iterable[Expr], given: set[Expr]) -> None:
     for part in parts:
         if part.op > Op.NUMBER and part not in given:
             if part.op in (Op.SYMBOL, Op.CALL, Op.COLUMN):

@@ -83,10 +83,11 @@ def _at_once(shape: str, numbers: Floats) -> Values | None:
         template = parse("".join(f"{a} {b} " for a, b in zip(shape.split("\1"), [*slots, ""], strict=True)))
     except ModelError:
         return None
-    if template.depth > _DEEPEST:
+    if template.depth > _DEEPEST or not np.isfinite(numbers).all():
         return None
     with np.errstate(all="ignore"):
-        same = {symbol(slot): number(row[0]) for slot, row in zip(slots, numbers, strict=True) if np.ptp(row) == 0}
+        # A zero stays a slot, or 0 / 0 would simplify to 0.
+        same = {symbol(s): number(row[0]) for s, row in zip(slots, numbers, strict=True) if row[0] and not np.ptp(row)}
         found = _factor(substitute([template], same)[0], slots, numbers)
         values = None if found is None else Values.scaled(*found)
     # A row with an undefined number is left to the parser, which says so.

@@ -31,6 +31,13 @@ def refuse_unsound(network: Network, terms: Floats) -> None:
     network.connected.add(zeros)
 
 
+def at_absolute_zero(model: Model, temperatures: Floats) -> list[str]:
+    """A warning, if nodes that are not held have ended at 0 K. That is a solution, but seldom the one meant."""
+    nodes = model.nodes
+    cold = list(nodes.name[(temperatures < 1e-3) & ~nodes.boundary.given & ~nodes.auxiliary])
+    return [f"nothing warms {listed(cold, 5)} above absolute zero; look at the loads and couplings"] if cold else []
+
+
 def refuse_undefined(model: Model, values: Floats) -> None:
     """`values` are those of the model's links."""
     couplings, loads, names = model.couplings, model.loads, model.nodes.name

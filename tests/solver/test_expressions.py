@@ -157,8 +157,8 @@ def test_column_shares_terms_and_keeps_digits_in_names():
     assert {term.payload for term in values.terms} == {"eps0", "eps1", *map(str, range(10))}
 
 
-@pytest.mark.parametrize("faulty", ["2 * * x", "x / 0", "x / 1e-999"])
+@pytest.mark.parametrize("faulty", ["2 * * x", "x / 0", "x / 1e-999", "0 / 0"])
 def test_column_names_the_faulty_row(faulty):
     with pytest.raises(RowError) as refusal:
-        parse_column(["x / 3"] * 30 + [faulty])
+        parse_column(["x / 3", "0 / 3"] * 15 + [faulty])
     assert refusal.value.row == 30

@@ -60,6 +60,7 @@ def history(**options):
         (lambda: compile_steady(BOX, "gq"), "are a list"),
         (lambda: compile_steady(BOX, ["g", "q", "g"]), "'g' is listed twice"),
         (lambda: compile_steady(BOX.extended([HEATER, HEATER]), ["g", "q"]), "two heaters"),
+        (lambda: compile_steady(BOX, ["g"], inputs={"q": "sine(g)"}), "'sine' is not defined"),
         (lambda: compile_transient(BOX, [0, float("inf")]), "times"),
         (lambda: solve_steady(compile_steady(BOX, ["g", "q"]), {"g": 1, "Q": 1}), "the values are for"),
         (lambda: solve_steady(compile_steady(BOX, ["g", "q"]), [1, 1], guess=[1, 2, 3]), "a guess"),

@@ -17,6 +17,7 @@ from solver.expressions.curve import Curve
 from solver.expressions.functions import duty, integral, lag
 from solver.expressions.parse import parse
 from solver.expressions.tree import TIME, lookup
+from solver.transient import events
 from solver.transient.tableaux import ESDIRK, ESDIRK_EMBEDDED
 from tests.networks import PARAMETERS, SIGMA, VALUES, central_differences, net_heat, random_parts
 
@@ -197,6 +198,12 @@ def test_sensitivities_through_a_thermostat():
 )
 def test_sensitivity_to_the_moment_of_a_step(power):
     assert_sensitivities(lump(power), [0, 70, 150], {"x": 23.0}, outputs=["T(a)"])
+
+
+def test_formula_with_endless_steps_is_refused(monkeypatch):
+    monkeypatch.setattr(events, "MOST_CHANGES", 30_000)
+    with pytest.raises(ModelError, match="steps more than 30,000 times"):
+        run(lump("mod(t, 1e-9) < 5e-10"), [0, 1000])
 
 
 def test_switch_without_a_dead_band_is_reported():

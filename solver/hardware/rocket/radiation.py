@@ -3,8 +3,9 @@
 A face radiates at its cell's temperature. Each end is closed by an isothermal lid that passes no heat on.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,14 +20,17 @@ from solver.radiation.exchange import with_exchange
 from solver.radiation.facets import Facets
 from solver.radiation.shapes import SEGMENTS
 from solver.radiation.surface import Surface
-from solver.radiation.views import ViewFactors, view_factors
+from solver.radiation.views import ViewFactors
+
+#: The view factors of a closed cavity, from its surfaces and the rays for each.
+Tracer: TypeAlias = Callable[[Sequence[Surface], int], ViewFactors]
 
 LID_EMISSIVITY = 0.8
 #: Each may be coupled to every other.
 MOST_FACES = 5_000
 
 
-def with_radiation(model: Model, module: Module) -> Model:
+def with_radiation(model: Model, module: Module, trace: Tracer) -> Model:
     cylinder = module.cylinder
     faces = tuple(sorted(exposed_faces(module) + _lids(module)))
     if len(faces) > MOST_FACES:
@@ -40,7 +44,7 @@ def with_radiation(model: Model, module: Module) -> Model:
             node = module.node("bottom" if face.cell.level < 0 else "top")
             surfaces.append(Surface.on(node, facets(cylinder, face), node, LID_EMISSIVITY))
     model = model.extended(Node(module.node(end), label=end) for end in ("bottom", "top"))
-    return with_exchange(model, Cavity(module.name, tuple(surfaces), _views(cylinder, faces, module.rays)))
+    return with_exchange(model, Cavity(module.name, tuple(surfaces), trace(surfaces, module.rays)))
 
 
 def _lids(module: Module) -> list[Face]:
@@ -49,12 +53,6 @@ def _lids(module: Module) -> list[Face]:
     empty = [cell for ring in range(module.film + 1) for cell in cylinder.ring(ring) if cell not in module.solids]
     beyond = (cylinder.opposite(Face(cell, AXIAL, side)) for cell in empty for side in (0, 1))
     return [face for face in beyond if not 0 <= face.cell.level < cylinder.levels]
-
-
-@lru_cache(maxsize=2)
-def _views(cylinder: Cylinder, faces: tuple[Face, ...], rays: int) -> ViewFactors:
-    """Cases that differ in other things share them."""
-    return view_factors([Surface.on(str(face.cell), facets(cylinder, face), "") for face in faces], rays, closed=True)
 
 
 def facets(cylinder: Cylinder, face: Face) -> Facets:
