@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from correlate.errors import ComputationError, InputError
     from correlate.exporting.writing import export
     from correlate.fitting import fit
+    from correlate.following.follow import follow
     from correlate.result import Result
     from correlate.solution import solve
     from correlate.starting.start import init
@@ -40,6 +41,7 @@ __all__ = [
     "diagnose",
     "export",
     "fit",
+    "follow",
     "init",
     "load",
     "load_result",
@@ -63,6 +65,7 @@ _HOME = {
     "diagnose": "studies.diagnosis",
     "export": "exporting.writing",
     "fit": "fitting",
+    "follow": "following.follow",
     "init": "starting.start",
     "load": "campaign.loading",
     "load_result": "stored",

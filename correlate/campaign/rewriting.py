@@ -1,31 +1,68 @@
-"""A copy of a campaign with new values, in which nothing else differs but the paths that must."""
+"""Changing a campaign's text so that nothing else differs: comments, order and spacing are kept."""
 
 import io
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from difflib import SequenceMatcher
 from functools import reduce
 from operator import getitem
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from ruamel.yaml.comments import CommentedMap
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.document import parse_document, yaml_codec
+from correlate.errors import InputError
 from correlate.output import relative
+
+#: Changes a campaign's parsed content in place.
+Change: TypeAlias = Callable[[Any], None]
+#: A longer text gets the codec's spacing, as matching it word by word would take too long.
+MOST_WORDS = 30_000
+
+
+def rewritten(text: str, path: Path, change: Change) -> str:
+    content = parse_document(text.replace("\r\n", "\n"), path).content
+    change(content)
+    stream = io.StringIO()
+    yaml_codec().dump(content, stream)
+    new = stream.getvalue()
+    spaced = _spaced_like(text.replace("\r\n", "\n"), new)
+    with suppress(InputError):  # indentation is syntax, so the old one may not suit new lines
+        if parse_document(spaced, path).content == parse_document(new, path).content:
+            new = spaced
+    return new.replace("\n", "\r\n") if "\r\n" in text else new
+
+
+def _spaced_like(old: str, new: str) -> str:
+    """The new text, with the old space between any two words that both are still there."""
+    before, after = (re.findall(r"(\s*)([][{},]|[^][{},\s]+)", text) for text in (old, new))
+    if len(before) > MOST_WORDS:
+        return new
+    matcher = SequenceMatcher(None, [word for _, word in before], [word for _, word in after], len(before) > 3000)
+    for first, target, size in matcher.get_matching_blocks():
+        after[target + 1 : target + size] = before[first + 1 : first + size]
+    return "".join(space + word for space, word in after) + "\n"
 
 
 def with_values(campaign: Campaign, values: Mapping[str, float], folder: Path) -> str:
-    """The campaign's text with these `value`s, to be saved in `folder`. Comments are kept."""
-    content = parse_document(campaign.text, campaign.path).content
-    for place, path in campaign.references:
-        holder = reduce(getitem, place.keys[:-1], content)
-        if not Path(place.content).is_absolute():
-            holder[place.keys[-1]] = relative(path, folder)
-    for name, value in {**campaign.overrides, **values}.items():
+    """The campaign's text with these `value`s, to be saved in `folder`."""
+
+    def change(content: Any) -> None:
+        for place, path in campaign.references:
+            holder = reduce(getitem, place.keys[:-1], content)
+            if not Path(place.content).is_absolute():
+                holder[place.keys[-1]] = relative(path, folder)
+        set_values(content, campaign, {**campaign.overrides, **values})
+
+    return rewritten(campaign.text, campaign.path, change)
+
+
+def set_values(content: Any, campaign: Campaign, values: Mapping[str, float]) -> None:
+    for name, value in values.items():
         _set(content, campaign, name, float(value))
-    text = io.StringIO()
-    yaml_codec().dump(content, text)
-    return text.getvalue()
 
 
 def _set(content: Any, campaign: Campaign, name: str, value: float) -> None:

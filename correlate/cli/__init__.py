@@ -11,14 +11,18 @@ from correlate.cli.compare import compare
 from correlate.cli.diagnose import diagnose
 from correlate.cli.export import export
 from correlate.cli.fit import fit
+from correlate.cli.follow import follow
 from correlate.cli.init import init
 from correlate.cli.predict import predict
 from correlate.cli.sensitivity import sensitivity
+from correlate.cli.serve import serve
 from correlate.cli.solve import solve
+from correlate.cli.status import BAD_INPUT, FAILED
+from correlate.cli.terminal import printable
 from correlate.errors import ComputationError, InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (init, check, solve, fit, compare, sensitivity, diagnose, predict, export):
+for command in (init, check, solve, fit, compare, sensitivity, diagnose, predict, follow, export, serve):
     app.command()(command)
 
 
@@ -50,7 +54,9 @@ def main(arguments: list[str] | None = None) -> None:
     solver_log.setLevel(logging.INFO)
     solver_log.handlers = [logging.StreamHandler()]
     try:
-        app(arguments, prog_name="correlate")
-    except (InputError, ComputationError, MemoryError) as error:
-        print(f"error: {error or 'out of memory'}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        # On Windows a pattern such as --case hot* would else be taken for the names of files.
+        app(arguments, prog_name="correlate", windows_expand_args=False)
+    except (InputError, ComputationError, MemoryError, OSError) as error:
+        cause = f"out of memory. {error}".strip() if isinstance(error, MemoryError) else str(error)
+        print(f"error: {printable(cause)}", file=sys.stderr)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -1,0 +1,64 @@
+"""`correlate follow`."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from correlate.cli import options, terminal
+
+if TYPE_CHECKING:
+    from correlate.following.status import Status
+
+
+def follow(
+    file: options.CampaignFile,
+    log: Annotated[Path | None, typer.Option(help="The file being written.", show_default="the case's")] = None,
+    case: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Whose inputs to use.", show_default="the last with a log")
+    ] = None,
+    result: Annotated[Path | None, typer.Option(help="A fit's result.json.", show_default=False)] = None,
+    drift: options.Drift = 0.1,
+    over: options.Over = "2 h",
+    every: Annotated[float, typer.Option(help="Seconds between two looks at the log.")] = 5.0,
+    once: Annotated[bool, typer.Option("--once", help="Say how things stand, and end.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="A line of JSON each time.")] = False,
+    settings: options.Set = None,
+) -> None:
+    """Follow a test while it runs: measured against predicted, margins, estimates, and how far it is from steady."""
+    from correlate import output
+    from correlate.following import follow as following
+
+    campaign = options.load_with(file, settings)
+    for status in following.follow(
+        campaign, result, case=case, log=log, drift=drift, over=options.span(over), every=every
+    ):
+        if as_json:
+            print(json.dumps(json.loads(output.as_json(status.to_dict()))), flush=True)
+        else:
+            show(status)
+        if once:
+            return
+
+
+def show(status: Status) -> None:
+    from correlate.measurements.finding import duration_text
+    from correlate.measurements.plateaus import one_line
+
+    unit, state = status.temperature_unit, "steady" if status.steady else "not steady"
+    terminal.say(f"\nAt {duration_text(status.time)}, {status.rows:,} rows: {state}", "bold")
+    terminal.table(
+        ["sensor", f"measured, {unit}", "model", "off, K", "drift, K", "to come, K", "steady in, s"],
+        status.channels.drop(columns="steady").itertuples(index=False),
+    )
+    if len(margins := status.margins):
+        columns = ["name", "side", "limit", "temperature", "margin", "band_margin", "status"]
+        terminal.table([*columns[:4], "margin, K", "with band, K", "status"], margins[columns].itertuples(index=False))
+    if len(unsensed := status.estimates.query("~sensed").drop(columns="sensed")):
+        terminal.table(["no sensor on", "model", "estimate", "95% from", "to"], unsensed.itertuples(index=False))
+    terminal.say("".join(f"\n- {note}" for note in status.notes))
+    for _, keys in status.offers:
+        terminal.say(f"A phase has settled. As a case: {one_line(json.loads(json.dumps(keys, default=str)))}", "green")

@@ -1,0 +1,1 @@
+"""Following a test while its log is still being written."""

@@ -1,0 +1,64 @@
+"""Model against measured, over the residuals. A table of readings has time, sensor, measured, model and residual."""
+
+import pandas as pd
+
+from correlate.report.style import MUTED
+from correlate.web.figures.style import Figure, Trace, axis, colour, curve, figure, numbers, text, time_unit
+
+
+def agreement_figure(readings: pd.DataFrame, unit: str, limit: float, height: int = 470) -> Figure:
+    """Of one transient, or of any steady cases. The band is the residuals' `limit`."""
+    steady, compared = readings["time"].isna().all(), readings["measured"].notna().any()
+    name, seconds = time_unit(readings["time"].max())
+    traces = _steady(readings) if steady else _transient(readings, seconds)
+    band = {"type": "rect", "xref": "paper", "yref": "y2", "x0": 0, "x1": 1, "y0": -limit, "y1": limit}
+    key = {"x": [None], "y": [None], "legendgroup": " key"}
+    traces += [
+        key
+        | {
+            "name": "measured",
+            "mode": "markers",
+            "marker": {"color": MUTED, "symbol": "circle-open" if steady else "circle"},
+        },
+        key | {"name": "model", "mode": "lines", "line": {"color": MUTED}},
+    ] * bool(compared)
+    across = axis("", type="category") if steady else axis(f"time, {name}")
+    return figure(
+        [trace for trace in traces if compared or "yaxis" not in trace],
+        height,
+        xaxis=across | {"anchor": "y2" if compared else "y"},
+        yaxis=axis(unit, domain=[0.36 if compared else 0, 1]),
+        yaxis2=axis("model - measured, K", domain=[0, 0.3]),
+        shapes=[band | {"fillcolor": "rgba(27,122,72,0.1)", "line": {"width": 0}, "layer": "below"}] * bool(compared),
+        showlegend=True,
+        uirevision=str(readings.get("case", pd.Series()).unique()),
+    )
+
+
+def _steady(readings: pd.DataFrame) -> list[Trace]:
+    traces = []
+    for k, (case, rows) in enumerate(readings.groupby("case", sort=False)):
+        same = {"name": text(case), "legendgroup": str(k), "x": [text(sensor) for sensor in rows["sensor"]]}
+        dots, line = {"color": colour(k), "size": 5}, {"color": colour(k), "width": 1.2}
+        rings = {"color": colour(k), "size": 9, "symbol": "circle-open"}
+        traces += [
+            same | {"y": numbers(rows["model"]), "mode": "lines+markers", "marker": dots, "line": line},
+            same | {"y": numbers(rows["measured"]), "mode": "markers", "marker": rings, "showlegend": False},
+            same | {"y": numbers(rows["residual"]), "type": "bar", "yaxis": "y2", "showlegend": False},
+        ]
+        traces[-1]["marker"] = {"color": colour(k)}
+    return traces
+
+
+def _transient(readings: pd.DataFrame, seconds: float) -> list[Trace]:
+    traces = []
+    for k, (sensor, rows) in enumerate(readings.groupby("sensor", sort=False)):
+        time, same = rows["time"] / seconds, {"legendgroup": str(k), "line": {"color": colour(k), "width": 1.4}}
+        dots = {"mode": "markers", "marker": {"color": colour(k), "size": 3.5, "opacity": 0.45}, "showlegend": False}
+        rare = slice(None, None, len(rows) // 300 + 1)  # dots are slow to draw, and the residuals show every peak
+        traces += [
+            curve(sensor, time, rows["model"], **same),
+            curve(sensor, time[rare], rows["measured"][rare], **same, **dots),
+            curve(sensor, time, rows["residual"], **same, yaxis="y2", showlegend=False),
+        ]
+    return traces

@@ -1,0 +1,78 @@
+"""How fits converged, and what they determined."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from correlate.report.style import BEFORE
+from correlate.web.figures.style import Figure, Trace, axis, colour, figure, numbers, text
+
+Parameters = Mapping[str, Mapping[str, Any]]
+
+
+def convergence_figure(history: Sequence[tuple[int, float]]) -> Figure:
+    evaluations, fitness = np.reshape(history, (-1, 2)).T
+    line = {"shape": "hv", "color": colour(0)}
+    trace = {"x": numbers(evaluations), "y": numbers(fitness), "mode": "lines", "line": line}
+    return figure(
+        [trace], 170, xaxis=axis("evaluations", type="log", dtick=1), yaxis=axis("fitness, K", rangemode="tozero")
+    )
+
+
+def intervals_figure(runs: Mapping[str, Parameters]) -> Figure:
+    """Each value and its 95% interval, between the bounds that it has in the first run that tunes it."""
+    bounds = {name: entry for parameters in runs.values() for name, entry in parameters.items()}
+    bounds |= next(iter(runs.values()))
+    row = {name: k for k, name in enumerate(bounds)}
+
+    def share(name: str, value: float | None, otherwise: float = np.nan) -> float:
+        scale = np.log if bounds[name]["scale"] == "log" else np.asarray
+        ends = np.array([bounds[name]["min"], bounds[name]["max"]])
+        return otherwise if value is None else float(np.interp(scale(np.clip(value, *ends)), scale(ends), [0, 1]))
+
+    start = {"x": [share(name, entry["initial"]) for name, entry in bounds.items()], "y": list(row.values())}
+    mark = {"symbol": "line-ns-open", "size": 12, "color": BEFORE, "line": {"width": 2}}
+    traces: list[Trace] = [{"name": "start", **start, "mode": "markers", "marker": mark, "hoverinfo": "skip"}]
+    for k, (run, parameters) in enumerate(runs.items()):
+        places = [
+            [share(n, p["interval"][0], 0), share(n, p["value"]), share(n, p["interval"][1], 1)]
+            for n, p in parameters.items()
+        ]
+        low, middle, high = np.array(places).T
+        bars = {"array": numbers(high - middle), "arrayminus": numbers(middle - low), "width": 3, "color": colour(k)}
+        where = {"x": numbers(middle), "y": [row[name] + 0.3 * k - 0.15 * (len(runs) - 1) for name in parameters]}
+        hover = {"text": [f"{text(name)} = {p['value']:.4g}" for name, p in parameters.items()], "hoverinfo": "text"}
+        traces.append(
+            {"name": text(run), **where, **hover, "mode": "markers", "marker": {"color": colour(k)}, "error_x": bars}
+        )
+    return figure(
+        traces,
+        80 + 26 * len(row),
+        xaxis=axis("", range=[-0.03, 1.03], tickvals=[0, 1], ticktext=["min", "max"]),
+        yaxis=axis(
+            "",
+            tickvals=list(row.values()),
+            ticktext=[text(n) for n in row],
+            range=[len(row) - 0.5, -0.5],
+            zeroline=False,
+        ),
+        legend={"orientation": "h", "y": 1, "yanchor": "bottom"},
+    )
+
+
+def swings_figure(parameters: Parameters) -> Figure:
+    """How far each parameter moves the sensor that feels it most."""
+    ranked = sorted(parameters.items(), key=lambda entry: entry[1]["swing"] or 0)[-30:]
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": [entry["swing"] for _, entry in ranked],
+        "y": [text(name) for name, _ in ranked],
+        "text": [text(f"{entry['verdict']}, at {entry['sensor']}") for _, entry in ranked],
+        "marker": {"color": [colour(0) if entry["verdict"] == "tune" else BEFORE for _, entry in ranked]},
+        "cliponaxis": False,
+    }
+    units = " or ".join(sorted({str(entry["unit"]) for _, entry in ranked}))
+    across = axis(f"largest change of a sensor between the bounds, {units}")
+    return figure([bars], 80 + 24 * len(ranked), xaxis=across, yaxis=axis("", type="category"))

@@ -1,0 +1,99 @@
+"""Meshes, radiating surfaces and a rocket's cells in three dimensions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from correlate.report.raster import outline
+from correlate.web.figures.style import TEMPERATURE, Figure, Trace, figure, numbers, text
+from solver import Model
+from solver.arrays import Floats
+from solver.fem.part import MeshPart, meshed_parts
+from solver.hardware.rocket.module import Module
+from solver.hardware.rocket.radiation import facets
+from solver.radiation.cavity import Cavity
+
+
+@dataclass(frozen=True)
+class Solid:
+    """`corners` are triangles by corners by xyz. `values` gives one for each corner, from those of all nodes."""
+
+    name: str
+    corners: Floats
+    values: Callable[[Floats], Floats]
+
+
+def solids_of(model: Model) -> list[Solid]:
+    """A surface that lies on a mesh or on a module's cells is drawn as part of that."""
+    found = [_meshed(model, name, part) for name, part in meshed_parts(model).items()]
+    drawn = {node for part in meshed_parts(model).values() for node in part.nodes}
+    for module in (shape for shape in model.shapes.values() if isinstance(shape, Module)):
+        found += _components(model, module)
+        drawn |= {name for name in model.index if name.startswith(f"{module.name}.")}
+    for cavity in (shape for shape in model.shapes.values() if isinstance(shape, Cavity)):
+        for surface in cavity.surfaces:
+            nodes = np.array(surface.nodes, object)[surface.facets.patch]
+            if not drawn.intersection(nodes) and all(node in model.index for node in surface.nodes):
+                found.append(_faceted(model, surface.name, surface.facets.corners, list(nodes)))
+    return [solid for solid in found if len(solid.corners)]
+
+
+def _meshed(model: Model, name: str, part: MeshPart) -> Solid:
+    nodes = model.positions(part.nodes)
+    return Solid(name, outline([part], np.zeros(nodes.size))[0], lambda every: outline([part], every[nodes])[1])
+
+
+def _faceted(model: Model, name: str, quadrilaterals: Floats, nodes: Sequence[str]) -> Solid:
+    triangles = quadrilaterals[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 3)
+    return Solid(name, triangles, partial(np.take, indices=np.repeat(model.positions(nodes), 6)))
+
+
+def _components(model: Model, module: Module) -> Iterator[Solid]:
+    cylinder, filled = module.cylinder, module.solids
+    for component in {component.name: component for component in filled.values()}.values():
+        cells = [cell for cell in component.cells if module.node(cell) in model.index]
+        faces = [
+            f for cell in cells for f in cylinder.faces(cell) if filled.get(cylinder.opposite(f).cell) is not component
+        ]
+        pieces = [facets(cylinder, face).corners for face in faces]
+        nodes = [module.node(face.cell) for face, piece in zip(faces, pieces, strict=True) for _ in piece]
+        if pieces:
+            yield _faceted(model, component.name, np.concatenate(pieces), nodes)
+
+
+def solids_figure(
+    solids: Sequence[Solid], values: Floats, limits: tuple[float, float], unit: str, opacity: float
+) -> Figure:
+    bar = {"title": {"text": unit, "side": "right"}, "thickness": 12, "outlinewidth": 0, "len": 0.85}
+    scene = {f"{name}axis": {"title": {"text": f"{name}, m"}, "tickfont": {"size": 10}, "nticks": 5} for name in "xyz"}
+    traces = [_mesh(solid, values, unit) | {"opacity": opacity} for solid in solids]
+    sizes = np.ptp(np.concatenate([solid.corners.reshape(-1, 3) for solid in solids] or [np.eye(3)]), axis=0)
+    shape = dict(zip("xyz", numbers(1.5 * np.maximum(sizes / sizes.max(), 0.02)), strict=True))
+    return figure(
+        traces,
+        520,
+        scene={**scene, "aspectratio": shape, "camera": {"eye": {"x": 1.3, "y": -1.9, "z": 1.2}}},
+        coloraxis={"colorscale": TEMPERATURE, "cmin": limits[0], "cmax": limits[1], "colorbar": bar},
+        margin=dict.fromkeys("lrtb", 0),
+    )
+
+
+def _mesh(solid: Solid, values: Floats, unit: str) -> Trace:
+    first = np.arange(0, 3 * len(solid.corners), 3)
+    return {
+        "type": "mesh3d",
+        "name": text(solid.name),
+        **dict(zip("xyz", np.round(solid.corners.reshape(-1, 3).T, 7).tolist(), strict=True)),
+        **{key: (first + k).tolist() for k, key in enumerate("ijk")},
+        "intensity": intensity(solid, values),
+        "coloraxis": "coloraxis",
+        "flatshading": True,
+        "lighting": {"ambient": 0.72, "diffuse": 0.45, "specular": 0, "facenormalsepsilon": 0},
+        "hovertemplate": f"%{{intensity:.2f}} {unit}",
+    }
+
+
+def intensity(solid: Solid, values: Floats) -> list[float]:
+    return list(np.round(solid.values(values).ravel(), 3).tolist())

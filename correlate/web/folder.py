@@ -1,0 +1,70 @@
+"""The files in the served folder, which is the working directory."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count, islice
+from pathlib import Path
+
+from correlate.access import is_inside, permitted
+from correlate.errors import InputError
+from correlate.output import write_file
+
+#: Where results go, as for the command line.
+OUT = "out"
+MOST_FILES, MOST_LEVELS = 20_000, 4
+CAMPAIGNS = (".yaml", ".yml")
+LOGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".xlsx", ".xlsm")
+#: Data only: nothing that Python or the system would run.
+UPLOADS = (*CAMPAIGNS, *LOGS, ".d", ".inp", ".sin", ".tmd", ".msh", ".bdf", ".nas", ".stl", ".obj", ".ply", ".mtx")
+
+_DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)\s*(\.|$)")
+
+
+def _walk(top: Path) -> Iterator[Path]:
+    for folder, folders, names in os.walk(top):
+        here = Path(folder)
+        shallow = len(here.relative_to(top).parts) < MOST_LEVELS and "pyvenv.cfg" not in names
+        folders[:] = sorted(name for name in folders if shallow and not name.startswith(".") and name != OUT)
+        yield from (here / name for name in sorted(names) if not name.startswith("."))
+
+
+def files(top: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """Those under `top`, but for results, hidden files and links that lead out."""
+    found = (path for path in islice(_walk(top), MOST_FILES) if path.suffix.lower() in suffixes)
+    return [path for path in found if is_inside(path, Path()) and path.is_file()]
+
+
+def campaigns() -> dict[Path, str]:
+    """With their titles. The text is searched, not parsed, so that a faulty campaign is listed too."""
+    found = {}
+    for path in files(Path(), CAMPAIGNS):
+        with suppress(OSError), path.open("rb") as file:
+            text = file.read(100_000).replace(b"\0", b"").decode("utf-8-sig", "ignore")
+            if re.search(r"""(^|[{,] ?)["']?(format|model|cases)["']?\s*:""", text, re.MULTILINE):
+                title = re.search(r"""^title: *["']?(.*?)["']?\s*( #.*)?$""", text, re.MULTILINE)
+                found[path] = title[1] if title else path.stem
+    return found
+
+
+def local(path: Path) -> Path:
+    """The one way in which the page writes this path."""
+    return Path(os.path.relpath(permitted(path)))
+
+
+def unused(path: Path) -> Path:
+    """The path, or else the first of name-2, name-3 and so on that is free."""
+    names = (path.with_stem(f"{path.stem}-{k}") if k > 1 else path for k in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def store(folder: Path, name: str, content: bytes) -> Path:
+    """Keep an upload under a name that any system takes. Nothing is overwritten."""
+    safe = re.sub(r"[^\w .()+-]", "_", re.split(r"[/\\]", name)[-1]).strip(". ")[-100:]
+    path = permitted(folder / (f"_{safe}" if _DEVICE.match(safe) else safe))
+    if path.suffix.lower() not in UPLOADS:
+        raise InputError(f"'{name}' is not taken; an upload ends in one of {', '.join(UPLOADS)}")
+    if not (path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content):
+        write_file(path := unused(path), content)
+    return path

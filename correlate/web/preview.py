@@ -1,0 +1,65 @@
+"""What the sensors would read for any values of the parameters, quickly enough to follow a slider."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
+from correlate.campaign.sensors import node_sensor
+from correlate.preparation import require_network
+from correlate.problem.compile import compile_problem, solving
+from correlate.problem.problem import Comparison
+from correlate.units import conversion
+from solver.arrays import Floats
+
+#: In a case with no sensor, this many nodes are shown.
+MOST_NODES = 12
+
+
+@dataclass(frozen=True)
+class Curves:
+    """`readings` has case, time, sensor, measured, model and residual, for temperatures. `fitness` is in K."""
+
+    readings: pd.DataFrame
+    fitness: float
+
+
+class Preview:
+    def __init__(self, campaign: Campaign) -> None:
+        require_network(campaign, "following the sliders")
+        self._campaign = replace(campaign, cases={name: _watched(case) for name, case in campaign.cases.items()})
+        self._problem, self._lock = compile_problem(self._campaign), threading.Lock()
+
+    def at(self, values: Mapping[str, float]) -> Curves:
+        vector, tables, squares = np.array([values[name] for name in self._problem.parameters], float), [], []
+        for case in self._problem.comparisons:
+            with self._lock, solving(self._campaign, self._campaign.cases[case.name]):
+                predicted = case.predict(vector) if len(case.points) else case.readings(vector)
+            tables.append(self._table(case, predicted))
+            squares += [case.points.phi(predicted) ** 2] if case in self._problem.fitted else []
+        return Curves(pd.concat(tables, ignore_index=True), float(np.sqrt(np.mean(squares or [np.nan]))))
+
+    def _table(self, case: Comparison, predicted: Floats) -> pd.DataFrame:
+        time, sensor, measured = case.points.time, case.points.sensor, case.points.measured
+        if not len(case.points):
+            time, sensor = np.repeat(case.times, len(case.sensors)), np.tile(case.sensors, case.times.size)
+            predicted, measured = predicted.ravel(), np.full(predicted.size, np.nan)
+        slope, offset = conversion("K", self._campaign.unit)
+        shown = {"measured": slope * measured + offset, "model": slope * predicted + offset}
+        table = pd.DataFrame(
+            {"case": case.name, "time": time, "sensor": sensor, **shown, "residual": predicted - measured}
+        )
+        sensors = self._campaign.cases[case.name].sensors
+        return table[table["sensor"].isin([name for name in sensors if sensors[name].is_temperature])]
+
+
+def _watched(case: Case) -> Case:
+    if case.sensors:
+        return case
+    nodes = case.model.nodes
+    free = nodes.name[~nodes.auxiliary & ~nodes.boundary.given]
+    return replace(case, sensors={name: node_sensor(name) for name in free[:: -(-free.size // MOST_NODES) or 1]})

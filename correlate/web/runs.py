@@ -1,0 +1,75 @@
+"""The fits of a campaign that are on disk, whether the page or the command made them."""
+
+import json
+import re
+import shutil
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from correlate.access import is_inside, permitted
+from correlate.campaign.campaign import Campaign
+from correlate.errors import InputError
+from correlate.formats.files import read_bytes
+from correlate.stored import read_result
+from correlate.web.folder import OUT
+
+
+def results_folder(campaign: Path) -> Path:
+    """The command's default, when it is run beside the campaign."""
+    return campaign.parent / OUT / campaign.stem
+
+
+def next_folder(campaign: Path) -> Path:
+    home = results_folder(campaign)
+    taken = [int(path.name[4:]) for path in permitted(home).glob("run-*") if path.name[4:].isdecimal()]
+    return next(home / f"run-{k}" for k in count(max(taken, default=0) + 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    folder: Path
+    result: dict[str, Any]
+    ended: datetime
+
+    @classmethod
+    def of(cls, folder: Path) -> "Run":
+        file = permitted(folder / "result.json")
+        return cls(folder, read_result(file), datetime.fromtimestamp(file.stat().st_mtime))
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {name: parameter["value"] for name, parameter in self.result["parameters"].items()}
+
+    @property
+    def verdict(self) -> str:
+        return "stopped early" if self.result["interrupted"] else "passed" if self.result["passed"] else "not passed"
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the page made its folder, and so may delete it."""
+        return bool(re.fullmatch(r"run-\d+", self.folder.name))
+
+    def is_kept_in(self, campaign: Campaign) -> bool:
+        return self.values == {name: parameter.value for name, parameter in campaign.parameters.items()}
+
+    def analysis(self, name: str) -> dict[str, Any] | None:
+        """From its own file, or from the result if the fit was asked for it."""
+        with suppress(InputError, ValueError):
+            return dict(json.loads(read_bytes(self.folder / f"{name}.json")))
+        return self.result.get(name)
+
+    def discard(self) -> None:
+        shutil.rmtree(permitted(self.folder))
+
+
+def runs_of(campaign: Path) -> list[Run]:
+    """The latest first. What is no readable result is passed over."""
+    home, found = results_folder(campaign), []
+    for folder in (home, *home.glob("*/")) if is_inside(home, Path()) else ():
+        with suppress(InputError, OSError):
+            found.append(Run.of(folder))
+    return sorted(found, key=lambda run: run.ended, reverse=True)

@@ -1,0 +1,60 @@
+"""One case's temperatures, residuals and heat flows, at the instants of a time slider."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.case import Case
+from correlate.preparation import require_network
+from correlate.problem.compile import compile_case, solving
+from correlate.units import conversion
+from solver.arrays import Floats
+from solver.expressions.tape import Tape
+from solver.model.columns import Couplings
+from solver.model.parts import RADIATIVE
+from solver.network.radiosity import real_flows
+
+MOST_INSTANTS = 121
+
+
+class States:
+    """`temperatures` are instants by the nodes of `model`, in the campaign's unit. A steady case has one instant."""
+
+    def __init__(self, campaign: Campaign, case: Case) -> None:
+        require_network(campaign, "a picture of the model")
+        self.case, self.unit = case, campaign.unit
+        values = {name: parameter.value for name, parameter in campaign.parameters.items()}
+        self._values = np.array(list(values.values()))
+        times = None if case.times is None else np.linspace(case.times[0], case.times[-1], MOST_INSTANTS)
+        with solving(campaign, case):
+            compiled = compile_case(replace(case, times=times, measurements=()), values, campaign.values)
+            self._kelvin = compiled.runner.temperatures(self._values)
+            self._readings = compiled.readings(self._values) if case.measurements else np.empty(0)
+        self.model, self.times = compiled.runner.model, compiled.times
+        slope, offset = conversion("K", campaign.unit)
+        self.temperatures = slope * self._kelvin + offset
+        self._tape = Tape(self.model.couplings.value.terms, list(values), self.model.index)
+
+    def residuals(self, instant: int) -> Floats:
+        """Model - measured in K, for each node that a sensor reads. NaN for the others."""
+        sums, counts = np.zeros((2, len(self.model.nodes)))
+        for measurement in (m for m in self.case.measurements if m.sensor.is_temperature):
+            measured = measurement.values[0]
+            if self.case.times is not None:
+                measured = np.interp(self.times[instant], measurement.time, measurement.values)
+            read = self.model.positions(measurement.sensor.nodes)
+            sums[read] += self._readings[instant, list(self.case.sensors).index(measurement.sensor.name)] - measured
+            counts[read] += 1
+        return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+
+    def flows(self, instant: int) -> tuple[Couplings, Floats]:
+        """W from source to target, with radiation from surface to surface."""
+        model, kelvin, tape = self.model, self._kelvin[instant], self._tape
+        couplings, time = model.couplings, float(np.nan_to_num(self.times[instant]))
+        terms = tape.read(tape.load(self._values, time), kelvin[tape.nodes])
+        values = couplings.value.scale * terms[couplings.value.term]
+        source, target = kelvin[couplings.source], kelvin[couplings.target]
+        radiated = model.stefan_boltzmann * (source**4 - target**4)
+        heat = values * np.where(couplings.kind == RADIATIVE, radiated, source - target)
+        return real_flows(model, values, heat, kelvin**4)

@@ -1,0 +1,93 @@
+"""Keeping the page responsive: the library is called in threads, and what it refuses is shown."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from nicegui import background_tasks, run, ui
+
+from correlate.errors import ComputationError, InputError
+from correlate.web.views import kit
+
+T = TypeVar("T")
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, InputError | ComputationError | OSError):
+        return str(error)
+    logging.getLogger(__name__).error("a fault in thermal-correlate", exc_info=error)
+    return f"This is a fault in thermal-correlate, and the terminal has its details: {error!r}"
+
+
+async def attempt(action: Callable[[], object], done: str = "") -> bool:
+    """Whether it worked. If not, the user is told why."""
+    page = ui.context.client.layout  # the button that asked may be gone by then
+    try:
+        await run.io_bound(action)
+    except Exception as error:
+        with page:
+            ui.notify(_message(error), type="negative", multi_line=True, close_button="Close", timeout=15_000)
+        return False
+    if done:
+        with page:
+            ui.notify(done, timeout=2000)
+    return True
+
+
+class Pane(Generic[T]):
+    """Shows what `compute` gives. Asked again while it works, it computes once more, for the latest state.
+
+    `draw` fills it anew each time, unless there is an `update` for what was drawn first.
+    """
+
+    def __init__(
+        self, waiting: str, compute: Callable[[], T], draw: Callable[[T], Any], update: Callable[[T], Any] | None = None
+    ) -> None:
+        self._compute, self._draw, self._update = compute, draw, update
+        self.is_busy = self._asked = self._drawn = False
+        with kit.box("stack"):
+            self._trouble, self._content = kit.box("stack"), kit.box("stack")
+        self._trouble.visible = False
+        with self._content, kit.box("stack empty").props("role=status"):
+            ui.spinner(size="32px")
+            kit.muted(waiting)
+        self.refresh()
+
+    def refresh(self) -> None:
+        self._asked = True
+        if not self.is_busy:
+            self.is_busy = True
+            background_tasks.create(self._work())
+
+    async def _work(self) -> None:
+        while self._asked and not self._content.is_deleted:
+            self._asked = False
+            try:
+                self._show(await run.io_bound(self._compute))
+            except Exception as error:
+                self._fail(_message(error))
+        self.is_busy = False
+
+    def _show(self, outcome: T) -> None:
+        if self._content.is_deleted:
+            return
+        self._trouble.visible = False
+        with self._content.style("opacity: 1"):
+            if not (self._drawn and self._update):
+                self._drawn = False
+                self._content.clear()
+                self._draw(outcome)
+                self._drawn = True
+            else:
+                self._update(outcome)
+
+    def _fail(self, message: str) -> None:
+        """What was drawn before stays, faded, as it is out of date."""
+        if self._content.is_deleted:
+            return
+        if not self._drawn:
+            self._content.clear()
+        self._content.style("opacity: 0.4")
+        with self._trouble.clear():
+            kit.failure(message)
+        self._trouble.visible = True

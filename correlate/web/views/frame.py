@@ -1,0 +1,87 @@
+"""A campaign's page: its header, and the view that is chosen there."""
+
+from collections.abc import Callable
+
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.errors import InputError
+from correlate.web.desk import Desk, stamp
+from correlate.web.views import kit
+from correlate.web.views.background import Pane
+from correlate.web.views.data import data_view
+from correlate.web.views.file import file_view
+from correlate.web.views.judge import judge_view
+from correlate.web.views.live import live_view
+from correlate.web.views.model import model_view
+from correlate.web.views.tab import Tab
+from correlate.web.views.tune import tune_view
+from correlate.web.views.upload import upload
+
+VIEWS: dict[str, Callable[[Tab, Campaign], None]] = {
+    "data": data_view,
+    "model": model_view,
+    "tune": tune_view,
+    "judge": judge_view,
+    "live": live_view,
+}
+
+
+def campaign_page(desk: Desk, view: str) -> None:
+    def redraw() -> None:
+        tab.seen = stamp([desk.path])
+        with body.clear():
+            if tabs.value == "file":
+                file_view(tab)
+            else:
+                Pane("Reading the campaign", lambda: _read(desk), lambda read: _draw(tab, str(tabs.value), read))
+
+    def chosen() -> None:
+        ui.navigate.history.replace(kit.address(desk.path, str(tabs.value)))
+        redraw()
+
+    def watch() -> None:
+        """The editor keeps what is being typed, and finds out when it saves."""
+        undo.enabled, job = desk.can_undo, desk.job
+        busy.text = f"{job.command} is running" if job and job.is_active else ""
+        if not tab.editing and tabs.value != "file" and tab.seen != stamp([desk.path]):
+            redraw()
+
+    with ui.header().classes("items-center no-wrap q-py-none").style("background: #1c2430"):
+        ui.button(icon="home", on_click=lambda: ui.navigate.to("/")).props(
+            "flat round color=white aria-label=Campaigns"
+        )
+        ui.label(desk.path.as_posix()).classes("ellipsis").style("width: 24%")
+        with ui.tabs().props("no-caps") as tabs:
+            for name in (*VIEWS, "file"):
+                ui.tab(name, name.capitalize())
+        tabs.set_value(view if view in (*VIEWS, "file") else "model").on_value_change(chosen)
+        ui.space()
+        busy = ui.label().classes("text-amber-3")
+        undo: ui.button = ui.button("Undo", icon="undo", on_click=lambda: tab.change(desk.undo, "Undone")).props(
+            "flat no-caps color=white"
+        )
+    tab: Tab = Tab(desk, redraw, tabs.set_value)
+    body: ui.element = kit.box("stack")
+    redraw()
+    watch()
+    ui.timer(0.5, watch)
+
+
+def _read(desk: Desk) -> Campaign | InputError:
+    try:
+        return desk.campaign()
+    except InputError as error:
+        return error
+
+
+def _draw(tab: Tab, view: str, read: Campaign | InputError) -> None:
+    if isinstance(read, Campaign):
+        return VIEWS[view](tab, read)
+    with kit.card("The campaign cannot be read"):
+        kit.failure(str(read))
+        with kit.box("bar"):
+            kit.button("Edit the file", lambda: tab.show("file"), main=True)
+            kit.button("Read it again", tab.redraw)
+            upload("Drop a missing file here", tab.desk.path.parent, lambda _: tab.redraw())
+    return None

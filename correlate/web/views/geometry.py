@@ -1,0 +1,56 @@
+"""The model in three dimensions."""
+
+from collections.abc import Callable
+
+import numpy as np
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.web.figures.solids import Solid, solids_figure, solids_of
+from correlate.web.figures.style import BLANK, Figure
+from correlate.web.states import States
+from correlate.web.views import kit
+from correlate.web.views.background import Pane
+from correlate.web.views.instants import SOLVING, colour_limits, states_of, time_slider
+from correlate.web.views.tab import Tab
+
+
+def geometry_pane(tab: Tab, campaign: Campaign, case: str) -> None:
+    def compute() -> tuple[States, list[Solid]]:
+        states = states_of(tab, campaign, case)
+        return states, solids_of(states.model)
+
+    Pane(SOLVING, compute, lambda found: _geometry(*found))
+
+
+def _geometry(states: States, solids: list[Solid]) -> None:
+    if not solids:
+        kit.empty("view_in_ar", "Nothing to draw", "Meshes, radiating surfaces and rocket modules are shown here.")
+        return
+    names = list(dict.fromkeys(solid.name for solid in solids))
+
+    def compute() -> Figure:
+        chosen = [solid for solid in solids if solid.name in parts.value]
+        values = states.temperatures[instant()]
+        return solids_figure(chosen, values, _range(states, chosen), states.unit, opacity.value or 1.0)
+
+    with kit.card():
+        with kit.box("bar no-wrap"):
+            shown = [name for name in names if name not in ("skin", "insulation")] or names
+            parts = ui.select(names, label="Parts", value=shown, multiple=True).props(kit.FIELD).style("width: 60%")
+            parts.on_value_change(lambda: pane.refresh())
+            kit.muted("Opacity")
+            opacity: ui.slider = ui.slider(min=0.1, max=1, step=0.1, value=1, on_change=lambda: pane.refresh()).style(
+                "width: 160px"
+            )
+        instant: Callable[[], int] = time_slider(states, lambda: pane.refresh())
+        plot = kit.plot(BLANK)
+        pane: Pane[Figure] = Pane("", compute, plot.update_figure)
+
+
+def _range(states: States, solids: list[Solid]) -> tuple[float, float]:
+    """Over all instants, so that a colour means the same along the slider."""
+    extremes = (states.temperatures.min(axis=0), states.temperatures.max(axis=0))
+    return colour_limits(
+        np.concatenate([solid.values(each).ravel() for solid in solids for each in extremes] or [np.zeros(1)])
+    )

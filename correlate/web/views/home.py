@@ -1,0 +1,85 @@
+"""The first page: the folder's campaigns, and ways to start one."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nicegui import ui
+
+from correlate.starting.examples import titles
+from correlate.starting.start import CAMPAIGN, init
+from correlate.web import folder
+from correlate.web.views import kit
+from correlate.web.views.background import Pane, attempt
+from correlate.web.views.reading import Reading
+from correlate.web.views.upload import upload
+
+
+def home_page(trouble: str = "") -> None:
+    with ui.header().classes("items-center").style("background: #1c2430; padding: 12px 24px"):
+        ui.label("thermal-correlate").classes("card-title")
+        ui.label(Path.cwd().name).classes("text-grey-5")
+    if trouble:
+        kit.failure(trouble)
+    with kit.card("Campaigns"):
+        listing = Pane("Looking through the folder", folder.campaigns, _campaigns)
+    with kit.card("Start from your own files"):
+        _own_files(listing.refresh)
+    with kit.card("Start from an example"):
+        kit.muted("Each is made up, and is copied into this folder when you open it.")
+        Pane("Reading the examples", titles, _examples)
+
+
+def _tile(title: str, caption: str, action: Callable[[], Any]) -> None:
+    with ui.item(on_click=action), ui.item_section():
+        ui.item_label(title)
+        ui.item_label(caption).props("caption")
+
+
+def _campaigns(found: dict[Path, str]) -> None:
+    if not found:
+        kit.muted("This folder has none yet. Start one from your files, or from an example.")
+    with kit.box("tiles"):
+        for path, title in found.items():
+            _tile(title, path.as_posix(), partial(ui.navigate.to, kit.address(path)))
+
+
+def _examples(found: dict[str, str]) -> None:
+    with kit.box("tiles"):
+        for name, title in found.items():
+            _tile(title, name, partial(_begin, name, "model", example=name))
+
+
+async def _begin(name: str, view: str, **source: Any) -> None:
+    target = folder.unused(Path(name))
+    if await attempt(lambda: init(target, **source)):
+        ui.navigate.to(kit.address(target / CAMPAIGN, view))
+
+
+def _own_files(relist: Callable[[], None]) -> None:
+    def offer(stored: list[Path]) -> None:
+        known = [
+            path.as_posix() for path in folder.files(Path(), folder.UPLOADS) if path.suffix not in folder.CAMPAIGNS
+        ]
+        sources.set_options(known, value=[name for name in known if name in sources.value or Path(name) in stored])
+        relist()
+
+    async def begin() -> None:
+        keys: dict[str, Any] = {}
+        if not sources.value:
+            ui.notify("Drop in a log or a model first, or choose one.", type="warning")
+        elif await attempt(lambda: keys.update(read=reading.keys(), drift=reading.drift(), over=reading.over())):
+            await _begin(Path(sources.value[0]).stem, "data", sources=sources.value, **keys)
+
+    kit.muted("A logger's file, a model from another tool, or both. You get a commented campaign to go on from.")
+    with kit.box("bar"):
+        upload("Drop files here", Path(), offer)
+        sources = (
+            ui.select([], label="Files", value=[], multiple=True)
+            .props(f"{kit.FIELD} use-chips")
+            .style("min-width: 260px")
+        )
+        reading = Reading({}, lambda: None)
+        kit.button("Start a campaign", begin, main=True)
+    offer([])

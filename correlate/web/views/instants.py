@@ -1,0 +1,49 @@
+"""What the pictures of a solved case share."""
+
+from collections.abc import Callable
+
+import numpy as np
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.measurements.finding import duration_text
+from correlate.web.states import States
+from correlate.web.views import kit
+from correlate.web.views.tab import Tab
+from solver.arrays import Floats
+
+SOLVING = "Solving. The first transient after an installation waits half a minute for a compiler."
+
+
+def states_of(tab: Tab, campaign: Campaign, case: str) -> States:
+    return tab.desk.remembered("states", (campaign, case), lambda: States(campaign, campaign.cases[case]))
+
+
+def time_slider(states: States, moved: Callable[[], None]) -> Callable[[], int]:
+    """Gives the instant that is chosen. A steady case needs no slider."""
+    last = len(states.times) - 1
+    if not last:
+        return lambda: 0
+
+    def changed() -> None:
+        clock.text = duration_text(states.times[instant()])
+        moved()
+
+    def play() -> None:
+        timer.active = not timer.active
+        player.icon = "pause" if timer.active else "play_arrow"
+
+    def instant() -> int:
+        return int(slider.value or 0)
+
+    with kit.box("bar no-wrap"):
+        player = ui.button(icon="play_arrow", on_click=play).props("flat round dense aria-label=Play")
+        slider = ui.slider(min=0, max=last, value=last, on_change=changed).props("aria-label=Time")
+        clock = ui.label(duration_text(states.times[-1])).style("min-width: 70px")
+    timer = ui.timer(0.25, lambda: slider.set_value((instant() + 2) % (last + 2)), active=False)
+    return instant
+
+
+def colour_limits(values: Floats) -> tuple[float, float]:
+    middle, half = (values.max() + values.min()) / 2, max(np.ptp(values) / 2, 0.01)
+    return float(middle - half), float(middle + half)

@@ -1,0 +1,132 @@
+"""The Judge view: how far a fit can be trusted, alone or beside another."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+from urllib.parse import urlencode
+
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.web.figures.runs import intervals_figure, swings_figure
+from correlate.web.runs import Run, runs_of
+from correlate.web.views import kit
+from correlate.web.views.background import Pane
+from correlate.web.views.job import headline, job_panel, keep_or_discard
+from correlate.web.views.tab import Tab
+
+
+def judge_view(tab: Tab, campaign: Campaign) -> None:
+    with kit.box("stack floating"):
+        job_panel(tab, "diagnose", "sensitivity", ended=lambda: pane.refresh())
+    pane = Pane("Reading the results", lambda: runs_of(campaign.path), partial(_draw, tab, campaign))
+
+
+def _draw(tab: Tab, campaign: Campaign, found: list[Run]) -> None:
+    if not found:
+        with kit.empty("fact_check", "No fit yet", "Fits from this page and from the command line are judged here."):
+            kit.button("Go to Tune", lambda: tab.show("tune"), main=True)
+        return
+    runs = {run.folder.as_posix(): run for run in found}
+    labels = {
+        key: f"{r.folder.name}: {kit.shown(r.result['fitness'])} K, {r.ended:%d %b %H:%M}" for key, r in runs.items()
+    }
+    first = tab.chosen("run", next(iter(runs)), runs)
+    others = {"": "nothing"} | {key: label for key, label in labels.items() if key != first}
+    second = tab.chosen("beside", "", others)
+    with kit.card(), kit.box("bar"):
+        tab.remember("run", kit.select("Run", labels, first, 250), tab.redraw)
+        tab.remember("beside", kit.select("Beside", others, second, 250), tab.redraw)
+    shown = [runs[key] for key in (first, second) if key]
+    with kit.box("split", "1fr " * len(shown)):
+        for run in shown:
+            _summary(tab, campaign, run)
+    with kit.card("Values and 95% intervals"), kit.box("split", "1fr 1.4fr" if second else "1fr 1fr"):
+        kit.plot(intervals_figure({run.folder.name: run.result["parameters"] for run in shown}))
+        headings = [word for run in shown for word in (run.folder.name, "95% interval", "Status")]
+        kit.Table(["Parameter", "Unit", *headings], _parameters(shown), words=2).style("max-height: none")
+    for sections in ((_criteria,), (_suspects, _sensitivities)):
+        with kit.box("split", "1fr 1fr" if second or sections[1:] else "1fr"):
+            for section in sections:
+                for run in shown:
+                    section(tab, run)
+
+
+def _summary(tab: Tab, campaign: Campaign, run: Run) -> None:
+    report = run.folder / "report.html"
+    with kit.card():
+        with kit.box("bar"):
+            headline(run)
+        with kit.box("bar"):
+            kit.download("Report", report)
+            kit.download("Calibrated model", run.folder / "calibrated.yaml")
+            kit.download("All files", run.folder, f"{run.folder.name}.zip")
+            ui.link("Open the report", f"/download?{urlencode({'file': report.as_posix(), 'show': 1})}", new_tab=True)
+            ui.space()
+            if run.is_kept_in(campaign):
+                kit.muted("The campaign has these values.").classes("good")
+            else:
+                keep_or_discard(tab, run)
+        kit.notes(run.result["warnings"], "caution")
+        kit.notes(run.result["findings"])
+
+
+def _interval(ends: Sequence[float | None], unit: str = "") -> str:
+    return (
+        f"{' to '.join(kit.shown(end) or '?' for end in ends)} {unit}" if any(end is not None for end in ends) else ""
+    )
+
+
+def _parameters(runs: Sequence[Run]) -> Iterator[list[Any]]:
+    units = {name: entry["unit"] for run in runs for name, entry in run.result["parameters"].items()}
+    for name, unit in units.items():
+        entries = [run.result["parameters"].get(name) for run in runs]
+        cells = [(e["value"], _interval(e["interval"]), e["status"]) if e else ("", "", "") for e in entries]
+        yield [name, unit, *(cell for group in cells for cell in group)]
+
+
+def _criteria(tab: Tab, run: Run) -> None:
+    cases = run.result["cases"]
+    rows = [
+        (
+            f"{c['case']} ({cases[c['case']]['use']})",
+            f"{c['criterion']} of {c['group']}",
+            c["sensor"],
+            c["value"],
+            f"{c['limit']:g} {c['unit'] * (c['unit'] != '1')}",
+            "met" if c["passed"] else "missed",
+        )
+        for c in sorted(run.result["criteria"], key=lambda criterion: criterion["passed"])
+    ]
+    with kit.card(f"Criteria in {run.folder.name}"):
+        kit.Table(["Case", "Criterion", "Worst sensor", "Value", "Limit", ""], rows, words=3)
+
+
+def _offer(tab: Tab, run: Run, command: str, label: str, purpose: str) -> None:
+    kit.muted(purpose)
+    kit.button(label, lambda: tab.start(command, run.folder / "calibrated.yaml", run.folder)).classes("self-start")
+
+
+def _suspects(tab: Tab, run: Run) -> None:
+    with kit.card(f"Suspects in {run.folder.name}"):
+        if (found := run.analysis("diagnosis")) is None:
+            return _offer(
+                tab, run, "diagnose", "Find suspects", "Which sensor, coupling or load would explain what is left?"
+            )
+        ui.label(found["verdict"][0].upper() + found["verdict"][1:]).classes("bad" if found["suspects"] else "good")
+        if found["suspects"]:
+            rows = [
+                (s["group"], s["kind"], s["text"], s["fitness"], f"{s['probability']:.0%}") for s in found["suspects"]
+            ]
+            kit.Table(["Fault", "Kind", "Suspect", "Fitness, K", "Probability"], rows, words=3)
+            kit.muted("Suspects with the same number are rival explanations of one fault.")
+    return None
+
+
+def _sensitivities(tab: Tab, run: Run) -> None:
+    with kit.card(f"Sensitivities in {run.folder.name}"):
+        if (found := run.analysis("sensitivity")) is None:
+            return _offer(tab, run, "sensitivity", "Find sensitivities", "Which parameters do the sensors feel?")
+        kit.plot(swings_figure(found["parameters"]))
+        kit.notes(found["findings"])
+    return None

@@ -1,0 +1,110 @@
+"""The pieces that views are built from. All of them show what they are given as plain text."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from nicegui import ui
+
+from correlate.web.figures.style import Figure
+
+FIELD = "dense outlined options-dense"
+#: The colour of a cell that holds one of these words.
+_TONES = {
+    **dict.fromkeys(("met", "passed", "determined", "within", "steady"), "good"),
+    **dict.fromkeys(("missed", "not passed", "undetermined", "exceeded", "no reading"), "bad"),
+    **dict.fromkeys(("weak", "at_bound", "at risk", "stopped early", "drifting"), "caution"),
+}
+
+
+def box(classes: str, columns: str = "") -> ui.element:
+    """With classes from page.css, and the widths of its columns if it is a grid."""
+    return ui.element().classes(classes).style(f"--columns: {columns}" if columns else "")
+
+
+def card(title: str = "") -> ui.element:
+    with box("stack card") as made:
+        if title:
+            ui.label(title).classes("card-title").props("role=heading aria-level=2")
+    return made
+
+
+def muted(text: str) -> ui.label:
+    return ui.label(text).classes("muted")
+
+
+def notes(lines: Iterable[str], tone: str = "") -> None:
+    for line in lines:
+        muted(f"\N{BULLET} {line}").classes(tone)
+
+
+def failure(message: str) -> None:
+    ui.label(message).classes("failure").props("role=alert")
+
+
+def empty(icon: str, title: str, advice: str) -> ui.element:
+    with box("stack card empty") as made:
+        ui.icon(icon, size="44px", color="grey-5")
+        ui.label(title).classes("card-title")
+        muted(advice)
+    return made
+
+
+def button(label: str, action: Callable[..., Any], main: bool = False, icon: str | None = None) -> ui.button:
+    return ui.button(label, on_click=action, icon=icon).props(f"no-caps {'unelevated' if main else 'outline'}")
+
+
+def download(label: str, path: Path, name: str = "") -> ui.button:
+    address = f"/download?{urlencode({'file': path.as_posix()})}"
+    return button(label, lambda: ui.download.from_url(address, name or path.name), icon="download")
+
+
+def address(campaign: Path, view: str = "") -> str:
+    return f"/campaign?{urlencode({'file': campaign.as_posix(), 'view': view})}"
+
+
+def select(label: str, options: Sequence[Any] | Mapping[Any, str], value: Any, width: int = 170) -> ui.select:
+    listed = dict(options) if isinstance(options, Mapping) else list(options)
+    return ui.select(listed, label=label, value=value).props(FIELD).style(f"min-width: {width}px; max-width: 100%")
+
+
+def entry(label: str, value: str = "", width: int = 130) -> ui.input:
+    return ui.input(label, value=value).props(f"{FIELD} stack-label").style(f"width: {width}px")
+
+
+def plot(figure: Figure) -> ui.plotly:
+    return ui.plotly(figure).style(f"height: {figure['layout']['height']}px")
+
+
+def shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}" if math.isfinite(value) else ""
+    return "" if value is None else str(value)
+
+
+def fixed(value: float, form: str = ".2f") -> str:
+    return format(value, form) if math.isfinite(value) else ""
+
+
+class Table(ui.table):
+    """The first `words` columns are set to the left, and the rest to the right."""
+
+    def __init__(self, headings: Sequence[str], rows: Iterable[Sequence[object]] = (), words: int = 1) -> None:
+        sides = ["left" if k < words else "right" for k in range(len(headings))]
+        columns = [
+            {"name": f"c{k}", "field": f"c{k}", "label": heading, "align": sides[k], ":classes": f"row => row.t{k}"}
+            for k, heading in enumerate(headings)
+        ]
+        super().__init__(columns=columns, rows=[], row_key="row")
+        self.props("dense flat wrap-cells hide-bottom")
+        self.fill(rows)
+
+    def fill(self, rows: Iterable[Sequence[object]]) -> None:
+        texts = [[shown(value) for value in row] for row in rows]
+        self.rows = [
+            {"row": number, **{f"c{k}": text for k, text in enumerate(row)}}
+            | {f"t{k}": _TONES.get(text, "") for k, text in enumerate(row) if k}
+            for number, row in enumerate(texts)
+        ]

@@ -1,0 +1,158 @@
+"""The Live view: a test while it runs."""
+
+import math
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.stretches import model_case
+from correlate.criteria import DEFAULT_MAX
+from correlate.following.follower import Follower
+from correlate.following.status import Status
+from correlate.measurements.finding import duration_text
+from correlate.measurements.plateaus import window_keys
+from correlate.web import edits
+from correlate.web.desk import stamp
+from correlate.web.figures.agreement import agreement_figure
+from correlate.web.figures.style import BLANK, Figure
+from correlate.web.runs import next_folder, runs_of
+from correlate.web.views import kit
+from correlate.web.views.background import Pane
+from correlate.web.views.data import choose_log
+from correlate.web.views.instants import SOLVING
+from correlate.web.views.job import job_panel
+from correlate.web.views.reading import Reading
+from correlate.web.views.stretch import new_name
+from correlate.web.views.tab import Tab
+
+MOST_ROWS = 300
+
+
+def live_view(tab: Tab, campaign: Campaign) -> None:
+    with kit.card(), kit.box("bar"):
+        path = choose_log(tab, campaign)
+        if path:
+            like = tab.chosen("like", model_case(campaign, path).name, campaign.cases)
+            tab.remember("like", kit.select("Inputs as in", list(campaign.cases), like), tab.redraw)
+            reading = Reading(tab.desk.choices, tab.redraw, with_keys=False)
+        ui.space()
+        age = kit.muted("" if path else "Logs beside the campaign, or below it, are offered here.")
+    if not path:
+        kit.empty(
+            "sensors", "No log is being followed", "Have the logger write into the served folder, and choose its file."
+        )
+        return
+    job_panel(tab, "fit")
+    seen, board = stamp([path]), Board(tab, campaign)
+
+    def compute() -> tuple[Status, Figure]:
+        kept = next((run.folder / "result.json" for run in runs_of(campaign.path) if run.is_kept_in(campaign)), None)
+        status = Follower(campaign, like, path, kept, reading.drift(), reading.over()).status()
+        history = status.history[status.history["unit"] == campaign.unit]
+        return status, agreement_figure(history, campaign.unit, campaign.section.criteria.max or DEFAULT_MAX, 430)
+
+    def look() -> None:
+        nonlocal seen
+        age.text = _age(path)
+        if not pane.is_busy and seen != (seen := stamp([path])):
+            pane.refresh()
+
+    pane = Pane(SOLVING, compute, board.draw, board.update)
+    ui.timer(1.0, look)
+
+
+def _age(path: Path) -> str:
+    written = stamp([path])[0]
+    return (
+        f"Last written {duration_text(round(max(time.time() - written[0] / 1e9, 0)))} ago"
+        if written
+        else "The file is gone"
+    )
+
+
+class Board:
+    """Its parts are made once and then filled, so that zoom and scrolling outlast an update."""
+
+    def __init__(self, tab: Tab, campaign: Campaign) -> None:
+        self._tab, self._campaign = tab, campaign
+        self._offered: dict[str, dict[str, Any]] = {}
+
+    def draw(self, outcome: tuple[Status, Figure]) -> None:
+        unit = self._campaign.unit
+        self._offers = kit.box("stack")
+        with kit.box("split", "1.15fr 1fr"):
+            with kit.card():
+                with kit.box("bar"):
+                    self._clock, self._verdict = ui.label().classes("big"), ui.label().classes("card-title")
+                self._plot = kit.plot(BLANK).style("height: 430px")
+            with kit.card("Channels"):
+                self._channels = kit.Table(
+                    ["Sensor", "", unit, "Model", "Off, K", "Drift, K", "To come, K", "Steady in"], words=2
+                )
+                self._notes = kit.box("stack").style("gap: 2px")
+        with kit.box("split", "1.15fr 1fr"):
+            with kit.card("Margins to limits"):
+                self._margins = kit.Table(["Name", "Limit", "", unit, "Margin, K", "With its band, K"], words=3)
+                self._no_limits = kit.muted("The campaign has no `limits`.")
+            with kit.card("Nodes with no sensor"):
+                self._estimates = kit.Table(["Node", "Model", "Estimate", "95% band"])
+        self.update(outcome)
+
+    def update(self, outcome: tuple[Status, Figure]) -> None:
+        status, figure = outcome
+        self._clock.text = f"{duration_text(status.time)}, {status.rows:,} rows"
+        exceeded = int((status.margins["status"] == "exceeded").sum())
+        self._verdict.text = f"Limits exceeded: {exceeded}" if exceeded else "Steady" if status.steady else "Not steady"
+        self._verdict.classes(replace=f"card-title {'bad' if exceeded else 'good' if status.steady else 'caution'}")
+        self._plot.update_figure(figure)
+        self._channels.fill(map(_channel, status.channels.itertuples()))
+        self._margins.fill(
+            (m.name, f"{m.side} {m.limit:g}", m.status, *map(kit.fixed, (m.temperature, m.margin, m.band_margin)))
+            for m in status.margins.head(MOST_ROWS).itertuples()
+        )
+        self._margins.visible, self._no_limits.visible = not status.margins.empty, status.margins.empty
+        unsensed = status.estimates.query("~sensed").head(MOST_ROWS)
+        self._estimates.fill(
+            (e.node, kit.fixed(e.model), kit.fixed(e.estimate), f"{e.low:.1f} to {e.high:.1f}")
+            for e in unsensed.itertuples()
+        )
+        with self._notes.clear():
+            kit.notes(status.notes)
+        self._offer(status)
+
+    def _offer(self, status: Status) -> None:
+        """A button stays in place while its phase goes on, and takes the phase as it is by then."""
+        offered = {window_keys(plateau)["start"]: keys for plateau, keys in status.offers[-3:]}
+        if len(offered) != len(self._offered) or not offered:
+            self._labels = []
+            with self._offers.clear():
+                for k in range(len(offered)):
+                    with kit.card().style("border-color: #1b7a48"), kit.box("bar"):
+                        self._labels.append(ui.label().classes("card-title good"))
+                        ui.space()
+                        kit.button("Add it as a case and refit", partial(self._refit, k), main=True)
+        self._offered, self._offers.visible = offered, bool(offered)
+        for label, (plateau, _) in zip(self._labels, status.offers[-3:], strict=True):
+            label.text = f"A phase has settled: {' to '.join(window_keys(plateau).values())}"
+
+    async def _refit(self, position: int) -> None:
+        tab, keys = self._tab, list(self._offered.values())[position]
+        if await tab.edit(edits.add_case(new_name(self._campaign, "plateau"), keys), "The case is saved"):
+            tab.start("fit", tab.desk.path, next_folder(tab.desk.path))
+
+
+def _channel(channel: Any) -> list[str]:
+    state = "steady" if channel.steady else "drifting" if math.isfinite(channel.drift) else "too early"
+    return [
+        channel.sensor,
+        state if math.isfinite(channel.measured) else "no reading",
+        *map(kit.fixed, (channel.measured, channel.model)),
+        kit.fixed(channel.residual, "+.2f"),
+        kit.fixed(channel.drift),
+        kit.fixed(channel.to_come, "+.1f") * (not channel.steady),
+        duration_text(float(f"{channel.steady_in:.2g}")) if channel.steady_in > 0 else "",
+    ]

@@ -1,0 +1,104 @@
+"""Making a case or a mask of a stretch of a log."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import count
+from typing import Any
+
+from nicegui import ui
+
+from correlate.campaign.campaign import Campaign
+from correlate.campaign.document import parse_value
+from correlate.campaign.rewriting import Change
+from correlate.campaign.stretches import case_on, model_case, windows_on, written
+from correlate.errors import InputError
+from correlate.measurements.log import Log
+from correlate.measurements.plateaus import Plateau, window_keys
+from correlate.web import edits
+from correlate.web.views import kit
+from correlate.web.views.tab import Tab
+
+
+def new_name(campaign: Campaign, stem: str) -> str:
+    return next(name for k in count(1) if (name := f"{stem}_{k}") not in campaign.cases)
+
+
+class Stretch:
+    def __init__(
+        self, tab: Tab, campaign: Campaign, log: Log, entries: list[dict[str, Any]], plateaus: Sequence[Plateau]
+    ) -> None:
+        self._tab, self._campaign, self._log, self._entries = tab, campaign, log, entries
+        with kit.box("bar"):
+            kit.muted("Plateaus:" if plateaus else "No plateau meets the criterion above.")
+            for plateau in plateaus[:40]:
+                label = " to ".join(window_keys(plateau).values())
+                ui.chip(label, color="green-1", on_click=partial(self.take, plateau.start, plateau.end)).props("dense")
+        with kit.box("bar"):
+            self._start, self._end = kit.entry("From", width=110), kit.entry("To", width=110)
+            kit.button("Make a case", self._ask_for_case, main=True)
+            kit.button("Mask", self._mask)
+            self._only = ui.select(list(log.columns), label="only these channels", value=[], multiple=True)
+            self._only.props(kit.FIELD).style("min-width: 190px")
+
+    def take(self, start: float, end: float) -> None:
+        stretch = Plateau(max(start, 0), min(end, self._log.duration), 0, {})
+        self._start.value, self._end.value = window_keys(stretch).values()
+
+    def _window(self) -> dict[str, Any]:
+        fields = {"start": self._start, "end": self._end}
+        return {key: parse_value(field.value) for key, field in fields.items() if field.value}
+
+    async def _mask(self) -> None:
+        mask = self._window() | ({"only": self._only.value} if self._only.value else {})
+
+        def change(campaign: Campaign) -> Change:
+            if not mask:
+                raise InputError("drag over the stretch to mask first")
+            start, end = self._log.seconds(mask.get("start", 0)), self._log.seconds(mask.get("end", self._log.duration))
+            names = [c.name for c, w in windows_on(campaign, self._log.paths[0]) if w.start <= end and start <= w.end]
+            if not names:
+                raise InputError("no case uses this stretch, so there is nothing to mask")
+            return edits.add_mask(names, mask)(campaign)
+
+        await self._tab.edit(change, "The mask is saved")
+
+    def _ask_for_case(self) -> None:
+        campaign, inputs = self._campaign, dict[str, ui.input]()
+
+        def list_inputs() -> None:
+            inputs.clear()
+            with fields.clear():
+                for key, value in (written(campaign.cases[like.value], "inputs") or {}).items():
+                    inputs[key] = kit.entry(str(key), str(value), 215)
+
+        async def add() -> None:
+            keys = case_on(self._entries, campaign.cases[like.value], self._window(), kind.value == "transient")
+            keys |= {"inputs": {key: _quantity(field.value) for key, field in inputs.items()}} if inputs else {}
+            keys |= {"use": use.value} if use.value != "fit" else {}
+            if await self._tab.edit(
+                edits.add_case((name.value or "").strip(), keys), "The case is saved", redraw=False
+            ):
+                dialog.close()
+                self._tab.redraw()
+
+        with ui.dialog(value=True) as dialog, kit.card("A new case").style("width: 720px; max-width: 95vw"):
+            kit.muted(f"From {self._start.value or 'the first row'} to {self._end.value or 'the last row'}.")
+            with kit.box("bar"):
+                name = kit.entry("Name", new_name(campaign, "case"), 170)
+                kind = kit.select("Kind", ["steady", "transient"], "steady", 120)
+                use = kit.select("Use", ["fit", "validate"], "fit", 120)
+                like = kit.select("Set up like", list(campaign.cases), model_case(campaign, self._log.paths[0]).name)
+            kit.muted(
+                f"An input is a number, or an expression of the log's columns: {', '.join(self._log.columns[:40])}"
+            )
+            fields = kit.box("bar")
+            like.on_value_change(list_inputs)
+            list_inputs()
+            with kit.box("bar"):
+                kit.button("Add the case", add, main=True)
+                kit.button("Cancel", dialog.close)
+
+
+def _quantity(typed: str | None) -> Any:
+    """A number as one, and an expression as text, whatever YAML would make of its commas and colons."""
+    return value if isinstance(value := parse_value(typed or ""), int | float) else typed

@@ -1,0 +1,57 @@
+"""What the views of one browser tab share."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, TypeVar
+
+from nicegui import ui
+from nicegui.elements.mixins.value_element import ValueElement
+
+from correlate.web.desk import Desk, stamp
+from correlate.web.edits import Edit
+from correlate.web.jobs import Job
+from correlate.web.views.background import attempt
+
+E = TypeVar("E", bound=ValueElement[Any])
+
+
+class Tab:
+    """`redraw` builds the present view anew, and `show` goes to another."""
+
+    def __init__(self, desk: Desk, redraw: Callable[[], None], show: Callable[[str], object]) -> None:
+        self.desk, self.redraw, self.show = desk, redraw, show
+        self.seen, self.editing = stamp([desk.path]), 0
+
+    def chosen(self, key: str, default: Any, among: Collection[Any] | None = None) -> Any:
+        """What the user last chose, if that is still on offer."""
+        value = self.desk.choices.get(key, default)
+        return value if among is None or value in among else default
+
+    def remember(self, key: str, element: E, then: Callable[[], None] | None = None) -> E:
+        def changed(event: Any) -> None:
+            self.desk.choices[key] = event.value
+            if then:
+                then()
+
+        return element.on_value_change(changed)
+
+    async def change(self, action: Callable[[], object], done: str = "", redraw: bool = True) -> bool:
+        """Do something that writes the campaign file."""
+        self.editing += 1
+        try:
+            worked = await attempt(action, done)
+        finally:
+            self.seen, self.editing = stamp([self.desk.path]), self.editing - 1
+        if worked and redraw:
+            self.redraw()
+        return worked
+
+    async def edit(self, edit: Edit, done: str = "Saved in the campaign", redraw: bool = True) -> bool:
+        return await self.change(lambda: self.desk.edit(edit), done, redraw)
+
+    def start(self, command: str, file: Path, out: Path, **options: Any) -> None:
+        desk = self.desk
+        if desk.job and desk.job.is_active:
+            ui.notify(f"'{desk.job.command}' is still running; wait for it, or stop it", type="warning")
+        else:
+            desk.job = Job(command, file, out, options, desk.allow_command)
