@@ -17,8 +17,11 @@ class UnitsSection(Section):
     """The units of a deck, where it does not tell them or tells them wrongly."""
 
     temperature: Literal["K", "degC", "degR", "degF"] | None = None
+    """The scale of the deck's temperatures."""
     energy: Literal["J", "mJ", "kJ", "Wh", "cal", "kcal", "Btu"] | None = None
+    """The unit of energy in its capacities, conductors and loads."""
     time: Literal["s", "min", "h"] | None = None
+    """The unit of its times and rates."""
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The keys that settle how a table is read, where the file alone does not tell."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from correlate.section import Section
 
@@ -53,10 +53,7 @@ class TableOptions(Section):
 class TableFile(TableOptions):
     """A table in a file. A bare file name will do."""
 
+    shorthand = "file"
+
     file: str
     """The path, relative to the campaign file."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given

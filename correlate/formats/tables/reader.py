@@ -43,7 +43,7 @@ def read_table(
     clutter.skip(grid, clutter.summaries(grid), "summary row", notes)
     if not layout.header:
         names = [_letters(column) for column in range(grid.width)]
-    return Table(grid, _columns(grid, names, units, notes), notes)
+    return Table(grid, _columns(grid, names, units, notes), notes, layout.header)
 
 
 def _numeric(source: Source, layout: Layout, names: list[str], expect: Sequence[str]) -> list[int]:

@@ -1,5 +1,6 @@
 """A table with named columns, read as text, expressions or numbers."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,14 +20,20 @@ from correlate.formats.tables.notes import on_lines
 from correlate.formats.tables.numbers import column_numbers
 from solver.arrays import Floats, Ints
 
+_BRACKETED = re.compile(r"\(\s*[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+\s*)?\)")
+
 
 class Table:
     """The rows of a file below its header. Any method takes a column by any name that `find` accepts."""
 
-    def __init__(self, grid: Grid, columns: Sequence[tuple[int, str, str | None]], notes: list[str]) -> None:
+    def __init__(
+        self, grid: Grid, columns: Sequence[tuple[int, str, str | None]], notes: list[str], header_line: int
+    ) -> None:
         """`columns` holds the position in the grid, the name and the unit of each."""
         self.path = grid.source.path
         self.columns = tuple(name for _, name, _ in columns)
+        #: The line of the names, or 0 if there is none.
+        self.header_line = header_line
         self.lines: Ints = grid.lines
         self.rows = len(self.lines)
         self.decimal = grid.decimal
@@ -72,12 +79,22 @@ class Table:
         cells = self.text(column)
         if not all(map(str.isascii, cells)):
             cells = each(typed, cells)
+        self._refuse_brackets(cells, column)
         if self.decimal == ",":
             self._refuse_thousands(cells, column)
             return each(with_points, cells)
         if self._grid.source.delimiter != "," and "," in "".join(cells):
             return each(stray_commas_as_points, cells)
         return cells
+
+    def _refuse_brackets(self, cells: Texts, column: str) -> None:
+        """A spreadsheet's accounting format shows -170.5 as (170.5), which as an expression is positive."""
+        for row, cell in enumerate(cells if "\n(" in "\n" + "\n".join(cells) else ()):
+            if _BRACKETED.fullmatch(cell):
+                cause = (
+                    f"'{cell[:60]}' in column '{column}' may be negative, as in accounts; write a minus or no brackets"
+                )
+                raise InputError(cause, self.path, int(self.lines[row]))
 
     def _refuse_thousands(self, cells: Texts, column: str) -> None:
         """Among decimal commas, 1.200 may be either a thousand and more or a little over one."""
