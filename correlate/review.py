@@ -1,13 +1,14 @@
 """What looks wrong in a campaign that could be read: things to look at, not errors."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
+from correlate.campaign.temperatures import ROOM
 from correlate.campaign.window import Window
 from correlate.measurements.finding import Finding
 from correlate.measurements.health import findings
@@ -15,23 +16,26 @@ from correlate.measurements.trend import drift_warning
 from correlate.problem.problem import Comparison, Problem
 from correlate.problem.runners import FAILURES, SteadyRunner
 from correlate.residuals import Predictions
+from correlate.units import KELVIN
 from solver import solve_steady
 from solver.arrays import Floats
 from solver.expressions.operators import Op
-from solver.expressions.tree import TIME, TIMED, walk
+from solver.expressions.tree import STATEFUL, TIME, TIMED, walk
 from solver.model.parts import RADIATIVE
 from solver.network.soundness import listed
 
-_OPTICAL_NAME = re.compile(r"(eps(ilon)?|emiss\w*|alpha|absorp\w*)(_\w+|\d*)", re.IGNORECASE)
-_FACTOR_NAME = re.compile(r"scale|factor|ratio|area|mult", re.IGNORECASE)
+#: K. A test that never gets warmer is rarer than a campaign whose numbers are in degC.
+CRYOGENIC = 120.0
 
 
 def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[str]:
-    warnings = [*campaign.warnings, *_parameters(campaign, problem)]
+    warnings = [*campaign.warnings, *_too_few(campaign, problem), *_units_throughout(campaign)]
     faults: dict[int, list[Finding]] = {}
     for comparison in problem.comparisons:
         case = campaign.cases[comparison.name]
-        found = [*_units(campaign, comparison, nominal[case.name]), *_model(case, comparison)]
+        warnings += _units_apart(campaign, case, comparison, nominal[case.name])
+        warnings += _loose_nodes(campaign, case, comparison)
+        found = list(_model(case, comparison))
         found += [*_other_states(comparison, problem.nominal), *_short_tables(case, comparison)]
         if window := case.window:
             if id(window.log) not in faults:
@@ -41,30 +45,50 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
     return list(dict.fromkeys(warnings))
 
 
-def _parameters(campaign: Campaign, problem: Problem) -> Iterator[str]:
-    beyond_one = [
-        name
-        for name, parameter in campaign.parameters.items()
-        if _OPTICAL_NAME.fullmatch(name) and not _FACTOR_NAME.search(name)
-        if parameter.unit in ("", "-") and parameter.value <= 1 < parameter.max
-    ]
-    if beyond_one:
-        yield f"named like an emissivity or absorptivity, but with a max above 1: {listed(beyond_one, 5)}"
+def _too_few(campaign: Campaign, problem: Problem) -> Iterator[str]:
     readings = sum(len(case.points) for case in problem.fitted)
     if 0 < readings < len(campaign.parameters):
         yield f"{len(campaign.parameters)} parameters are tuned to only {readings} readings"
 
 
-def _units(campaign: Campaign, comparison: Comparison, predicted: Floats) -> Iterator[str]:
-    points = comparison.points
-    if campaign.unit == "degF" or not points.is_temperature.any():
+def _units_apart(campaign: Campaign, case: Case, comparison: Comparison, predicted: Floats) -> Iterator[str]:
+    """Of the first sensor that the model misses by about the 273 K between kelvin and degC."""
+    points, other = comparison.points, {"degC": "kelvin", "K": "degC"}.get(campaign.unit)
+    apart = pd.Series(predicted - points.measured).groupby(points.sensor).median()
+    for measurement in case.measurements if other else ():
+        name = measurement.sensor.name
+        if measurement.sensor.is_temperature and 200 < abs(apart[name]) < 350:
+            doubted = "the reading" if (apart[name] < 0) == (other == "kelvin") else "a temperature of the model"
+            cause = f"the model is {abs(apart[name]):.0f} K {'above' if apart[name] > 0 else 'below'} '{name}'"
+            question = f"Is {doubted} in {other}? The `temperature_unit` is {campaign.unit}"
+            yield measurement.place.remark(f"case '{case.name}': {cause}. {question}")
+            return
+
+
+def _units_throughout(campaign: Campaign) -> Iterator[str]:
+    """Model and readings agree where both are in the wrong unit, so only their size can tell."""
+    measured = [m for case in campaign.cases.values() for m in case.measurements if m.sensor.is_temperature]
+    if not measured:
         return
-    apart = float(np.median((predicted - points.measured)[points.is_temperature]))
-    if 200 < abs(apart) < 350:
-        other = "kelvin" if campaign.unit == "degC" else "degC"
-        yield f"model and measurements are {abs(apart):.0f} K apart. Is one in {other}? The unit is {campaign.unit}"
-    elif campaign.unit == "degC" and points.measured[points.is_temperature].min() > 273.15 + 230:
-        yield "every reading is above 230 degC. If they are in kelvin, set `temperature_unit: K`"
+    lowest, highest = min(m.values.min() for m in measured), max(m.values.max() for m in measured)
+    every, place = f"every reading, such as that of '{measured[0].sensor.name}',", measured[0].place
+    if campaign.unit == "degC" and lowest > KELVIN["degC"][1] + ROOM[0]:
+        yield place.remark(f"{every} is above {ROOM[0]:g} degC. If they are in kelvin, set `temperature_unit: K`")
+    if campaign.unit == "K" and highest < CRYOGENIC:
+        yield place.remark(f"{every} is below {CRYOGENIC:g} K. If they are in degC, set `temperature_unit: degC`")
+
+
+def _loose_nodes(campaign: Campaign, case: Case, comparison: Comparison) -> Iterator[str]:
+    """A transient can be solved with them, but they only store their loads."""
+    model = comparison.runner.model
+    if case.times is None or campaign.is_external or len(case.model.nodes) < 2:
+        return
+    tied, power = model.nodes.boundary.given | model.nodes.auxiliary, model.loads.power
+    tied[model.couplings.source] = tied[model.couplings.target] = True
+    tied[model.loads.node[np.array([bool(term.uses & STATEFUL) for term in power.terms], bool)[power.term]]] = True
+    if loose := list(model.nodes.name[~tied]):
+        cause = f"no coupling reaches {listed(loose, 5)}; add one, or leave out the node"
+        yield campaign.node_places.get(loose[0], case.place).remark(cause)
 
 
 def _model(case: Case, comparison: Comparison) -> Iterator[str]:

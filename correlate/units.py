@@ -12,6 +12,9 @@ KELVIN: dict[str, tuple[float, float]] = {
     "degF": (5 / 9, 459.67 * 5 / 9),
 }
 
+#: Ends the message about a temperature below absolute zero, in a campaign of each unit.
+ABSOLUTE_ZERO_HINT = {"K": "; if it is in degC, add 273.15 or set `temperature_unit: degC`", "degC": "", "degF": ""}
+
 SECONDS: dict[str, float] = {
     name: seconds
     for seconds, names in {
@@ -24,7 +27,7 @@ SECONDS: dict[str, float] = {
     for name in names.split()
 }
 
-_WITH_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
+_WITH_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
 _CLOCK = re.compile(r"([-+]?)(\d+):([0-5]\d):([0-5]\d(?:\.\d*)?)")
 
 

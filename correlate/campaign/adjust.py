@@ -3,13 +3,13 @@
 import numpy as np
 
 from correlate.campaign.document import Place
+from correlate.campaign.keys import Keys
 from correlate.campaign.parts import selected
 from correlate.campaign.schema.model import AdjustSection
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
 from solver import Model
 from solver.arrays import Bools, Ints
-from solver.expressions.operators import Op
 from solver.expressions.tree import Expr
 from solver.model import edits
 from solver.model.parts import COUPLING_KINDS, RADIATIVE
@@ -66,12 +66,7 @@ def _couplings(model: Model, section: AdjustSection, place: Place) -> Ints:
 
 def _optical(model: Model, nodes: Bools, section: AdjustSection, scope: Scope, place: Place) -> Model:
     key = "absorptivity" if section.emissivity is None else "emissivity"
-    value = scope.expression(getattr(section, key), place / key)
-    if value.op is Op.SYMBOL:
-        scope.optical.add(value.payload)
-    if value.value is not None and not 0 <= value.value <= 1:
-        raise (place / key).error(f"an {key} lies between 0 and 1")
-    ratio = value / (section.nominal or 1.0)
+    ratio = (Keys(section, scope, place) / key).optical() / (section.nominal or 1.0)
     if key == "absorptivity":
         sunlit = nodes[model.loads.node] & np.isin(model.loads.kind, ["solar", "albedo"])
         if not sunlit.any() and np.any(nodes[model.loads.node]):

@@ -4,10 +4,12 @@ from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
+from unicodedata import normalize
 
 from correlate.access import permitted
 from correlate.campaign.document import Place
 from correlate.errors import InputError, suggestion
+from correlate.formats.files import is_file
 from correlate.formats.tables import Matrix, Table, TableOptions, read_matrix, read_table
 from correlate.measurements.log import Log, LogFile, read_log
 
@@ -27,17 +29,17 @@ class Files:
 
     def path(self, written: str, place: Place) -> Path:
         """The file named at `place`. Backslashes are taken as separators, for campaigns made on Windows."""
-        path = self.folder / written.replace("\\", "/")
+        name = Path(written.replace("\\", "/"))
         with suppress(RuntimeError, ValueError):  # a name that only begins like a home folder
-            path = self.folder / Path(written.replace("\\", "/")).expanduser()
+            name = name.expanduser()
+        # A Mac stores an accent apart from its letter, and other systems tell the two spellings apart.
+        spellings = [self.folder / name, self.folder / normalize("NFD", str(name))]
         try:
-            found = permitted(path).is_file()
+            path = next(filter(is_file, spellings), None)
         except InputError as error:
             raise place.error(f"'{written}': {error.cause}") from None
-        except OSError as error:
-            raise place.error(f"'{written}' cannot be read: {error.strerror}") from None
-        if not found:
-            raise place.error(f"there is no file '{written}'{suggestion(path.name, _beside(path))}")
+        if path is None:
+            raise place.error(f"there is no file '{written}'{suggestion(name.name, _beside(spellings[0]))}")
         self.references.append((place / "file", path))
         self.paths[path] = None
         return path

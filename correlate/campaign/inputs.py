@@ -40,9 +40,11 @@ class Defining:
             inputs = self._with_phase(inputs, phase, k)
         inputs |= {name: number(value) for name, value in overrides.items() if name in inputs}
         needed = self._needed(used, inputs)
-        for name in inputs.keys() - needed:
-            self.scope.warn(f"case '{self.name}': the input '{name}' is not used")
-        for name in self.shared.keys() & needed if self.window else ():
+        for name in sorted(inputs.keys() - needed):
+            hint = suggestion(name, [other for other in needed if other not in inputs])
+            cause = f"the input '{name}' is not used{hint if 'did you mean' in hint else ''}"
+            self.scope.warn(f"case '{self.name}': {cause}", self.place / "inputs" / name)
+        for name in sorted(self.shared.keys() & needed) if self.window else ():
             if self.window and name in self.window.log.columns:
                 self.scope.warn(
                     f"'{name}' is a parameter and a column of the log; write column(\"{name}\") for the column"

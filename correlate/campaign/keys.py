@@ -8,7 +8,6 @@ from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
 from correlate.section import Section
 from solver import Model
-from solver.expressions.operators import Op
 from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, names, number
 
@@ -61,8 +60,8 @@ class Keys:
 
     def optical(self, zero: bool = True) -> Expr:
         expression = self.amount(zero, most=1)
-        if expression.op is Op.SYMBOL:
-            self.scope.optical.add(expression.payload)
+        if expression.value is None:
+            self.scope.optical.setdefault(expression, (self.key, self.place))
         return expression
 
     def settled(self, reason: str) -> float:

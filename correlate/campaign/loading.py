@@ -2,26 +2,33 @@
 
 import hashlib
 import json
+import math
 import os
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from unicodedata import normalize
 
 from correlate.access import permitted
 from correlate.campaign.assembly import case_model, timed_case, without_absent
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case, read_case
-from correlate.campaign.document import Place, read_document, validate
+from correlate.campaign.document import Place, read_document
 from correlate.campaign.files import Files
 from correlate.campaign.imports import Imports
 from correlate.campaign.lookups import read_function
 from correlate.campaign.measurements import Gathering
+from correlate.campaign.optical import refuse_beyond_one, warn_beyond_one
 from correlate.campaign.parameters import Parameter, read_values, tuned
 from correlate.campaign.priors import read_priors
 from correlate.campaign.program import has_model, read_program, stand_in
-from correlate.campaign.schema.campaign import CampaignSection
+from correlate.campaign.schema.campaign import FORMAT, CampaignSection
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, is_present, read_sensor
+from correlate.campaign.temperatures import check_temperatures
+from correlate.campaign.validation import validate
 from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
 from correlate.formats.models import format_of
@@ -51,15 +58,24 @@ def load(
     under `external` is run only with `allow_command`.
     """
     file = permitted(Path(path))
+    given = {normalize("NFC", name): _finite(name, value) for name, value in (values or {}).items()}
     if not is_foreign(file):
-        return read_campaign(*read_document(file), values or {}, allow_command)
+        return read_campaign(*read_document(file), given, allow_command)
     text = f"format: 1\nmodel:\n  file: {json.dumps(file.name, ensure_ascii=False)}\n"
     # A plain mapping has no lines, which would be taken for the model file's.
     content = {"format": 1, "model": {"file": file.name}}
-    return read_campaign(text, Place(file, None, content), values or {})
+    return read_campaign(text, Place(file, None, content), given)
+
+
+def _finite(name: str, value: float) -> float:
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise InputError(f"the value of '{name}' should be a finite number, not {value!r}")
 
 
 def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_command: bool = False) -> Campaign:
+    _refuse_newer(top)
     section = validate(CampaignSection, top)
     scope = Scope(section.temperature_unit, Files(top.file.parent))
     for name, table in section.tables.items():
@@ -69,8 +85,12 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_c
     scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
     cases = _read_cases(section, values, overrides, imports, top, allow_command)
-    parameters = tuned(section.parameters, scope, top / "parameters")
+    parameters = tuned(section.parameters, scope)
     _check_names(section, cases, parameters, values, overrides, scope, top)
+    for case in cases.values():
+        refuse_beyond_one(case, parameters, scope, top / "parameters")
+        check_temperatures(case, scope, top)
+    warn_beyond_one(section.parameters, cases, scope, top / "parameters")
     prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
     scope.files.release()
     return Campaign(
@@ -91,6 +111,15 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_c
         imports.waivers,
         imports.origins,
     )
+
+
+def _refuse_newer(top: Place) -> None:
+    """For its format, not for the keys that a later release added."""
+    found = re.match(r"\d+(\.\d+)?", str(top.content.get("format")))
+    if found and float(found[0]) > FORMAT:
+        raise (top / "format").error(
+            f"this is format {found[0]}, and this release reads up to {FORMAT}; please upgrade"
+        )
 
 
 def _varied(section: CampaignSection) -> set[str]:
@@ -166,12 +195,12 @@ def _check_names(
         used |= set(names([*case.expressions, *case.model.constants.values()]))
         for name in case.inputs.keys() & parameters.keys():
             raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
-        for name in {*section.criteria.groups, *case.section.criteria.groups} - groups:
+        for name in sorted({*section.criteria.groups, *case.section.criteria.groups} - groups):
             hint = suggestion(name, sorted(filter(None, groups)))
-            place = (case.place if name in case.section.criteria.groups else top) / "criteria"
+            place = (case.place if name in case.section.criteria.groups else top) / "criteria" / "groups" / name
             raise place.error(f"the criteria name '{name}', which is no group or sensor{hint}")
     for name in overrides.keys() - known:
         raise InputError(f"there is no parameter or input '{name}' to set{suggestion(name, sorted(known))}")
     for name in parameters:
         if name not in used:
-            scope.warn(f"the parameter '{name}' is tuned, but nothing uses it")
+            scope.warn(f"the parameter '{name}' is tuned, but nothing uses it", top / "parameters" / name)

@@ -12,7 +12,7 @@ from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, node_sensor
 from correlate.campaign.window import Window
 from correlate.errors import suggestion
-from correlate.units import KELVIN, to_si
+from correlate.units import ABSOLUTE_ZERO_HINT, KELVIN, to_si
 from solver import Model
 from solver.arrays import Floats
 
@@ -31,6 +31,7 @@ class Measurement:
     time: Floats
     values: Floats
     samples: Floats
+    place: Place
     since: Floats | None = None
 
 
@@ -73,7 +74,7 @@ class Gathering:
                     cause = f"'{name}' is a boundary, so its measurement is not compared"
                 elif reading.typed:
                     raise reading.place.error(cause)
-                self.scope.warn(f"{reading.place.file.name}: {cause}")
+                self.scope.warn(cause, reading.place)
 
     def _is_boundary(self, node: str) -> bool:
         return bool(self.model.nodes.boundary.given[self.model.index[node]])
@@ -102,16 +103,20 @@ class Gathering:
         slope, offset = KELVIN[self.scope.unit] if sensor.is_temperature else (sensor.section.factor, 0.0)
         for name, reading in readings.items():
             if sensor.is_temperature and (lowest := reading.values.min()) * slope + offset < 0:
-                hint = "" if reading.typed else "; if that marks a fault, list it under `missing`, or mask it"
+                hint = ABSOLUTE_ZERO_HINT[self.scope.unit]
+                hint += "" if reading.typed else "; if that marks a fault, list it under `missing`, or mask it"
                 raise reading.place.error(f"'{name}' reads {lowest:g} {self.scope.unit}, below absolute zero{hint}")
         for name, reading in readings.items():
             if np.isnan(reading.time).all() and np.ptp(reading.values) > 0:
-                self.scope.warn(f"case '{self.name}': '{name}' is given {reading.values.size} times; the mean is taken")
+                cause = f"'{name}' is given {reading.values.size} times; the mean is taken"
+                self.scope.warn(f"case '{self.name}': {cause}", reading.place)
         means = [slope * reading.values.mean() for reading in readings.values()]
         if sensor.is_temperature and np.ptp(means) > DISAGREEMENT:
             self.scope.warn(f"case '{self.name}': {' and '.join(readings)} differ by {np.ptp(means):.1f} K")
         time, values = _steady(readings.values()) if self.section.kind == "steady" else _history(readings.values())
-        return Measurement(sensor, time, slope * values + offset, np.ones(time.size))
+        return Measurement(
+            sensor, time, slope * values + offset, np.ones(time.size), next(iter(readings.values())).place
+        )
 
     def _logged(self, sensor: Sensor, columns: list[str], window: Window) -> dict[str, Reading]:
         readings = {}

@@ -39,13 +39,11 @@ def read_values(
     return values
 
 
-def tuned(sections: Mapping[str, ParameterSection], scope: Scope, place: Place) -> dict[str, Parameter]:
+def tuned(sections: Mapping[str, ParameterSection], scope: Scope) -> dict[str, Parameter]:
     parameters = {}
     for name, section in sections.items():
         if section.min is None or section.max is None:
             continue
-        if name in scope.optical and (section.min < 0 or section.max > 1):
-            raise (place / name).error(f"'{name}' is an emissivity or absorptivity, so its bounds lie in 0 to 1")
         centre = float(section.value) if section.prior_mean is None else section.prior_mean
         parameters[name] = Parameter(
             name,

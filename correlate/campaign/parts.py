@@ -31,7 +31,9 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
     """New names become nodes; known ones are amended."""
     names = rows.text("name")
     rows.refuse(names == "", "name", "the node has no name")
-    rows.refuse(pd.Index(names).duplicated(), "name", "there are two nodes called '{}'")
+    for row in np.flatnonzero(pd.Index(names).duplicated())[:1]:
+        first = rows.place(np.argmax(names == names[row])).line
+        raise rows.place(row, "name").error(f"there are two nodes called '{names[row]}', the first on line {first}")
     for row, name in enumerate(names):
         scope.node_at.setdefault(name, rows.place(row))
     model = model.extended(Node(name) for name in names if name not in model.index)

@@ -47,8 +47,8 @@ def read_measured(
     time = in_campaign_units(table, "time", scope.unit) if timed else np.full(table.rows, np.nan)
     if (name_column := _first(table, _NAME_COLUMNS)) is None:
         meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
-        for column in set(table.columns) - set(meant):
-            scope.warn(f"{table.path.name}: the column '{column}' is no sensor{suggestion(column, known)}")
+        for column in (column for column in table.columns if column not in meant):
+            scope.warn(f"the column '{column}' is no sensor{suggestion(column, known)}", _header(table))
         columns = {name: column for column, name in meant.items() if column and name}
         return {n: _reading(table, time, in_campaign_units(table, c, scope.unit), rows) for n, c in columns.items()}
     names, values = table.text(name_column), in_campaign_units(table, _value_column(table, case), scope.unit)
@@ -67,6 +67,10 @@ def _typed(value: float | dict[str, float], place: Place) -> Reading:
         return Reading(np.array([seconds(time) for time in value]), np.array([*value.values()]), place, typed=True)
     except ValueError as error:
         raise place.error(str(error)) from None
+
+
+def _header(table: Table) -> Place:
+    return Place(table.path, table.header_line)
 
 
 def _first(table: Table, names: tuple[str, ...]) -> str | None:
@@ -91,9 +95,11 @@ def _value_column(table: Table, case: str) -> str:
     others = [column for column in table.columns if column not in keys]
     if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
         return found
-    raise Place(table.path).error(f"no column is named 'value' or '{case}'{suggestion(case, others)}")
+    raise _header(table).error(f"no column is named 'value' or '{case}'{suggestion(case, others)}")
 
 
 def _reading(table: Table, time: Floats, values: Floats, rows: Bools) -> Reading:
+    """Its place is the row of its lowest value, which is the one to mend if that is below absolute zero."""
     given = rows & ~np.isnan(values)
-    return Reading(time[given], values[given], Place(table.path, int(table.lines[rows.argmax()])))
+    row = np.where(given, values, np.inf).argmin() if given.any() else rows.argmax() if table.rows else 0
+    return Reading(time[given], values[given], Place(table.path, int(table.lines[row]) if table.rows else None))

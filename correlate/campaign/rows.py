@@ -9,8 +9,9 @@ from correlate.campaign.document import Place
 from correlate.campaign.scope import Scope
 from correlate.errors import InputError, suggestion
 from correlate.formats.tables import Table, TableFile
+from correlate.formats.tables.names import split_unit
 from correlate.section import Section
-from correlate.units import KELVIN, bracketed, to_si
+from correlate.units import ABSOLUTE_ZERO_HINT, KELVIN, bracketed, to_si
 from solver.arrays import Bools
 from solver.model.bulk import RowError, parse_column
 from solver.model.columns import Texts, texts
@@ -32,14 +33,15 @@ class Rows:
             self.count = len(written)
 
     def _check_columns(self, table: Table, schema: type[Section]) -> None:
-        for key, field in zip(schema.keys(), schema.model_fields.values(), strict=True):
-            if field.is_required():
-                table.require(key)
+        header = Place(table.path, table.header_line)
         absent = [key for key in schema.keys() if table.find(key) is None]  # noqa: SIM118
-        for column in set(table.columns) - set(map(table.find, schema.keys())):
-            if "did you mean" in (hint := suggestion(column, absent)):
-                raise Place(table.path).error(f"unknown column '{column}'{hint}")
-            self._scope.warn(f"{table.path.name}: the column '{column}' is not used")
+        for column in sorted(set(table.columns) - set(map(table.find, schema.keys()))):
+            if "did you mean" in (hint := suggestion(split_unit(column)[0], absent)):
+                raise header.error(f"unknown column '{column}'{hint}")
+            self._scope.warn(f"the column '{column}' is not used", header)
+        for key, field in zip(schema.keys(), schema.model_fields.values(), strict=True):
+            if field.is_required() and key in absent:
+                raise header.error(f"there is no column '{key}'{suggestion(key, table.columns)}")
 
     def place(self, row: int | np.integer, key: str = "") -> Place:
         if self._table:
@@ -49,12 +51,17 @@ class Rows:
     def refuse(self, faulty: Bools, key: str, cause: str) -> None:
         """If any row is faulty. `cause` may quote its cell as {}."""
         for row in np.flatnonzero(faulty)[:1]:
-            raise self.place(row, key).error(cause.format(self.text(key)[row]))
+            raise self.error(row, key, cause.format(self.text(key)[row]))
+
+    def error(self, row: int | np.integer, key: str, cause: str) -> InputError:
+        """Led by the node's name, or the coupling's ends."""
+        subject = " to ".join(filter(None, (self.text(end)[row] for end in ("name", "from", "to"))))
+        return self.place(row, key).error(f"{subject}: {cause}" if subject else cause)
 
     def has(self, key: str) -> bool:
         if self._table:
             return self._table.find(key) is not None
-        return any(row[key] is not None for row in self._typed)
+        return any(row.get(key) is not None for row in self._typed)
 
     def text(self, key: str) -> Texts:
         if not self.has(key):
@@ -78,7 +85,9 @@ class Rows:
         return self._table.unit(key) or bracketed(column)
 
     def _unknown_unit(self, key: str, unit: str, wanted: str) -> InputError:
-        return Place(self.place(0).file).error(f"the column '{key}' is in '{unit}', which is not known; give {wanted}")
+        assert self._table
+        cause = f"the column '{key}' is in '{unit}', which is not known; give {wanted}"
+        return InputError(cause, self._table.path, self._table.header_line)
 
     def temperatures(self, key: str) -> Values:
         """In kelvin."""
@@ -91,7 +100,8 @@ class Rows:
         kelvin = [slope * values.entry(row) + offset for row in given.tolist()]
         frozen = np.zeros(self.count, bool)
         frozen[given] = [entry.value is not None and entry.value < -1e-9 for entry in kelvin]
-        self.refuse(frozen, key, f"{{}} {unit} is below absolute zero")
+        hint = ABSOLUTE_ZERO_HINT[unit] if self.unit(key) is None else ""
+        self.refuse(frozen, key, f"{{}} {unit} is below absolute zero{hint}")
         return values.replaced(given, Values.of(kelvin))
 
     def _parsed(self, key: str) -> tuple[Values, str | None]:
@@ -101,7 +111,7 @@ class Rows:
         try:
             values = parse_column(cells.tolist())
         except RowError as error:
-            raise self.place(error.row, key).error(str(error)) from None
+            raise self.error(error.row, key, str(error)) from None
         self.refuse(~np.isfinite(values.scale) & (cells != ""), key, "'{}' is not a finite number")
         first_use = np.zeros(len(values.terms), np.intp)
         first_use[values.term[::-1]] = np.arange(self.count)[::-1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from correlate.campaign.document import Place
 from correlate.campaign.files import Files
 from correlate.errors import suggestion
-from correlate.units import KELVIN, TemperatureUnit
+from correlate.units import ABSOLUTE_ZERO_HINT, KELVIN, TemperatureUnit
 from solver.expressions.operators import Op
 from solver.expressions.parse import FUNCTION_NAMES, parse
 from solver.expressions.tree import Expr, mask, names, rewrite, symbol
@@ -46,11 +46,12 @@ class Scope:
     #: Where each name is first used, and where each node is defined.
     used_at: dict[str, Place] = field(default_factory=dict)
     node_at: dict[str, Place] = field(default_factory=dict)
-    #: Parameters that stand for an emissivity or an absorptivity.
-    optical: set[str] = field(default_factory=set)
+    #: Each emissivity or absorptivity that is no plain number, with its key and where that is.
+    optical: dict[Expr, tuple[str, Place]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str, place: Place | None = None) -> None:
+        message = place.remark(message) if place else message
         if message not in self.warnings:
             self.warnings.append(message)
 
@@ -62,7 +63,7 @@ class Scope:
         """An expression in the campaign's unit, in kelvin."""
         kelvin = self.to_kelvin(self.expression(written, place))
         if kelvin.value is not None and kelvin.value < -1e-9:
-            raise place.error(f"{written} {self.unit} is below absolute zero")
+            raise place.error(f"{written} {self.unit} is below absolute zero{ABSOLUTE_ZERO_HINT[self.unit]}")
         return kelvin
 
     def to_kelvin(self, temperature: Expr) -> Expr:

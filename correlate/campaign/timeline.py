@@ -71,7 +71,7 @@ def in_blocks(measurement: Measurement, times: Floats, typical_count: float, pla
     first = np.flatnonzero(gap[:-1] | (np.diff(period, prepend=-1) != 0))
     last = np.r_[first[1:], time.size] - 1
     values = np.add.reduceat(measurement.values * (until - since), first) / np.add.reduceat(until - since, first)
-    return Measurement(sensor, until[last], values, last - first + 1.0, since[first])
+    return replace(measurement, time=until[last], values=values, samples=last - first + 1.0, since=since[first])
 
 
 def with_start(

@@ -1,12 +1,14 @@
 """Writing a first campaign."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from correlate.access import permitted
-from correlate.campaign.document import Place, validate
+from correlate.campaign.document import Place
+from correlate.campaign.schema.json_schema import MODELINE, SCHEMA_FILE, json_schema
+from correlate.campaign.validation import validate
 from correlate.errors import InputError
 from correlate.measurements.log import LogFile, read_log
 from correlate.output import write_files
@@ -28,12 +30,13 @@ def init(
     waive: Sequence[str] = (),
     drift: float = 0.1,
     over: float = 7200.0,
-    **log_options: Any,
+    read: Mapping[str, Any] | None = None,
 ) -> list[Path]:
     """Start a commented campaign.yaml in `folder`, and give the files written, that one first. None is overwritten.
 
     It is a copy of an `example`, five-node by default, or else made for the `sources`: a model, a log, or both.
-    `waive` is the key of a model from another tool. `drift`, `over` and `log_options` are as for `check`.
+    Beside it goes the JSON Schema by which editors complete its keys.
+    `waive` is the key of a model from another tool. `drift`, `over` and `read` are as for `check`.
     """
     target = permitted(Path(folder))
     paths = [Path(path) for path in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
@@ -42,27 +45,29 @@ def init(
     if not (drift > 0 and over > 0):
         raise InputError("drift and over must be above 0")
     found = sort_out(paths)
-    if log_options and not found.logs:
-        raise InputError(f"'{next(iter(log_options))}' says how to read a log, and none was given")
+    if read and not found.logs:
+        raise InputError(f"'{next(iter(read))}' says how to read a log, and none was given")
     if waive and not found.foreign:
         raise InputError("waivers are for a model from another tool, and none was given")
     data: dict[str, bytes] = {}
     if paths:
-        text = _for_sources(found, target, waive, drift, over, log_options)
+        text = _for_sources(found, target, waive, drift, over, read or {})
     else:
         text, data = examples.copy_of(examples.DEFAULT if example is None else example)
-    contents: dict[str, str | bytes] = {CAMPAIGN: text, **data}
+    contents: dict[str, str | bytes] = {CAMPAIGN: f"{MODELINE}\n{text}", **data}
     for name in contents:
         if os.path.lexists(permitted(target / name)):
             raise InputError("this exists already, and is never overwritten; choose another folder", target / name)
+    if not os.path.lexists(permitted(target / SCHEMA_FILE)):  # another campaign in the folder may have left one
+        contents[SCHEMA_FILE] = json_schema()
     write_files(target, contents)
     return [target / name for name in contents]
 
 
 def _for_sources(
-    found: Sources, folder: Path, waive: Sequence[str], drift: float, over: float, log_options: dict[str, Any]
+    found: Sources, folder: Path, waive: Sequence[str], drift: float, over: float, read: Mapping[str, Any]
 ) -> str:
-    files = [validate(LogFile, Place(path, None, {**log_options, "file": str(path)})) for path in found.logs]
+    files = [validate(LogFile, Place(path, None, {**read, "file": str(path)})) for path in found.logs]
     log = read_log(files, Path()) if files else None
     if log and not (found.foreign or found.tables):
         return from_log(Survey(log, drift, over), folder).text()

@@ -1,10 +1,11 @@
 """Sorting the surfaces of all layers into cavities, and tracing those."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from correlate.campaign.geometry.cache import cached_view_factors, geometry_key
+from correlate.campaign.geometry.mesh_files import MOST_FACETS
 from correlate.campaign.geometry.surfaces import Side, read_sides, surface_name
 from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import CavitySection, GeometryKeys
@@ -38,7 +39,7 @@ def read_cavities(layers: list[Keys], model: Model, absent: Bools) -> dict[str, 
         names = [surface_name(surface) for surface in section.surfaces]
         surfaces = {key: keys for key, keys in surfaces.items() if key[0] not in names}
         surfaces |= {(name, k): layer / "surfaces" / k for k, name in enumerate(names)}
-    sides = [side for keys in surfaces.values() for side in read_sides(keys, model, absent)]
+    sides = _all_sides(surfaces.values(), model, absent)
     if sides and not declared:
         declared["enclosure"] = Keys(CavitySection(), sides[0].keys.scope, sides[0].keys.place)
     members: dict[str, list[Side]] = {name: [] for name in declared}
@@ -49,11 +50,23 @@ def read_cavities(layers: list[Keys], model: Model, absent: Bools) -> dict[str, 
     return {name: (_traced(name, declared[name], inside, model), inside) for name, inside in members.items() if inside}
 
 
+def _all_sides(surfaces: Iterable[Keys], model: Model, absent: Bools) -> list[Side]:
+    """Counted as they are made, so that too many are refused before they fill the memory."""
+    sides: list[Side] = []
+    facets = 0
+    for keys in surfaces:
+        added = read_sides(keys, model, absent)
+        if (facets := facets + sum(side.surface.facets.areas.size for side in added)) > 2 * MOST_FACETS:
+            raise keys.place.error(f"all surfaces together may have {2 * MOST_FACETS:,} facets; divide them less")
+        sides += added
+    return sides
+
+
 def _traced(name: str, keys: Keys, sides: list[Side], model: Model) -> Cavity:
     surfaces = tuple(side.surface for side in sides)
+    if (patches := sum(len(surface.nodes) for surface in surfaces)) > MOST_PATCHES:
+        raise keys.place.error(f"a cavity may have {MOST_PATCHES:,} patches, and '{name}' has {patches:,}")
     facets = Facets.joined([surface.facets for surface in surfaces])
-    if facets.patches > MOST_PATCHES:
-        raise keys.place.error(f"a cavity may have {MOST_PATCHES:,} patches, and '{name}' has {facets.patches:,}")
     ambient = (keys / "ambient").node(model) if (keys / "ambient").given else None
     rays = default_rays(facets.patches)
     if (keys / "rays").given:

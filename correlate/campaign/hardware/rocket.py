@@ -1,17 +1,24 @@
 """Reading a sounding rocket's module."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+from correlate.campaign.geometry.cache import cached_view_factors, geometry_key
+from correlate.campaign.geometry.cavities import MOST_RAYS
 from correlate.campaign.hardware.cells import read_cells, read_cylinder
 from correlate.campaign.hardware.flight import by_phase, read_flight
 from correlate.campaign.keys import Keys
 from correlate.campaign.schema.rocket import ComponentSection, MaterialKeys, RocketSection
-from correlate.errors import require_extra, suggestion
+from correlate.errors import suggestion
 from solver import Model
 from solver.expressions.tree import ZERO, Expr, number
 from solver.hardware.rocket.assembly import with_module
 from solver.hardware.rocket.cylinder import Cylinder
 from solver.hardware.rocket.module import Component, Cooler, Material, Module
+from solver.radiation.facets import Facets
+from solver.radiation.surface import Surface
+from solver.radiation.views import ViewFactors
 
 _PROPERTIES = ("conductivity", "density", "specific_heat")
 #: Round values at room temperature, for structural alloys.
@@ -35,8 +42,6 @@ def add_rocket(model: Model, keys: Keys) -> Model:
     components = _components(keys / "components", cylinder)
     if not section.pressurised and section.convection.microgravity:
         keys.scope.warn(f"the module '{section.name}' is open, so its convection in microgravity is taken as 0")
-    if section.radiation:
-        require_extra("embreex", "radiation")
     module = Module(
         section.name,
         cylinder,
@@ -52,7 +57,15 @@ def add_rocket(model: Model, keys: Keys) -> Model:
         cooler=_cooler(keys / "cooler", components) if section.cooler else None,
         rays=section.rays if section.radiation else 0,
     )
-    return with_module(model, module)
+    return with_module(model, module, partial(_traced, keys / "rays"))
+
+
+def _traced(keys: Keys, surfaces: Sequence[Surface], rays: int) -> ViewFactors:
+    """Cases that differ in other things share the view factors, and so do later runs."""
+    if rays * len(surfaces) > MOST_RAYS:
+        raise keys.place.error(f"with {len(surfaces):,} faces, rays may be at most {MOST_RAYS // len(surfaces):,}")
+    key = geometry_key(Facets.joined([surface.facets for surface in surfaces]), rays, True)
+    return keys.scope.files.once(key, lambda: cached_view_factors(surfaces, rays, closed=True))
 
 
 def _components(keys: Keys, cylinder: Cylinder) -> list[Component]:

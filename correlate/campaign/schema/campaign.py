@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.schema.external import ExternalSection
@@ -11,6 +11,7 @@ from correlate.campaign.schema.model import ModelSection
 from correlate.campaign.schema.parameters import ParameterSection, TableSection
 from correlate.campaign.schema.prediction import LimitSection
 from correlate.campaign.schema.sensors import CriteriaSection, SensorSection
+from correlate.campaign.schema.values import Identifier
 from correlate.section import Section
 from correlate.units import TemperatureUnit
 
@@ -18,17 +19,26 @@ FORMAT = 1
 
 
 class CampaignSection(Section):
-    format: int = Field(default=FORMAT, ge=1)
+    """A thermal model, the cases of its test, what was measured, and what to tune."""
+
+    format: int = Field(default=FORMAT, ge=1, le=FORMAT)
+    """The version of these keys. A newer one is refused."""
     title: str = ""
+    """For the report. By default, the file's name."""
     description: str = ""
+    """For the report."""
     temperature_unit: TemperatureUnit = "degC"
     """Of every temperature written or reported. Differences of temperature are always in K."""
-    parameters: dict[str, ParameterSection] = Field(default_factory=dict)
-    tables: dict[str, TableSection] = Field(default_factory=dict)
+    parameters: dict[Identifier, ParameterSection] = Field(default_factory=dict)
+    """Named values, tuned or fixed."""
+    tables: dict[Identifier, TableSection] = Field(default_factory=dict)
+    """Functions given by points, for expressions to call."""
     model: ModelSection
+    """The thermal network: listed here, in tables, from another tool, or from geometry."""
     external: ExternalSection | None = None
     """A solver that is run as a command. With it, `model` may be left out."""
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
+    """What each measurement reads. Without any, a measurement named like a node reads that node."""
     cases: dict[str, CaseSection] = Field(default_factory=dict)
     """Without any, the model is solved as it stands."""
     criteria: CriteriaSection = CriteriaSection()
@@ -38,19 +48,7 @@ class CampaignSection(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _readable(cls, given: Any) -> Any:
-        """A newer file is refused for its format, not for the keys that it added."""
-        if not isinstance(given, dict):
-            return given
-        if isinstance(version := given.get("format"), int) and version > FORMAT:
-            raise ValueError(f"this is format {version}, and this release reads up to {FORMAT}; please upgrade")
-        written = {key: value for key, value in given.items() if value is not None}
-        return {"model": {}, **written} if "external" in written else written
-
-    @field_validator("parameters", "tables")
-    @classmethod
-    def _usable_names(cls, given: dict[str, Any]) -> dict[str, Any]:
-        for name in given:
-            if not name.isidentifier() or name in ("and", "or", "not"):
-                raise ValueError(f"'{name}' cannot be used in an expression; use letters, digits and _")
+    def _solver_for_model(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("external") is not None and given.get("model") is None:
+            return {**given, "model": {}}
         return given

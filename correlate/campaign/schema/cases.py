@@ -17,17 +17,22 @@ class MaskSection(Section):
     """A stretch of the log whose measurements are left out."""
 
     start: Moment | None = None
+    """A time from the first row, or a date and time."""
     end: Moment | None = None
+    """By default, the last row."""
     only: Names = Field(default_factory=list)
     """Just these sensors or columns. An input's column is interpolated across the stretch."""
     reason: str = ""
+    """For the report."""
 
 
 class LogSection(LogFile):
     """A logger's file. With several, the first has the keys of the window."""
 
     start: Moment | None = None
+    """Of the window: a time from the first row, such as 21.5 h, or a date and time."""
     end: Moment | None = None
+    """Of the window. By default, the last row."""
     every: Duration | None = None
     """Average the rows in blocks of this length, to make a long log quicker."""
     mask: Annotated[list[MaskSection], BeforeValidator(listed)] = Field(default_factory=list)
@@ -37,12 +42,18 @@ class PhaseSection(Section):
     """From `start` on, these inputs have these values, until a later phase changes them."""
 
     name: str = ""
+    """For the report."""
     start: Moment
+    """A time, a date and time, or an expression in seconds."""
     inputs: dict[str, Quantity] = Field(default_factory=dict)
+    """The values that change."""
 
 
 class IntegrationSection(Section):
+    """How a transient steps through time."""
+
     method: Literal["esdirk", "crank-nicolson"] = "esdirk"
+    """ESDIRK controls its error, and suits stiff models."""
     tolerance: float = Field(default=1e-4, ge=1e-10, le=1)
     """On the error of one step, K."""
     step: Duration | None = None
@@ -70,10 +81,14 @@ _TRANSIENT_KEYS = ("initial", "duration", "interval", "phases", "integration")
 
 
 class CaseSection(Section):
+    """A phase of the test, or a stretch of flight."""
+
     kind: Literal["steady", "transient"] = "steady"
+    """A steady state, or a history in time."""
     use: Literal["fit", "validate", "predict"] = "fit"
     """A case that validates is compared and reported, never fitted. One that predicts is only solved."""
     description: str = ""
+    """For the report."""
     inputs: dict[str, Quantity] = Field(default_factory=dict)
     """The names that differ from case to case. They may use parameters, each other and the log's columns."""
     measured: Measured = Field(default_factory=dict)
@@ -100,11 +115,6 @@ class CaseSection(Section):
     """Without a log: the time between results. By default a two-hundredth of the duration."""
     phases: list[PhaseSection] = Field(default_factory=list)
     integration: IntegrationSection = IntegrationSection()
-
-    @model_validator(mode="before")
-    @classmethod
-    def _may_be_empty(cls, given: Any) -> Any:
-        return {} if given is None else given
 
     @model_validator(mode="after")
     def _suits_its_kind(self) -> Self:

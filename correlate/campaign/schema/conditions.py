@@ -12,6 +12,7 @@ class _Surroundings(Section):
     to: str | None = None
     """A node of the model."""
     temperature: Quantity | None = None
+    """Of the surroundings, in the place of `to`."""
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
@@ -21,6 +22,8 @@ class _Surroundings(Section):
 
 
 class ConvectionSection(_Surroundings):
+    """Convection to a node, or to surroundings at a temperature."""
+
     h: Quantity
     """W/(m2 K)."""
     exponent: Quantity = 0.0
@@ -28,10 +31,15 @@ class ConvectionSection(_Surroundings):
 
 
 class RadiationSection(_Surroundings):
+    """Radiation to a black node, or to surroundings at a temperature."""
+
     emissivity: Quantity
+    """In the infrared, from 0 to 1."""
 
 
 class ContactSection(Section):
+    """Conduction across a joint."""
+
     to: str
     """A node, or a mesh's group as MESH.GROUP."""
     h: Quantity | None = None
@@ -52,11 +60,15 @@ class ConditionSection(Section):
     """What acts on some groups. Heat is positive inwards."""
 
     on: Names = Field(min_length=1)
+    """The groups on which it acts."""
     but: Names = Field(default_factory=list, alias="except")
+    """Groups to leave out of those."""
     name: str | None = None
     """Labels its couplings, its loads and the heat that holds it. By default, the groups' names."""
     temperature: Quantity | None = None
+    """Holds them at this temperature."""
     initial: Quantity | None = None
+    """The temperature at which they start a transient."""
     flux: Quantity | None = None
     """W/m2."""
     power_per_volume: Quantity | None = None

@@ -3,7 +3,7 @@
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from correlate.campaign.schema.values import Duration, Names, listed
 from correlate.formats.tables import TableFile
@@ -21,14 +21,12 @@ def _inside(name: str) -> str:
 class InputFile(Section):
     """A file for the run's folder. A bare path will do."""
 
+    shorthand = "file"
+
     file: str
+    """The path, relative to the campaign file."""
     name: str | None = Field(default=None, alias="as")
     """Its path in that folder. By default, its own name."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        return {"file": given} if isinstance(given, str) else given
 
     @field_validator("name")
     @classmethod
@@ -48,6 +46,7 @@ class RunSection(Section):
     output: TableFile | None = None
     """The table of temperatures that the command writes. `stdout.txt` is what it prints."""
     timeout: Duration = 3600.0
+    """How long a run may take."""
 
     @field_validator("command", mode="before")
     @classmethod

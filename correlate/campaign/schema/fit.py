@@ -18,9 +18,12 @@ Loss = Literal["squares", "huber", "soft_l1", "cauchy"]
 
 
 class FitSection(Section):
+    """How the search is made. The command's options take the place of these."""
+
     method: MethodName = "auto"
     """On an external solver, `auto` and `lsq` mean `broyden`."""
     seed: int = Field(default=0, ge=0)
+    """Of the random numbers. The same seed gives the same result."""
     budget: int | None = Field(default=None, ge=1)
     """The most parameter sets to solve. Each method has its own default."""
     polish: bool = False
@@ -33,9 +36,16 @@ class FitSection(Section):
     """An earlier result.json. What it determined is taken as known, unless a parameter has its own prior."""
 
     auto: AutoOptions = AutoOptions()
+    """Options of least squares from several starts."""
     lsq: LsqOptions = LsqOptions()
+    """Options of least squares."""
     mc: McOptions = McOptions()
+    """Options of the Monte Carlo search."""
     ga: GaOptions = GaOptions()
+    """Options of the genetic algorithm."""
     apso: ApsoOptions = ApsoOptions()
+    """Options of the adaptive particle swarm."""
     de: DeOptions = DeOptions()
+    """Options of differential evolution."""
     broyden: BroydenOptions = BroydenOptions()
+    """Options of Broyden's method."""

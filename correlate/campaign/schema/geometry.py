@@ -15,48 +15,65 @@ _Point: TypeAlias = Annotated[Vector, Field(default_factory=lambda: [0.0, 0.0, 0
 
 
 class RectangleSection(Section):
-    """Its front is where the first edge turns anticlockwise into the second."""
+    """A parallelogram. Its front is where the first edge turns anticlockwise into the second."""
 
     corner: _Point
+    """Where the edges start, m."""
     edges: list[Vector] = Field(min_length=2, max_length=2)
+    """Two vectors, m."""
 
 
 class DiscSection(Section):
+    """A disc, or with `inner_radius` a ring."""
+
     centre: _Point
+    """m."""
     normal: Vector
     """Out of its front."""
     radius: Quantity
+    """m."""
     inner_radius: Quantity = 0.0
+    """m."""
 
 
-class CylinderSection(Section):
-    """Open at its ends. Its front is the outside."""
+class SurfaceCylinderSection(Section):
+    """A cylinder or a cone, open at its ends. Its front is the outside."""
 
     base: _Point
+    """The centre of one end, m."""
     axis: Vector
     """From the centre of one end to that of the other."""
     radius: Quantity
+    """At that end, m."""
     top_radius: Quantity | None = None
     """For a cone."""
 
 
-class BoxSection(Section):
-    """Its faces are in the order -x, +x, -y, +y, -z, +z. Its front is the outside."""
+class SurfaceBoxSection(Section):
+    """A box. Its faces are in the order -x, +x, -y, +y, -z, +z. Its front is the outside."""
 
     corner: _Point
+    """Where the edges start, m."""
     size: Vector
+    """Along x, y and z, m."""
 
 
 class SphereSection(Section):
+    """A sphere. Its front is the outside."""
+
     centre: _Point
+    """m."""
     radius: Quantity
+    """m."""
 
 
 class SurfaceMeshSection(Section):
     """Triangles and quadrilaterals in a file. Their front is where their corners run anticlockwise."""
 
     file: str
+    """STL, OBJ, PLY, VTK, Gmsh or Nastran."""
     length_unit: LengthUnit
+    """Of the file."""
     group: str | None = None
     """A named set of the file's cells."""
     patches: Literal["one", "each"] = "one"
@@ -74,13 +91,18 @@ class FacesSection(Section):
     """Faces of a finite-element part, which are tied to its nodes."""
 
     mesh: str
+    """The name of the mesh."""
     on: Names = Field(default=["surface"], min_length=1)
+    """The groups of faces."""
 
 
 class SideSection(Section):
+    """What one side of a surface belongs to, and its finish."""
+
     nodes: Names = Field(default_factory=list)
     """One node, one for each patch, or for a box one for each face."""
     emissivity: Quantity | None = None
+    """In the infrared, from 0 to 1."""
     absorptivity: Quantity | None = None
     """For sunlight. It is needed only where some falls."""
     efficiency: Quantity | None = None
@@ -92,14 +114,14 @@ class SideSection(Section):
 
 
 class SurfaceSection(SideSection):
-    """In a case, it replaces the campaign's surface of the same name."""
+    """A shape that radiates and casts shadows. In a case, it replaces the campaign's surface of the same name."""
 
     name: str | None = None
     """By default that of its node."""
     rectangle: RectangleSection | None = None
     disc: DiscSection | None = None
-    cylinder: CylinderSection | None = None
-    box: BoxSection | None = None
+    cylinder: SurfaceCylinderSection | None = None
+    box: SurfaceBoxSection | None = None
     sphere: SphereSection | None = None
     mesh: SurfaceMeshSection | None = None
     faces: FacesSection | None = None
@@ -137,11 +159,6 @@ class CavitySection(Section):
     rays: Quantity | None = None
     """From each patch."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _may_be_empty(cls, given: Any) -> Any:
-        return {} if given is None else given
-
 
 class BeamSection(Section):
     """Parallel light from a solar simulator."""
@@ -153,6 +170,7 @@ class BeamSection(Section):
     centre: Vector | None = None
     """Of the window that it comes from. Without one it comes from outside, and is wider than the model."""
     radius: Quantity | None = None
+    """Of that window, m."""
     cavity: str | None = None
     """By default the first that has an ambient, or else the first."""
 

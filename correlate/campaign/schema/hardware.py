@@ -13,21 +13,27 @@ class FinSection(Section):
     """A straight fin with an insulated tip. Its nodes are `NAME.1`, `NAME.2`, ... and `NAME.tip`."""
 
     name: str = Field(min_length=1)
+    """Begins the names of its nodes."""
     base: str
     """The node at its root."""
     sink: str
     """The node to which it radiates."""
     conductivity: Quantity
+    """W/(m K)."""
     thickness: Quantity
+    """m."""
     length: Quantity
     """From the root to the tip, m."""
     width: Quantity = 1.0
     """Along the root, m."""
     emissivity: Quantity
+    """In the infrared, from 0 to 1."""
     faces: Literal[1, 2] = 1
     """How many faces radiate."""
     density: Quantity | None = None
+    """kg/m3."""
     specific_heat: Quantity | None = None
+    """J/(kg K)."""
     solar_per_area: Quantity | None = None
     """Absorbed sunlight, in W for each m2 of length x width."""
     root_conductance: Quantity | None = None
@@ -51,9 +57,13 @@ class BlanketSection(Section):
     """Foils between two nodes, by their `emissivity` or by an `effective_emittance`. `NAME.1` is the innermost."""
 
     name: str = Field(min_length=1)
+    """Begins the names of its nodes."""
     inner: str
+    """The node that it covers."""
     outer: str
+    """The node outside it."""
     area: Quantity
+    """m2."""
     layers: Quantity | None = None
     """The number of foils."""
     emissivity: Quantity | None = None

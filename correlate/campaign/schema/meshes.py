@@ -18,12 +18,16 @@ class RegionSection(Filling):
     """Elements that differ from the rest of the mesh. A later region wins."""
 
     on: Names = Field(min_length=1)
+    """The groups that differ."""
 
 
 class BoxSection(Section):
+    """A box or a plate, from the mesh's origin."""
+
     size: list[Quantity] = Field(min_length=2, max_length=3)
     """Along x, y and z. With two it is a flat shell."""
     divisions: list[Quantity]
+    """The number of elements along each size."""
 
     @model_validator(mode="after")
     def _as_many(self) -> Self:
@@ -33,9 +37,14 @@ class BoxSection(Section):
 
 
 class CylinderSection(Section):
+    """A cylinder or a tube about the z axis."""
+
     radius: Quantity
+    """m."""
     inner_radius: Quantity = 0.0
+    """m."""
     height: Quantity
+    """m."""
     divisions: list[Quantity] = Field(min_length=2, max_length=3)
     """Outwards, around and along. With only the last two it is a shell."""
 
@@ -50,9 +59,13 @@ class GroupSection(Section):
     """The cells of other groups whose centres lie within these spans."""
 
     of: Names = Field(default_factory=lambda: ["all"], min_length=1)
+    """The groups to pick from."""
     x: _Span | None = None
+    """From and to, m."""
     y: _Span | None = None
+    """From and to, m."""
     z: _Span | None = None
+    """From and to, m."""
 
 
 class MeshSection(Filling):
@@ -71,6 +84,7 @@ class MeshSection(Filling):
     origin: Point = Field(default_factory=lambda: [0.0] * 3)  # type: ignore[arg-type]
     """Where the mesh's own origin is put."""
     groups: dict[str, GroupSection] = Field(default_factory=dict)
+    """Further groups of cells, by name."""
     regions: list[RegionSection] = Field(default_factory=list)
     conditions: list[ConditionSection] = Field(default_factory=list)
 
@@ -92,5 +106,6 @@ class MeshSection(Filling):
 
 class MeshKeys(Section):
     materials: dict[str, MaterialSection] = Field(default_factory=dict)
+    """For meshes, by name."""
     meshes: dict[str, MeshSection] = Field(default_factory=dict)
     """Finite-element parts, by name."""

@@ -18,6 +18,7 @@ class NodeSection(Section):
     """A node. One that the model has already is amended: loads add, and the other keys replace."""
 
     name: str
+    """By which couplings and sensors name it."""
     capacity: Quantity | None = None
     """J/K. Without it the node is always in balance."""
     power: Quantity | None = None
@@ -29,27 +30,39 @@ class NodeSection(Section):
     initial: Quantity | None = None
     """The temperature at which a transient starts."""
     label: str = ""
+    """Another name, which several nodes may share."""
 
 
 class CouplingSection(Section):
+    """A path for heat between two nodes. Couplings in parallel add up."""
+
     source: str = Field(alias="from")
+    """The node at one end, upstream if the coupling is advective."""
     target: str = Field(alias="to")
+    """The node at the other end."""
     kind: CouplingKind
+    """How the heat is carried. An advective coupling acts one way."""
     value: Quantity
     """W/K, or for radiation m2 without sigma."""
     exponent: Quantity | None = None
     """For convection: G = value * |dT|^exponent."""
     label: str = ""
+    """A name for a group of couplings, by which `adjust` finds them."""
 
 
 class HeaterSection(Section):
+    """A heater under a thermostat or a proportional controller."""
+
     name: str
+    """By which sensors and `duty()` name it."""
     nodes: Names = Field(min_length=1)
     """They share the power equally."""
     power: Quantity
     """W when fully on."""
     on_below: Quantity
+    """The temperature below which it is fully on."""
     off_above: Quantity
+    """The temperature above which it is off."""
     sense: Names = Field(default_factory=list)
     """The nodes whose mean temperature is controlled, if not those heated."""
     proportional: bool = False
@@ -80,7 +93,9 @@ class AdjustSection(Section):
     source: Names = Field(default_factory=list, alias="from")
     """Couplings between these nodes and those of `to`, written in either direction."""
     target: Names = Field(default_factory=list, alias="to")
+    """The other end of those couplings. By default, any node."""
     kind: CouplingKind | None = None
+    """Couplings of this kind."""
     label: str | None = None
     """Couplings with this label."""
     value: Quantity | None = None
@@ -89,6 +104,7 @@ class AdjustSection(Section):
     """Multiplies the couplings."""
 
     nodes: Names = Field(default_factory=list)
+    """The nodes to change."""
     emissivity: Quantity | None = None
     """Scales the nodes' radiative couplings by emissivity / nominal."""
     absorptivity: Quantity | None = None
@@ -96,10 +112,13 @@ class AdjustSection(Section):
     nominal: float | None = Field(default=None, gt=0, le=1)
     """The emissivity or absorptivity with which the model was made."""
     capacity: Quantity | None = None
+    """Replaces the capacity of each node, J/K."""
     scale_capacity: Quantity | None = None
+    """Multiplies the nodes' capacities."""
     scale_power: Quantity | None = None
     """Multiplies all loads of the nodes."""
     boundary: Quantity | None = None
+    """Holds the nodes at this temperature."""
 
     @model_validator(mode="after")
     def _one_job(self) -> Self:
@@ -127,7 +146,9 @@ CouplingRows: TypeAlias = Annotated[Annotated[list[CouplingSection], Tag("<list>
 
 
 class ModelSection(MeshKeys, HardwareKeys, GeometryKeys):
-    """In a case: its file and its matrices replace the campaign's, and the rest is added."""
+    """The network. A bare file name will do. In a case, its file and matrices replace, and the rest is added."""
+
+    shorthand = "file"
 
     file: Names = Field(default_factory=list)
     """An ESATAN or SINDA deck, a TMD file, or PRNCSV dumps. The other keys amend it."""
@@ -138,16 +159,11 @@ class ModelSection(MeshKeys, HardwareKeys, GeometryKeys):
     units: UnitsSection = UnitsSection()
     matrices: MatricesSection = MatricesSection()
     nodes: NodeRows = Field(default_factory=list)
+    """A list, or a table file with the same keys as columns."""
     couplings: CouplingRows = Field(default_factory=list)
+    """A list, or a table file with the same keys as columns."""
     heaters: list[HeaterSection] = Field(default_factory=list)
     adjust: list[AdjustSection] = Field(default_factory=list)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_name(cls, given: Any) -> Any:
-        """A bare file name will do."""
-        names = given if isinstance(given, list) else [given]
-        return {"file": given} if names and all(isinstance(name, str) for name in names) else given
 
     @model_validator(mode="after")
     def _with_its_file(self) -> Self:

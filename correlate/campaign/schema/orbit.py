@@ -1,6 +1,6 @@
 """The keys of an orbit and an attitude. Lengths are in metres, and angles in degrees."""
 
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -8,6 +8,7 @@ from correlate.campaign.schema.values import Moment, Names, Quantity
 from correlate.formats.tables import TableFile
 from correlate.section import Section
 
+Pointing: TypeAlias = Literal["nadir", "sun", "inertial", "tumbling"]
 #: The ways to say where the spacecraft is.
 PATHS = ("altitude", "elements", "tle")
 
@@ -27,17 +28,26 @@ class ElementsSection(Section):
     """Kepler's, in the planet's equatorial frame."""
 
     semi_major_axis: Quantity
+    """m."""
     eccentricity: Quantity = 0.0
+    """From 0 to below 1."""
     inclination: Quantity = 0.0
+    """Degrees."""
     ascending_node: Quantity = 0.0
+    """Its right ascension, degrees."""
     argument_of_periapsis: Quantity = 0.0
+    """Degrees."""
     mean_anomaly: Quantity = 0.0
+    """At the epoch, degrees."""
     epoch: Moment | None = None
     """The date and time, in UTC, at which they hold. By default the case's time 0."""
 
 
 class PlanetSection(Section):
+    """The body that is orbited. By default the Earth."""
+
     radius: Quantity
+    """m."""
     gravitational_parameter: Quantity | None = None
     """GM in m3/s2. Without it the planet is the Earth."""
 
@@ -47,7 +57,12 @@ class AttitudeTable(TableFile):
 
 
 class AttitudeSection(Section):
-    pointing: Literal["nadir", "sun", "inertial", "tumbling"] = "inertial"
+    """How the body is turned. A bare pointing will do, or `spinning` for a fast spin."""
+
+    other_form = {"enum": [*get_args(Pointing), "spinning"]}  # noqa: RUF012
+
+    pointing: Pointing = "inertial"
+    """At what the body's axis points."""
     axis: Vector = Field(default=[0.0, 0.0, 1.0])
     """The body's axis that points, and about which it spins."""
     second_axis: Vector = Field(default=[1.0, 0.0, 0.0])
@@ -73,7 +88,7 @@ class AttitudeSection(Section):
 
 
 class OrbitSection(Section):
-    """In a case, the keys given take the place of the campaign's."""
+    """Sunlight, albedo and infrared along an orbit. In a case, the keys given take the place of the campaign's."""
 
     altitude: Quantity | None = None
     """Of a circular orbit, which starts at noon."""

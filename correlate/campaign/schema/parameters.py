@@ -1,6 +1,6 @@
 """Parameters and tables of values."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,24 +12,24 @@ from correlate.section import Section
 class ParameterSection(Section):
     """With `min` and `max` it is tuned. A bare number or expression is fixed."""
 
+    shorthand = "value"
+
     value: Quantity
     """The nominal value, where the search starts."""
     min: float | None = None
+    """The lower bound of the search."""
     max: float | None = None
+    """The upper bound of the search."""
     scale: Literal["linear", "log"] = "linear"
     """With `log`, a factor of two counts the same anywhere between the bounds."""
     unit: str = ""
     """For the report. Values are in SI units whatever it says."""
     description: str = ""
+    """For the report."""
     prior_sigma: float | None = Field(default=None, gt=0)
     """The standard deviation with which the value is already known, in its own unit."""
     prior_mean: float | None = None
     """The value already known, if it is not `value`."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_number(cls, given: Any) -> Any:
-        return given if isinstance(given, dict | list) else {"value": given}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -52,8 +52,11 @@ class TableSection(TableOptions):
     """`name(x)` or `name(x, y)` in an expression. The keys hold numbers, or with `file` name its columns."""
 
     file: str | None = None
+    """A table file, whose columns the next keys name."""
     x: list[float] | str
+    """The points of the first argument."""
     y: list[float] | str | None = None
+    """The points of the second argument, if there is one."""
     values: list[float] | list[list[float | None]] | str
     """With `y`, a row for each x. A row may have gaps, written `null`."""
     hold: bool = False

@@ -10,10 +10,14 @@ from correlate.section import Section
 
 
 class LimitSection(Section):
-    """In the campaign's temperature unit."""
+    """In the campaign's temperature unit. `[min, max]` will do."""
+
+    other_form = {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}  # noqa: RUF012
 
     min: float | None = None
+    """The lowest temperature allowed."""
     max: float | None = None
+    """The highest temperature allowed."""
 
     @model_validator(mode="before")
     @classmethod

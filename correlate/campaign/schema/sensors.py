@@ -9,8 +9,12 @@ from correlate.section import Section
 
 
 class FlowSection(Section):
+    """The heat from some nodes to others."""
+
     source: Names = Field(alias="from", min_length=1)
+    """Names, patterns or labels."""
     target: Names = Field(alias="to", min_length=1)
+    """Names, patterns or labels."""
 
 
 def _average_form(given: Any) -> str:
@@ -19,6 +23,8 @@ def _average_form(given: Any) -> str:
 
 class SensorSection(Section):
     """Reads one of `nodes`, `at`, `over`, `flow`, `holding`, `power` and `duty`, or else the node of its own name."""
+
+    shorthand = "nodes"
 
     nodes: Names = Field(default_factory=list)
     """The mean temperature of these."""
@@ -45,6 +51,7 @@ class SensorSection(Section):
     sigma: float | None = Field(default=None, gt=0)
     """The standard uncertainty of a reading: in K whatever the temperature unit, or W, or a share."""
     weight: float = Field(default=1.0, ge=0)
+    """How much it counts in the fitness. With 0 it is compared, and not fitted."""
     critical: bool = False
     """Critical sensors make up half of the fitness."""
     group: str | None = None
@@ -62,11 +69,6 @@ class SensorSection(Section):
     ) = None
     """In a transient, compare means over blocks of this length, or over `all` of it, as a duty does."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _from_nodes(cls, given: Any) -> Any:
-        return given if isinstance(given, dict) else {} if given is None else {"nodes": given}
-
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
         others = sum(map(bool, (self.flow, self.holding, self.power, self.duty)))
@@ -83,7 +85,9 @@ class SensorSection(Section):
 
 class ShareSection(Section):
     within: float = Field(gt=0)
+    """The half-width of the band."""
     at_least: float = Field(gt=0, le=1)
+    """The share, from 0 to 1."""
 
 
 class Limits(Section):
@@ -100,5 +104,7 @@ class Limits(Section):
 
 
 class CriteriaSection(Limits):
+    """When the correlation is good enough: limits on model - measured, in K or in the sensors' own unit."""
+
     groups: dict[str, Limits] = Field(default_factory=dict)
     """Limits for a group of sensors, or for one. A `max` here takes the place of the general one."""

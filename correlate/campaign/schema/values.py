@@ -4,7 +4,7 @@ import math
 from datetime import date, datetime
 from typing import Annotated, Any, TypeAlias
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
 from correlate.units import seconds
 
@@ -26,9 +26,15 @@ def _moment(given: Any) -> float | str | datetime:
 
 
 def _duration(given: Any) -> float:
-    if isinstance(given, str | int | float) and math.isfinite(length := seconds(given)):
+    if isinstance(given, str | int | float) and not isinstance(given, bool) and math.isfinite(length := seconds(given)):
         return length
     raise ValueError("should be a duration such as 90 s, 30 min or 2 h")
+
+
+def _usable(name: str) -> str:
+    if not name.isidentifier() or name in ("and", "or", "not"):
+        raise ValueError(f"'{name}' cannot be used in an expression; use letters, digits and _")
+    return name
 
 
 def listed(given: Any) -> Any:
@@ -36,9 +42,11 @@ def listed(given: Any) -> Any:
     return given if isinstance(given, list) or given is None else [given]
 
 
+#: A name that expressions can use.
+Identifier: TypeAlias = Annotated[str, AfterValidator(_usable)]
 #: A number or an expression.
 Quantity: TypeAlias = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
 #: A time from a log's first row, or a date and time.
 Moment: TypeAlias = Annotated[float | str | datetime, PlainValidator(_moment, json_schema_input_type=float | str)]
 Duration: TypeAlias = Annotated[float, BeforeValidator(_duration, json_schema_input_type=float | str), Field(gt=0)]
-Names: TypeAlias = Annotated[list[str], BeforeValidator(listed, json_schema_input_type=list[str] | str)]
+Names: TypeAlias = Annotated[list[str], BeforeValidator(listed)]

@@ -112,7 +112,7 @@ def test_transient_from_its_measured_start_with_a_held_input_and_missing_cells(t
 
 
 def test_two_loggers_with_a_clock_offset(tmp_path):
-    text = changed(WARMUP, "{file: log.csv, hold: Q}", "[log.csv, {file: psu.csv, hold: Q, offset: 30 s}]")
+    text = changed(WARMUP, "{file: log.csv, hold: Q}", "[log.csv, {file: psu.csv, hold: Q, time_offset: 30 s}]")
     psu = as_log(Time=[0, 70, 400], Q=[0, 10, 10])
     result = fit(campaign(tmp_path, text, log=as_log(Time=TIME, TC=BOX), psu=psu), "lsq")
     assert result.values == pytest.approx({"g": 2, "c": 100}, rel=1e-5)

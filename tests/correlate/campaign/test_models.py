@@ -32,7 +32,7 @@ def test_tables_as_a_european_spreadsheet_saves_them(tmp_path):
     links = "From;To;Kind;Value\n10;20;Conductive;0,25 * k\n"
     loaded = campaign(tmp_path, text, nodes=nodes, links=links)
     assert by_node(solve(loaded), "steady") == pytest.approx({"10": 3.001, "20": 0})
-    assert loaded.warnings == ("nodes.csv: the column 'Remark' is not used",)
+    assert loaded.warnings == ("nodes.csv, line 1: the column 'Remark' is not used",)
 
 
 MATRICES = """
@@ -117,7 +117,7 @@ def test_adjustments_that_would_do_nothing_or_too_much(tmp_path, entry, message)
 def test_emissivity_may_not_pass_one(tmp_path):
     text = changed(MATRICES, "eps: 0.4", "eps: {value: 0.9, min: 0.5, max: 1.2}")
     assert (
-        "bounds lie in 0 to 1"
+        "with 'eps' at its max the emissivity on line 7 is 1.2"
         in refusal(lambda: adjusted(tmp_path, "{nodes: cup, emissivity: eps, nominal: 0.8}", text)).cause
     )
 

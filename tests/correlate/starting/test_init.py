@@ -73,7 +73,7 @@ def test_a_copy_of_an_example_stands_alone(example, tmp_path):
     copy, original = correlate.load(moved / "campaign.yaml"), correlate.load(ROOT / "configs" / f"{example}.yaml")
     assert all(moved in path.parents for path in copy.hashes)
     assert list(copy.hashes.values())[1:] == list(original.hashes.values())[1:]
-    assert copy.text.count("#") == original.text.count("#")
+    assert copy.text.count("#") == original.text.count("#") + 1  # which names the schema
 
 
 def test_an_installed_package_has_the_examples_within_it(tmp_path, monkeypatch):
@@ -122,13 +122,13 @@ def test_a_log_that_never_settles_is_one_transient(tmp_path):
 
 def test_the_keys_that_read_a_log_are_kept(tmp_path):
     log = write(tmp_path / "run.csv", "n,T1\n" + "".join(f"{k},{20 + k}\n" for k in range(11)))
-    campaign = correlate.load(init(tmp_path, sources=log, time="n", time_unit="min")[0])
+    campaign = correlate.load(init(tmp_path, sources=log, read={"time": "n", "time_unit": "min"})[0])
     assert campaign.cases["whole_log"].times[-1] == 600
 
 
 @pytest.mark.parametrize("given", [["nodes.csv", "couplings.csv"], ["couplings.csv"], ["."]])
 def test_tables_give_parameters_and_a_case_to_fill_in(given, tables, tmp_path):
-    (path,) = init(tmp_path / "new", sources=[tmp_path / name for name in given])
+    path = init(tmp_path / "new", sources=[tmp_path / name for name in given])[0]
     assert set(correlate.load(path).parameters) == {"g_feet", "eps", "c_box", "f_strap"}
     campaign = uncommented(path)
     assert set(campaign.cases["hot"].section.inputs) == {"heat", "t_plate"}
@@ -144,7 +144,7 @@ def test_a_model_and_a_log_are_joined_by_name(tables, two_plateaus, tmp_path):
 
 
 def test_a_deck_offers_the_constants_that_matter(tmp_path):
-    (path,) = init(tmp_path / "new", sources=write(tmp_path / "box.d", DECK))
+    path = init(tmp_path / "new", sources=write(tmp_path / "box.d", DECK))[0]
     campaign = uncommented(path)
     bounds = {name: (p.min, p.value, p.max) for name, p in campaign.parameters.items()}
     assert bounds == {"k_condenser_L2": (50, 150, 450), "eps_paint": (0.85, 0.95, 1)}

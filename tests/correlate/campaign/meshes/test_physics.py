@@ -67,7 +67,10 @@ def test_a_heated_rod_is_read_on_its_axis_and_its_true_surface(tmp_path):
         "cylinder": {"radius": 0.1, "height": 0.1, "divisions": [2, 12, 1]},
         "element": "hex27",
         "material": {"conductivity": 5},
-        "conditions": [{"on": "all", "power_per_volume": 1e5}, {"on": "outer", "convection": {"h": 100, "temperature": 0}}],
+        "conditions": [
+            {"on": "all", "power_per_volume": 1e5},
+            {"on": "outer", "convection": {"h": 100, "temperature": 0}},
+        ],
     }
     found = readings(meshed(tmp_path, {"rod": rod}, at(axis=[0, 0, 0.03], skin=[0.06, 0.08, 0.03])))
     assert (found["axis"], found["skin"]) == pytest.approx((100, 50), rel=1e-3)
