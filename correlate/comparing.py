@@ -3,20 +3,22 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
 
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError
+from correlate.errors import InputError, require_kind
 from correlate.optimisers import METHODS, MethodName
 from correlate.output import as_csv, write_files
 from correlate.preparation import no_solution, objective_of, predictions, settings_for
-from correlate.progress import Progress, counting
+from correlate.progress import Progress
 from correlate.search.parallel import open_workers
 from correlate.search.run import run_search, suited
 
 FILE = "compare.csv"
+MOST_SEEDS = 10_000
 COLUMNS = ["method", "seed", "fitness", "evaluations", "failed_evaluations", "seconds"]
 
 
@@ -59,10 +61,11 @@ def compare(
 
     `seeds` is a list of them, or how many to take from 0.
     """
+    require_kind("compare", campaign, Campaign)
     names = [methods] if isinstance(methods, str) else list(methods or METHODS)
-    chosen = list(seeds if isinstance(seeds, Iterable) else range(seeds))
-    if not chosen:
-        raise InputError("a comparison needs at least one seed")
+    chosen = list(islice(seeds if isinstance(seeds, Iterable) else range(seeds), MOST_SEEDS + 1))
+    if not 1 <= len(chosen) <= MOST_SEEDS:
+        raise InputError(f"a comparison takes from 1 to {MOST_SEEDS:,} seeds")
     given = {"budget": budget, "polish": polish, "loss": loss}
     asked = [settings_for(campaign, method=name, seed=seed, **given) for name in names for seed in chosen]
     objective, rows = objective_of(campaign, asked[0]), []
@@ -79,7 +82,8 @@ def compare(
                 raise KeyboardInterrupt
             fitness = objective.score(run.search.answer.point)[1]
             rows.append((name, seed, fitness, run.search.evaluations, run.search.failures, run.seconds))
-            counting(progress)(len(rows), len(runs))
+            if progress:
+                progress(Progress(len(rows), len(runs)))
     table = pd.DataFrame(rows, columns=COLUMNS)
     if (table["failed_evaluations"] == table["evaluations"]).all():
         raise no_solution(int(table["evaluations"].sum()), failures)

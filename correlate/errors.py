@@ -35,6 +35,14 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
 
 
+def require_kind(function: str, given: object, *kinds: type) -> None:
+    """For the slip of giving a public function a path."""
+    if not isinstance(given, kinds):
+        makers = {"Campaign": "load", "Result": "fit"}
+        wanted = ", or ".join(f"a {kind.__name__}, from correlate.{makers[kind.__name__]}" for kind in kinds)
+        raise TypeError(f"the first argument of {function} is {wanted}, not a {type(given).__name__}")
+
+
 def refuse_newer(found: int, readable: int, file: Path) -> None:
     if found > readable:
         raise InputError(f"this is format {found}, and this release reads up to {readable}; please upgrade", file)
@@ -45,4 +53,4 @@ def require_extra(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError:
-        raise InputError(f'this needs {module}. In the project\'s folder, run: pip install ".[{extra}]"') from None
+        raise InputError(f'this needs {module}; run: pip install "thermal-correlate[{extra}]"') from None

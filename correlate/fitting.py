@@ -8,12 +8,12 @@ import numpy as np
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.schema.fit import FitSection
-from correlate.errors import InputError
+from correlate.errors import InputError, require_kind
 from correlate.optimisers import MethodName
 from correlate.output import refuse_overwriting
 from correlate.preparation import no_solution, objective_of, predictions, settings_for
 from correlate.problem.objective import Objective
-from correlate.progress import SearchProgress
+from correlate.progress import Progress
 from correlate.provenance import input_hashes
 from correlate.residuals import overall_fitness
 from correlate.result import Result
@@ -39,7 +39,7 @@ def fit(
     cluster: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
-    progress: Callable[[SearchProgress], None] | None = None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Tune the campaign's parameters to its measurements.
 
@@ -49,6 +49,7 @@ def fit(
     `progress`, gives the best result so far, marked as interrupted. A campaign with both a model and an `external`
     solver is fitted on the model, and the result is then checked in the solver.
     """
+    require_kind("fit", campaign, Campaign)
     settings = settings_for(campaign, method=method, seed=seed, budget=budget, polish=polish, loss=loss)
     path = _checkpoint_path(campaign, checkpoint, resume)
     objective = objective_of(campaign, settings)

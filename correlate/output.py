@@ -104,17 +104,17 @@ def relative(path: Path, folder: Path) -> str:
 
 
 def as_json(content: Any) -> str:
-    """Strict JSON: what is not finite becomes null."""
-    return json.dumps(_plain(content), indent=2, allow_nan=False) + "\n"
+    return json.dumps(as_plain(content), indent=2, allow_nan=False) + "\n"
 
 
-def _plain(content: Any) -> Any:
+def as_plain(content: Any) -> Any:
+    """Only what strict JSON has: a number that is not finite becomes None."""
     if isinstance(content, Mapping):
-        return {str(key): _plain(value) for key, value in content.items()}
+        return {str(key): as_plain(value) for key, value in content.items()}
     if isinstance(content, list | tuple):
-        return [_plain(value) for value in content]
+        return [as_plain(value) for value in content]
     if hasattr(content, "tolist"):
-        return _plain(content.tolist())
+        return as_plain(content.tolist())
     return None if isinstance(content, float) and not math.isfinite(content) else content
 
 

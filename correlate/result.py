@@ -17,7 +17,7 @@ from correlate.campaign.rewriting import with_values
 from correlate.campaign.schema.fit import FitSection
 from correlate.criteria import judge
 from correlate.optimisers import LOCAL_METHODS
-from correlate.output import as_csv, as_json, write_files
+from correlate.output import as_csv, as_json, as_plain, write_files
 from correlate.preparation import predictions
 from correlate.problem.objective import Objective
 from correlate.provenance import provenance
@@ -32,6 +32,9 @@ FILES = ("result.json", "residuals.csv", "calibrated.yaml", "report.html")
 class Analysis(Protocol):
     @property
     def name(self) -> str: ...
+
+    @property
+    def findings(self) -> list[str]: ...
 
     def content(self) -> dict[str, Any]:
         """Its part of result.json, under its name."""
@@ -139,7 +142,7 @@ class Result:
         for name, low, high in zip(parameters, uncertainty.low, uncertainty.high, strict=True):
             parameters[name]["interval"] = [float(low), float(high)]
         scalars = "method seed evaluations failed_evaluations budget seconds interrupted initial_fitness fitness passed"
-        return {
+        content = {
             "format": FORMAT,
             "title": self.campaign.title,
             "temperature_unit": self.campaign.unit,
@@ -169,6 +172,7 @@ class Result:
             **{name: analysis.content() for name, analysis in self._analyses.items()},
             "provenance": self.provenance,
         }
+        return dict(as_plain(content))
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write result.json, residuals.csv, calibrated.yaml and report.html, and a calibrated copy of a deck.
@@ -188,3 +192,8 @@ class Result:
 def objective_behind(result: Result) -> Objective:
     """What the fit minimised, for the analyses that go on from it."""
     return result._objective
+
+
+def analyses_of(result: Result) -> list[Analysis]:
+    """Those that have been attached."""
+    return list(result._analyses.values())

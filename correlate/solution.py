@@ -13,7 +13,7 @@ from correlate.campaign.case import Case
 from correlate.campaign.meshes.probes import held_boundaries
 from correlate.campaign.schema.sensors import SensorSection
 from correlate.campaign.sensors import Sensor
-from correlate.errors import ComputationError
+from correlate.errors import ComputationError, require_kind
 from correlate.fields import FRAMES, Field, file_stem
 from correlate.output import as_csv, write_files
 from correlate.problem.compile import compile_problem, solving
@@ -129,6 +129,7 @@ def solve(campaign: Campaign) -> Solution:
 
     A case without a solution is named in `unsolved`. If no case has one, ComputationError is raised.
     """
+    require_kind("solve", campaign, Campaign)
     return Solution(campaign)
 
 

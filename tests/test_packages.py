@@ -1,5 +1,7 @@
 import ast
 import re
+from functools import cache
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,63 @@ import correlate
 import solver
 
 ROOT = Path(__file__).parent.parent
+
+#: The parts of correlate, from the ground up. Each may import only those on earlier lines.
+LAYERS = """
+errors units progress
+access atomic section
+output optimisers formats
+measurements stored fields
+campaign
+external criteria provenance
+problem
+search residuals verification
+preparation review
+analysis solution comparing exporting starting
+report checking
+result
+fitting
+studies
+following
+web
+cli
+__main__
+"""
+
+
+@cache
+def imports():
+    """What each module imports of the project, be it within a function or only for its types."""
+    files = [path for package in ("correlate", "solver") for path in (ROOT / package).rglob("*.py")]
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in files}
+    graph = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                graph[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{module} has a relative import"
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[module] |= {name if name in paths else node.module for name in inner}
+    return {module: imported & paths.keys() - {module} for module, imported in graph.items()}
+
+
+def test_no_module_imports_itself_by_any_way():
+    assert "correlate.report.fit" in imports()["correlate.result"]  # within a function
+    TopologicalSorter(imports()).prepare()  # raises CycleError, with the way round
+
+
+def test_the_parts_of_correlate_are_layered_one_way():
+    level = {part: k for k, line in enumerate(LAYERS.splitlines()) for part in line.split()}
+    parts = {module: module.split(".")[1] for module in imports() if module.startswith("correlate.")}
+    assert set(parts.values()) == set(level)
+    upward = [
+        (module, imported)
+        for module, part in parts.items()
+        for imported in imports()[module] & parts.keys()
+        if parts[imported] != part and level[parts[imported]] >= level[part]
+    ]
+    assert not upward
 
 
 @pytest.mark.parametrize("package", [correlate, solver])

@@ -33,12 +33,6 @@ def check(
         _print_campaign(found)
 
 
-def _print_list(title: str, lines: list[str], style: str = "") -> None:
-    if lines:
-        terminal.say(f"\n{title}", "bold")
-        terminal.say("\n".join(f"- {line}" for line in lines), style)
-
-
 def _print_campaign(found: dict[str, Any]) -> None:
     terminal.say(found["title"], "bold")
     tuned, fixed = len(found["parameters"]), len(found["fixed"])
@@ -55,8 +49,8 @@ def _print_campaign(found: dict[str, Any]) -> None:
     for imported in found["imports"]:
         _print_import(imported)
     _print_commands(found)
-    _print_list("How the files were read", found["notes"])
-    _print_list("What looks wrong", found["warnings"], "yellow")
+    terminal.bullets(found["notes"], "How the files were read")
+    terminal.bullets(found["warnings"], "What looks wrong", "yellow")
     if not found["warnings"]:
         terminal.say("\nNothing looks wrong.")
 
@@ -70,7 +64,7 @@ def _print_commands(found: dict[str, Any]) -> None:
             f"{text}; writes {run['output']} within {run['timeout']:g} s, under {run['folder']}", []
         ).append(name)
     title = "What was run" if found["commands_run"] else "Nothing was run. With --allow-command, this would be"
-    _print_list(title, [f"{', '.join(names)}: {text}" for text, names in cases.items()])
+    terminal.bullets([f"{', '.join(names)}: {text}" for text, names in cases.items()], title)
 
 
 def _print_import(found: dict[str, Any]) -> None:
@@ -83,7 +77,7 @@ def _print_import(found: dict[str, Any]) -> None:
         "coupling labels": [f"{label} ({count:,})" for label, count in found["coupling_labels"].items()],
     }
     lines = [f"{title}: {_first(entries)}" for title, entries in parts.items() if entries]
-    _print_list(f"{found['format']}: {_first(found['files'])}", lines or ["no constants, loads or labels"])
+    terminal.bullets(lines or ["no constants, loads or labels"], f"{found['format']}: {_first(found['files'])}")
 
 
 def _first(entries: list[str], most: int = 40) -> str:
@@ -98,8 +92,8 @@ def _print_log(found: dict[str, Any]) -> None:
     terminal.table(
         ["column", *keys[1:]], [[channel.get(key) for key in keys] for channel in found["channels"]], most=500
     )
-    _print_list("How it was read", found["notes"])
-    _print_list("What looks wrong", [finding["message"] for finding in found["findings"]], "yellow")
+    terminal.bullets(found["notes"], "How it was read")
+    terminal.bullets([finding["message"] for finding in found["findings"]], "What looks wrong", "yellow")
     if found["plateaus"]:
         terminal.say("\nSteady plateaus, to paste under `cases:`", "bold")
         print(found["cases"])

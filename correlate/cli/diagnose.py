@@ -39,7 +39,7 @@ def diagnose(
     )
     terminal.warn(found.warnings)
     show(found)
-    list_findings(found.findings)
+    terminal.bullets(found.findings)
     terminal.wrote(found.save(folder))
 
 
@@ -59,11 +59,6 @@ def show(found: Diagnosis) -> None:
     ]
     if rows:
         terminal.table(["group", "kind", "suspect", "95% interval", "fitness, K", "probability"], rows)
-
-
-def list_findings(findings: list[str]) -> None:
-    if findings:
-        terminal.say("\n" + "\n".join(f"- {finding}" for finding in findings))
 
 
 def _interval(low: float, high: float, unit: str) -> str:

@@ -11,9 +11,7 @@ from correlate.cli import options, terminal
 def export(
     file: Annotated[Path, typer.Argument(help="A campaign, or a model from another tool.", show_default=False)],
     to: Annotated[str, typer.Option(metavar="FORMAT", help="esatan, sinda, tables or matrices.", show_default=False)],
-    case: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A case to write. May be repeated.", show_default="all")
-    ] = None,
+    cases: options.Cases = None,
     settings: options.Set = None,
     out: Annotated[Path | None, typer.Option(help="The folder for the files.", show_default="out/NAME/FORMAT")] = None,
 ) -> None:
@@ -21,6 +19,6 @@ def export(
     from correlate.exporting import writing
 
     campaign = options.load_with(file, settings)
-    written = writing.export(campaign, to, out or options.results_folder(None, file) / to.lower(), cases=case or ())
+    written = writing.export(campaign, to, out or options.results_folder(None, file) / to.lower(), cases=cases or ())
     terminal.warn([*(w for w in campaign.warnings if not w.startswith("waived: ")), *written.warnings])
     terminal.wrote(written.files)

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from correlate.cli import terminal
-from correlate.cli.diagnose import diagnosed, list_findings, show
+from correlate.cli.diagnose import diagnosed, show
+from correlate.cli.status import INTERRUPTED
 from correlate.errors import ComputationError, InputError, require_extra
 
 if TYPE_CHECKING:
     from correlate.campaign.campaign import Campaign
     from correlate.result import Analysis, Result
-
-INTERRUPTED = 130
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Extras:
                 failures.append(f"{name}: {error}")
                 continue
             result.attach(analysis)
-            list_findings(getattr(analysis, "findings", []))
+            terminal.bullets(analysis.findings)
             terminal.wrote(result.save(folder))
             if getattr(analysis, "interrupted", False):
                 raise typer.Exit(INTERRUPTED)

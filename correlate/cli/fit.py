@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from correlate.cli import options, terminal
-from correlate.cli.diagnose import list_findings
-from correlate.cli.extras import INTERRUPTED, Extras
+from correlate.cli.extras import Extras
+from correlate.cli.status import CRITERIA_MISSED, INTERRUPTED
 from correlate.optimisers import MethodName
 
 if TYPE_CHECKING:
     from correlate.result import Result
 
 CHECKPOINT = "checkpoint.npz"
-CRITERIA_MISSED = 3
 
 
 def fit(
@@ -77,6 +76,8 @@ def fit(
 
 
 def summarise(result: Result) -> None:
+    from correlate.result import analyses_of
+
     verdict = "INTERRUPTED" if result.interrupted else "PASSED" if result.passed else "NOT PASSED"
     fitness = f"fitness {terminal.cell(result.initial_fitness)} K -> {result.fitness:.4g} K"
     terminal.say(f"{verdict}: {fitness}", "bold green" if verdict == "PASSED" else "bold red")
@@ -103,5 +104,4 @@ def summarise(result: Result) -> None:
     if len(missed):
         columns = ["case", "group", "criterion", "value", "limit", "unit", "sensor"]
         terminal.table(["missed in", *columns[1:]], missed[columns].itertuples(index=False))
-    checked = result._analyses.get("verification")
-    list_findings([*result.findings, *getattr(checked, "findings", ())])
+    terminal.bullets([finding for source in (result, *analyses_of(result)) for finding in source.findings])

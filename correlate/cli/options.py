@@ -20,6 +20,9 @@ Set = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Another value for a parameter or input. May be repeated."),
 ]
+Cases = Annotated[
+    list[str] | None, typer.Option("--case", metavar="PATTERN", help="Only these cases. May be repeated.")
+]
 Seed = Annotated[int | None, typer.Option(help="One seed gives one answer.", show_default="0")]
 Budget = Annotated[int | None, typer.Option(help="The most parameter sets to solve.", show_default="the method's")]
 Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from correlate.cli import options, terminal
-from correlate.cli.fit import CRITERIA_MISSED
-from correlate.cli.sensitivity import Cases
+from correlate.cli.status import CRITERIA_MISSED
 from correlate.errors import ComputationError
 
 if TYPE_CHECKING:
@@ -25,7 +24,7 @@ def predict(
             metavar="N", help="Bands from N solves, such as 1000; 0 for linear.", show_default="linear if that holds"
         ),
     ] = None,
-    cases: Cases = None,
+    cases: options.Cases = None,
     nodes: Annotated[
         list[str] | None,
         typer.Option("--node", metavar="PATTERN", help="Only these nodes, and those with limits. May be repeated."),
@@ -94,7 +93,7 @@ def summarise(prediction: Prediction) -> None:
             ["case", "check", "readings", "model's miss, K", "estimate's miss, K", "within band"],
             [(*check[:-1], f"{check.within:.0%}") for check in prediction.checks.itertuples(index=False)],
         )
-    terminal.say("\n" + "\n".join(f"- {finding}" for finding in prediction.findings))
+    terminal.bullets(prediction.findings)
 
 
 def _span(low: float, high: float) -> str:

@@ -11,10 +11,6 @@ from correlate.cli import options, terminal
 if TYPE_CHECKING:
     from correlate.studies.sensitivity import Sensitivity
 
-Cases = Annotated[
-    list[str] | None, typer.Option("--case", metavar="PATTERN", help="Only these cases. May be repeated.")
-]
-
 
 def sensitivity(
     file: options.CampaignFile,
@@ -25,7 +21,7 @@ def sensitivity(
         int | None, typer.Option(help="Each takes about a solve a parameter.", show_default="morris 32, sobol 512")
     ] = None,
     sigma: Annotated[float, typer.Option(help="For sensors that have none, K.")] = 0.5,
-    cases: Cases = None,
+    cases: options.Cases = None,
     sensors: Annotated[int | None, typer.Option(metavar="N", help="Choose the best N sensor positions.")] = None,
     candidates: Annotated[
         list[str] | None,
@@ -81,7 +77,7 @@ def summarise(found: Sensitivity) -> None:
         for name, row in table.iterrows()
     ]
     terminal.table(["parameter", "verdict", *indices, "swing", "", "at", "in", "interval to expect"], rows, most=100)
-    terminal.say("\n" + "\n".join(f"- {finding}" for finding in found.findings))
+    terminal.bullets(found.findings)
     if found.design:
         terminal.table(
             ["choose", "name", "adds, bits", "tells most about"], found.design.choices.itertuples(index=False)

@@ -2,7 +2,9 @@
 
 import math
 import os
+import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,22 +14,43 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from correlate.progress import Progress
+
 #: Longer tables are cut; the files have every row.
 MOST_ROWS = 40
+#: What a terminal would obey and not show.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has gone, as after `| head`, must not cost the results."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
 
 
 def _console(errors: bool = False) -> Console:
     piped = not (sys.stderr if errors else sys.stdout).isatty()
-    return Console(stderr=errors, markup=False, highlight=False, emoji=False, width=200 if piped else None)
+    return _Console(stderr=errors, markup=False, highlight=False, emoji=False, width=200 if piped else None)
+
+
+def printable(text: str) -> str:
+    return _CONTROL.sub(lambda mark: repr(mark[0])[1:-1], text)
 
 
 def say(text: str = "", style: str = "") -> None:
-    _console().print(text, style=style, soft_wrap=True)
+    _console().print(printable(text), style=style, soft_wrap=True)
 
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        _console(errors=True).print(f"warning: {warning}", style="yellow", soft_wrap=True)
+        _console(errors=True).print(f"warning: {printable(warning)}", style="yellow", soft_wrap=True)
+
+
+def bullets(lines: Sequence[str], title: str = "", style: str = "") -> None:
+    if lines:
+        say(f"\n{title}" if title else "", "bold")
+        say("\n".join(f"- {line}" for line in lines), style)
 
 
 def cell(value: object) -> str:
@@ -43,7 +66,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], most: int =
         numeric = any(isinstance(row[k], int | float) for row in listed)
         shown.add_column(Text(heading), justify="right" if numeric else "left", overflow="fold")
     for row in listed[:most]:
-        shown.add_row(*(Text(cell(value)) for value in row))
+        shown.add_row(*(Text(printable(cell(value))) for value in row))
     say()
     _console().print(shown)
     if len(listed) > most:
@@ -56,33 +79,24 @@ def wrote(paths: Sequence[Path]) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[..., None]]:
-    """Gives a function of (done, total, remark). Off a terminal, a line is printed now and then instead."""
-    import time
-
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+def progress_bar(title: str) -> Iterator[Callable[[Progress], None]]:
+    """Gives a `progress` callback. Off a terminal, a line is printed now and then instead."""
+    from rich import progress as bars
 
     console = _console(errors=True)
-    columns = (
-        TextColumn(title),
-        BarColumn(),
-        MofNCompleteColumn(),
-        TextColumn("{task.description}"),
-        TimeElapsedColumn(),
-    )
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), "{task.description}", bars.TimeElapsedColumn()
+    with bars.Progress(
+        title, *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
     ) as bar:
         task, due = bar.add_task("", total=None), time.monotonic()
 
-        def update(done, total=0, remark=""):  # type: ignore
+        def update(now: Progress) -> None:
             nonlocal due
-            if not isinstance(done, int):
-                done, total, remark = done.done, done.total, done.remark
             if time.monotonic() >= due:
                 due = time.monotonic() + (0.1 if console.is_terminal else 10)
-                bar.update(task, completed=done, total=total, description=remark)
+                remark = "" if now.fitness is None else f"best {now.fitness:.4g} K"
+                bar.update(task, completed=now.done, total=now.total, description=remark)
                 if not console.is_terminal:
-                    console.print(f"{title} {done:,}/{total:,} {remark}".rstrip())
+                    console.print(f"{title} {now.done:,}/{now.total:,} {remark}".rstrip())
 
         yield update

@@ -10,6 +10,9 @@ from correlate.search.commands import Commands
 from correlate.search.cores import Cores
 from correlate.search.workers import Workers
 
+#: More processes than this would gain nothing, and a slip of the finger could fill the memory.
+MOST_JOBS_A_CORE = 4
+
 
 def open_workers(
     shared: Any, jobs: int | None = None, cluster: str | None = None, *, commands: bool = False
@@ -25,4 +28,4 @@ def open_workers(
     count = jobs if jobs and jobs > 0 else cpu_count()
     if commands:
         return Commands(shared, count)
-    return Workers(shared) if count == 1 else Cores(shared, count)
+    return Workers(shared) if count == 1 else Cores(shared, min(count, MOST_JOBS_A_CORE * cpu_count()))

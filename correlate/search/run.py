@@ -11,7 +11,7 @@ from correlate.errors import InputError
 from correlate.optimisers import LOCAL_METHODS, lsq, optimiser
 from correlate.optimisers.interface import BudgetSpent
 from correlate.problem.objective import Objective
-from correlate.progress import SearchProgress
+from correlate.progress import Progress
 from correlate.search.journal import Diverged, Journal
 from correlate.search.search import Search
 from correlate.search.workers import Workers
@@ -49,7 +49,7 @@ def run_search(
     settings: FitSection,
     workers: Workers,
     journal: Journal | None = None,
-    progress: Callable[[SearchProgress], None] | None = None,
+    progress: Callable[[Progress], None] | None = None,
 ) -> Run:
     """The nominal point is the first evaluation. Ctrl-C ends the run with what has been found."""
     options, dimension = getattr(settings, settings.method), objective.space.start.size

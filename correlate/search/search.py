@@ -9,7 +9,7 @@ from correlate.optimisers.interface import BudgetSpent, Descent
 from correlate.optimisers.interface import Candidate as Candidate
 from correlate.optimisers.nearest import as_good
 from correlate.problem.objective import Objective
-from correlate.progress import SearchProgress
+from correlate.progress import Progress
 from correlate.search.journal import Entries, Journal, key
 from correlate.search.workers import Workers
 from solver.arrays import Floats
@@ -28,7 +28,7 @@ class Search:
         seed: int = 0,
         workers: Workers | None = None,
         journal: Journal | None = None,
-        progress: Callable[[SearchProgress], None] | None = None,
+        progress: Callable[[Progress], None] | None = None,
     ) -> None:
         self.objective, self.budget, self.rng = objective, budget, np.random.default_rng(seed)
         self.start, self.dimension = objective.space.start, objective.space.start.size
@@ -138,7 +138,7 @@ class Search:
         self.journal.reach(self.evaluations, self.best)
         self.failures += int(np.isinf(scores[:, 0]).sum())
         if self._progress:
-            self._progress(SearchProgress(self.evaluations, self.budget, self.best.fitness))
+            self._progress(Progress(self.evaluations, self.budget, self.best.fitness))
 
 
 def _descend_alone(objective: Objective, task: tuple[Descent, Floats, int]) -> Entries:

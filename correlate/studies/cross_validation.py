@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from correlate.analysis import cross_validation as analysis
 from correlate.analysis.execution import Execution
+from correlate.errors import require_kind
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import require_kind
 from correlate.studies.saving import Savable
 
 

@@ -6,11 +6,11 @@ from correlate.analysis.diagnosis import outcome
 from correlate.analysis.diagnosis.run import find_faults
 from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError
+from correlate.errors import InputError, require_kind
 from correlate.preparation import require_network
 from correlate.progress import Progress
 from correlate.result import Result
-from correlate.studies.request import at_least, fitted_first, require_kind, seed_for
+from correlate.studies.request import at_least, fitted_first, seed_for
 from correlate.studies.saving import Savable
 
 

@@ -5,10 +5,10 @@ import os
 from correlate.analysis.prediction.estimator import NodeEstimator
 from correlate.analysis.prediction.knowledge import knowledge_of
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError, suggestion
+from correlate.errors import InputError, require_kind, suggestion
 from correlate.preparation import require_network
 from correlate.result import Result
-from correlate.studies.request import earlier_fit, require_kind
+from correlate.studies.request import earlier_fit
 
 
 class Estimator(NodeEstimator):

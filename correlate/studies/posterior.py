@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from correlate.analysis import posterior as analysis
 from correlate.analysis.execution import Execution
-from correlate.errors import require_extra
+from correlate.errors import require_extra, require_kind
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import at_least, require_kind, seed_for
+from correlate.studies.request import at_least, seed_for
 from correlate.studies.saving import Savable
 
 FEWEST_STEPS = 10

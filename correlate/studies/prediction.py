@@ -10,10 +10,10 @@ from correlate.analysis.prediction.choice import choose, is_calibration
 from correlate.analysis.prediction.predicting import predict_cases
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.choosing import as_list
-from correlate.errors import InputError
+from correlate.errors import InputError, require_kind
 from correlate.progress import Progress
 from correlate.result import Result
-from correlate.studies.request import at_least, earlier_fit, fitted_first, require_kind, seed_for
+from correlate.studies.request import at_least, earlier_fit, fitted_first, seed_for
 from correlate.studies.saving import Savable
 
 

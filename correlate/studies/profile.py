@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 from correlate.analysis import profile as analysis
 from correlate.analysis.execution import Execution
 from correlate.campaign.choosing import as_list
-from correlate.errors import InputError, suggestion
+from correlate.errors import InputError, require_kind, suggestion
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import require_kind
 from correlate.studies.saving import Savable
 
 

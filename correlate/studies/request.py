@@ -11,14 +11,6 @@ from correlate.fitting import fit
 from correlate.result import Result
 from correlate.stored import result_path
 
-_SOURCES = {Campaign: "a Campaign, from correlate.load", Result: "a Result, from correlate.fit"}
-
-
-def require_kind(function: str, given: object, *kinds: type) -> None:
-    if not isinstance(given, kinds):
-        wanted = ", or ".join(_SOURCES[kind] for kind in kinds)
-        raise TypeError(f"the first argument of {function} is {wanted}, not a {type(given).__name__}")
-
 
 def at_least(least: int, **counts: object) -> None:
     for name, count in counts.items():

@@ -11,10 +11,10 @@ from correlate.analysis.sensitivity.screening import FEWEST_BLOCKS
 from correlate.analysis.sensitivity.study import study_sensitivity
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.choosing import as_list
-from correlate.errors import InputError, suggestion
+from correlate.errors import InputError, require_kind, suggestion
 from correlate.problem.objective import ASSUMED_SIGMA
 from correlate.progress import Progress
-from correlate.studies.request import at_least, require_kind, seed_for
+from correlate.studies.request import at_least, seed_for
 from correlate.studies.saving import Savable
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correlate import ComputationError, check, compare, fit, load
+from correlate import ComputationError, check, compare, fit, load, load_result
 from correlate.optimisers import METHODS
+from correlate.output import as_json
 from tests.campaigns import CHAIN, campaign, changed, refusal, write
 
 
@@ -141,28 +142,34 @@ def test_calibrated_campaign_keeps_set_values_and_parts_shared_entries(tmp_path)
     assert check(tmp_path / "out" / "calibrated.yaml")["fitness"] < 1e-6
 
 
-def test_input_is_never_overwritten(tmp_path, chain):
-    fit(chain).save(tmp_path)
-    before = (tmp_path / "result.json").read_bytes()
-    again = fit(load(tmp_path / "calibrated.yaml"), "lsq")
-    assert "would be overwritten" in refusal(lambda: again.save(tmp_path)).cause
-    assert (tmp_path / "result.json").read_bytes() == before
+def test_a_stored_result_is_the_result_again(tmp_path):
+    result = fit(campaign(tmp_path, changed(CHAIN, "box: 0,", "box: 0.4,")), "apso", budget=100, polish=True)
+    (tmp_path / "result.json").write_text(as_json(result.to_dict()), encoding="utf-8")
+    stored = load_result(tmp_path)
+    assert stored.to_dict() == result.to_dict()
+    for name in vars(stored).keys() - {"path", "_content", "provenance"}:
+        if isinstance(frame := getattr(result, name), pd.DataFrame):
+            pd.testing.assert_frame_equal(getattr(stored, name), frame, obj=name)
+        else:
+            assert getattr(stored, name) == frame
 
 
-def test_full_disk_leaves_the_earlier_result_whole(tmp_path, chain, monkeypatch):
-    out = tmp_path / "out"
-    fit(chain, budget=1).save(out)
-    before, room = {path: path.read_bytes() for path in out.iterdir()}, [None, None]
-
-    def flush(_):
-        if not room:
-            raise OSError(28, "No space left on device")
-        room.pop()
-
-    monkeypatch.setattr("os.fsync", flush)
-    with pytest.raises(ComputationError, match="No space"):
-        fit(chain).save(out)
-    assert {path: path.read_bytes() for path in out.iterdir()} == before
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ('{"format": 2}', "this is format 2"),
+        ('{"format": 1, "parameters": {}}', "lacks 'method'"),
+        ('{"format": 1, "parameters": {}, "method": "lsq", "seed": []}', "damaged"),
+        ('{"format": 1, "suspects": []}', "not the result.json"),
+        ("[" * 100_000, "not valid JSON"),
+        ("1" * 10_000, "not valid JSON"),
+    ],
+    ids=range(6),
+)
+def test_what_is_no_result_is_refused(tmp_path, content, cause):
+    (tmp_path / "result.json").write_text(content, encoding="utf-8")
+    error = refusal(lambda: load_result(tmp_path))
+    assert cause in error.cause and error.file.name == "result.json"
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import json
+import os
 import subprocess
 import sys
 
 import pandas as pd
 import pytest
 
+from correlate.problem import runners
 from tests.campaigns import CHAIN, changed, command, write
 
 
@@ -38,11 +40,15 @@ def test_fit_prints_the_verdict_first_and_leaves_only_its_results(tmp_path, caps
         (CHAIN, ["fit", "--out", "campaign.yaml"], 2, "a file is in the way"),
         (CHAIN, ["solve", "--set", "g1=much"], 2, "'much' is not a number"),
         (CHAIN, ["solve", "--set", "heater=-1e5"], 1, "absolute zero"),
+        (CHAIN, ["fit", "--jobs", 0], 2, "jobs is 1 or more"),
+        (CHAIN, ["fit", "--out", "x" * 5000], 2, "results cannot go here"),
+        (CHAIN, ["compare", "--seeds", 10**12], 2, "from 1 to 10,000 seeds"),
+        (CHAIN, ["compare", "--set", "heater=-1e7", "--budget", 2, "--seeds", 1], 1, "absolute zero"),
         (CHAIN, ["compare", "--methods", "pso"], 2, "'apso'"),
-        (CHAIN, ["check", "--read", "drift=1"], 2, "'drift' is no key of a log"),
+        (CHAIN, ["check", "--read", "time"], 2, "'time' should be written NAME=VALUE"),
         (changed(CHAIN, "power:", "pwer:"), ["check"], 2, "campaign.yaml, line 7: model.nodes.box: unknown key 'pwer'"),
     ],
-    ids=range(9),
+    ids=lambda _: "",
 )
 def test_exit_status(tmp_path, capsys, text, arguments, status, message):
     assert command(arguments[0], write(tmp_path, text), *arguments[1:]) == status
@@ -65,6 +71,36 @@ def test_names_stay_text_in_terminal_and_spreadsheet(tmp_path, capsys):
     assert command("solve", write(tmp_path, CHAIN.replace("  hot:", '  "=SUM([bold]A1)":')), "--out", "x") == 0
     assert "=SUM([bold]A1)" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "x/temperatures.csv")["case"][0] == "'=SUM([bold]A1)"
+
+
+def test_solve_writes_the_cases_that_have_a_solution_and_names_the_others(tmp_path, capsys):
+    assert command("solve", write(tmp_path, changed(CHAIN, "heater: 10", "heater: -1e5")), "--out", "x") == 1
+    assert "in the case 'hot'" in capsys.readouterr().err
+    written = pd.read_csv(tmp_path / "x/temperatures.csv")
+    assert set(written["case"]) == {"cold"} and written["temperature"].to_list() == [-2, -6, -10]
+
+
+def test_solve_integrates_a_transient_once(tmp_path, monkeypatch):
+    text = changed(
+        CHAIN, "{name: box,", "{name: box, capacity: 9,", "  hot:\n", "  hot:\n    kind: transient\n    duration: 9\n"
+    )
+    text = changed(text, "    measured: {box: 65, bracket: 45}\n", "    initial: 0\n")
+    calls, integrate = [], runners.solve_transient
+    monkeypatch.setattr(runners, "solve_transient", lambda *given, **keys: calls.append(1) or integrate(*given, **keys))
+    assert command("solve", write(tmp_path, text)) == 0
+    assert len(calls) == 1
+
+
+def test_a_console_that_lacks_a_letter_or_has_gone_costs_no_result(tmp_path):
+    path = write(tmp_path, CHAIN.replace("  hot:", '  "\u6e29\\e[2J":'))
+    arguments = [sys.executable, "-m", "correlate", "solve", path, "--out"]
+    shown = subprocess.run([*arguments, "x"], env=os.environ | {"PYTHONIOENCODING": "cp437"}, capture_output=True)
+    assert shown.returncode == 0 and rb"\u6e29\x1b[2J" in shown.stdout
+    if os.name != "nt":
+        with subprocess.Popen([*arguments, "y"], stdout=subprocess.PIPE) as unread:
+            unread.stdout.close()
+        assert unread.returncode == 0
+        assert "\u6e29" in (tmp_path / "y/temperatures.csv").read_text(encoding="utf-8")
 
 
 def test_compare_prints_the_papers_table(tmp_path, capsys):

@@ -160,3 +160,10 @@ def test_a_line_is_repeated_for_each_time_and_both_sides_of_a_step(tmp_path):
 def test_an_output_that_stops_early_is_a_failure(tmp_path):
     with pytest.raises(ComputationError, match="runs from 0 to 60 s"):
         solved(write(tmp_path, ECHO, ramp="time,box\n0,<<rate>>\n60,7\n"))
+
+
+def test_runs_stay_inside_a_served_folder(chain, runs, tmp_path, monkeypatch):
+    monkeypatch.setenv("CORRELATE_ROOT", str(tmp_path))
+    assert "outside the folder" in refusal(lambda: solved(chain("  output:", "  folder: ../runs\n  output:"))).cause
+    assert not runs()
+    assert by_node(solved(chain(), g1=0.5, g2=2), "hot")["box"] == pytest.approx(65)

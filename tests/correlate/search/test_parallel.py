@@ -1,17 +1,20 @@
 """One seed gives one answer, whoever does the work and however often the run is broken off."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 from correlate import fit, load
+from correlate.optimisers import lsq, mc
 from correlate.preparation import objective_of, settings_for
 from correlate.problem.objective import Objective
-from correlate.search import cores
+from correlate.search import cores, journal
 from correlate.search.checkpoint import read_checkpoint
 from correlate.search.parallel import open_workers
 from correlate.search.run import run_search
@@ -83,7 +86,7 @@ def test_same_answer_on_two_cores(tmp_path, eager, monkeypatch):
 
 def stop_after(evaluations):
     def progress(now):
-        if now.evaluations >= evaluations:
+        if now.done >= evaluations:
             raise KeyboardInterrupt
 
     return progress
@@ -120,8 +123,49 @@ def test_resume_refuses_another_run(tmp_path):
 
     assert "inputs changed since this checkpoint: campaign.yaml" in resumed(CHAIN)
     assert "options changed since this checkpoint: seed" in resumed(NOISY, seed=1)
+    assert "is an input" in refusal(lambda: fit(load(path := tmp_path / "campaign.yaml"), checkpoint=path)).cause
+    rewritten(checkpoint, format=2, identity=None)
+    assert "this is format 2" in resumed(NOISY)
     checkpoint.write_bytes(checkpoint.read_bytes()[:300])
     assert "damaged" in resumed(NOISY)
+
+
+def rewritten(checkpoint, **header):
+    with np.load(checkpoint) as stored:
+        arrays = dict(stored)
+    np.savez(checkpoint, **arrays | {"header": json.dumps(json.loads(str(arrays["header"])) | header)})
+
+
+@pytest.mark.parametrize("later", ["asks for other points", "stops sooner", "solves differently"])
+def test_a_later_release_goes_on_from_the_best_values(tmp_path, monkeypatch, later):
+    loaded, options = campaign(tmp_path, NOISY), {"budget": 600, "jobs": 1, "checkpoint": tmp_path / "checkpoint.npz"}
+    part = fit(loaded, "mc", progress=stop_after(500), **options)
+    if later == "solves differently":
+        rewritten(options["checkpoint"], initial_fitness=1.01 * part.initial_fitness, unknown_key=1)
+    corner = np.zeros((40 * (later != "stops sooner"), 2))
+    monkeypatch.setattr(mc, "minimise", lambda search, _: search.evaluate(corner))
+    for stop in (1, 2, 10, 1000):
+        resumed = fit(loaded, "mc", resume=True, progress=stop_after(stop), **options)
+    assert resumed.values == pytest.approx(part.values, rel=1e-12) and part.fitness < part.initial_fitness / 5
+
+
+def test_a_later_descent_begins_at_the_best_values(tmp_path, monkeypatch):
+    loaded, checkpoint = campaign(tmp_path, NOISY), tmp_path / "checkpoint.npz"
+    part, seen = fit(loaded, "lsq", checkpoint=checkpoint, progress=stop_after(4)), []
+    monkeypatch.setattr(lsq, "_dogleg", lambda search, first, options: seen.append(first.fitness) or first)
+    resumed = fit(loaded, "lsq", checkpoint=checkpoint, resume=True)
+    assert seen[-1] == pytest.approx(part.fitness) and any("began anew" in warning for warning in resumed.warnings)
+    assert resumed.fitness == pytest.approx(fit(loaded, "lsq").fitness, rel=1e-6)
+
+
+def test_a_checkpoint_that_cannot_be_written_does_not_end_the_search(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(journal, "INTERVAL", 0)
+    monkeypatch.setattr(os, "fsync", full)
+    result = fit(campaign(tmp_path, CHAIN), "lsq", checkpoint=tmp_path / "checkpoint.npz")
+    assert result.fitness < 1e-7 and sum("No space" in warning for warning in result.warnings) == 1
 
 
 KILLED = """
@@ -129,7 +173,7 @@ import os, sys
 from correlate import fit, load
 from correlate.search import journal
 journal.INTERVAL = 0
-die = lambda now: now.evaluations > 400 and os._exit(9)
+die = lambda now: now.done > 400 and os._exit(9)
 fit(load(sys.argv[1]), "apso", budget=900, checkpoint=sys.argv[2], progress=die)
 """
 
@@ -150,7 +194,7 @@ def test_cluster_gives_the_local_answer_though_a_worker_is_killed(tmp_path):
         victim, killed = next(iter(cluster.workers.values())).pid, []
 
         def kill_one(now):
-            if now.evaluations > 300 and not killed:
+            if now.done > 300 and not killed:
                 killed.append(os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM)))
 
         address = cluster.scheduler_address
@@ -163,8 +207,10 @@ def test_cluster_gives_the_local_answer_though_a_worker_is_killed(tmp_path):
 
 
 ORPHANING = """
-import os
-from correlate.search import cores
+import os, sys
+print("the script runs", flush=True)
+sys.path.insert(0, "")
+from correlate.search import cores, journal
 from correlate.search.parallel import open_workers
 from tests.correlate.search.test_parallel import wait_for_help
 cores.PATIENCE = 0
@@ -174,9 +220,8 @@ with open_workers("model", jobs=2) as workers:
 """
 
 
-def test_workers_end_with_a_killed_parent(request):
+def test_workers_need_no_main_guard_and_end_with_a_killed_parent(request, tmp_path):
     """They share its output, which is not closed until the last of them has gone."""
-    ended = subprocess.run(
-        [sys.executable, "-c", ORPHANING], cwd=request.config.rootpath, capture_output=True, timeout=180
-    )
-    assert ended.returncode == 9
+    (script := tmp_path / "script.py").write_text(ORPHANING, encoding="utf-8")
+    ended = subprocess.run([sys.executable, script], cwd=request.config.rootpath, capture_output=True, timeout=180)
+    assert ended.returncode == 9 and ended.stdout.count(b"the script runs") == 1
