@@ -80,7 +80,7 @@ class Heater:
         for key in ("nodes", "sensors"):
             if isinstance(names := getattr(self, key), str):
                 object.__setattr__(self, key, (names,))
-        if not len(self.nodes):
+        if not len(self.nodes) and not len(self.sensors):  # with sensors alone, it only switches
             raise ModelError(f"the heater '{self.name}' heats no node")
         low, high = self.on_below, self.off_above
         if isinstance(low, int | float) and isinstance(high, int | float) and low >= high:
