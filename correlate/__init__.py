@@ -78,6 +78,8 @@ _HOME = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("thermal-correlate")
     if name not in _HOME:
         raise AttributeError(f"module 'correlate' has no attribute '{name}'")
     return getattr(import_module(f"correlate.{_HOME[name]}"), name)

@@ -28,6 +28,7 @@ from solver.fem.holding import holding_heat
 from solver.fem.part import meshed_parts
 from solver.model.columns import Texts
 from solver.model.parts import COUPLING_KINDS
+from solver.network.soundness import at_absolute_zero
 from solver.steady.state import SteadyState
 
 FILES = ("temperatures.csv", "sensors.csv")
@@ -52,6 +53,7 @@ class Solution:
         metered = {name: _with_meters(case, campaign) for name, case in campaign.cases.items()}
         problem = compile_problem(replace(campaign, cases=metered))
         self.unsolved: dict[str, str] = {}
+        self.warnings: list[str] = []
         self._fields: dict[str, Field] = {}
         self._states: dict[str, SteadyState] = {}
         nodes, sensors, predicted = {}, {}, {}
@@ -78,6 +80,7 @@ class Solution:
         runner, (slope, offset) = compiled.runner, conversion("K", self.campaign.unit)
         with solving(self.campaign, case):
             kelvin, outputs = runner.solution(values)
+        self.warnings += [f"case '{case.name}': {text}" for text in at_absolute_zero(runner.model, kelvin[-1])]
         if isinstance(runner, SteadyRunner):
             self._states[case.name] = runner.state(values)
         if meshed_parts(runner.model):

@@ -104,4 +104,4 @@ def summarise(result: Result) -> None:
     if len(missed):
         columns = ["case", "group", "criterion", "value", "limit", "unit", "sensor"]
         terminal.table(["missed in", *columns[1:]], missed[columns].itertuples(index=False))
-    terminal.bullets([finding for source in (result, *analyses_of(result)) for finding in source.findings])
+    terminal.bullets([*result.findings, *(line for analysis in analyses_of(result) for line in analysis.findings)])

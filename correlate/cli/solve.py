@@ -32,6 +32,7 @@ def solve(
     refuse_overwriting(folder, FILES, campaign.hashes)
     terminal.warn(campaign.warnings)
     solution = Solution(campaign)
+    terminal.warn(solution.warnings)
     summarise(solution)
     written = solution.save(folder, heat_flows=heat_flows, frames=frames)
     terminal.wrote([path for path in written if path.parent == folder])
