@@ -10,3 +10,4 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 #: For the longest lists, where half the memory is twice the speed.
 ShortInts: TypeAlias = NDArray[np.int32]
+Indices: TypeAlias = NDArray[np.uint32]

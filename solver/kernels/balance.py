@@ -4,9 +4,26 @@ import math
 
 from solver.expressions.tape import BY_STATE, BY_TIME, DERIVATIVES
 from solver.kernels.compile import inner
-from solver.kernels.lu import Pattern, decompose
+from solver.kernels.lu import decompose
 from solver.kernels.machine import Program, run
-from solver.kernels.system import FACTORED, GAIN, HIGH, LOSS, LOW, SLOT, TERM, System, Work
+from solver.kernels.pattern import Pattern
+from solver.kernels.sums import gathered
+from solver.kernels.system import (
+    CANCELLATION,
+    END,
+    FACTORED,
+    GAIN,
+    HIGH,
+    LOW,
+    OWN,
+    REGISTER,
+    ROW,
+    RUN_TERM,
+    SLOT,
+    TERM,
+    System,
+    Work,
+)
 
 
 @inner
@@ -28,14 +45,13 @@ def read_potentials(system: System, program: Program, work: Work) -> None:
 
 @inner
 def fill_residual(system: System, work: Work) -> None:
-    links, u, residual = system.links, work.potentials, work.residual
-    for node in range(residual.size):
-        residual[node] = 0
-    for k in range(links.shape[0]):
-        value = system.scales[k] * work.registers[system.terms[links[k, TERM]]]
-        carried = value * (u[links[k, HIGH]] - u[links[k, LOW]])
-        residual[links[k, GAIN]] += carried
-        residual[links[k, LOSS]] -= carried
+    runs, u, first = system.runs, work.potentials, 0
+    for node in range(work.residual.size):
+        work.residual[node] = 0
+    for k in range(runs.shape[0]):
+        drive = gathered(system.run_scales, system.others, first, runs[k, END], u, u[runs[k, OWN]])
+        work.residual[runs[k, ROW]] += work.registers[runs[k, REGISTER]] * drive
+        first = runs[k, END]
 
 
 @inner
@@ -95,7 +111,7 @@ def factorise(system: System, pattern: Pattern, work: Work, step: float) -> None
         change = system.scales[k] * slope * (u[links[k, HIGH]] - u[links[k, LOW]])
         matrix[system.feedback[entry, 2]] -= change
         matrix[system.feedback[entry, 3]] += change
-    decompose(pattern, matrix, work.scratch)
+    work.numbers[CANCELLATION] = decompose(pattern, matrix, work.scratch)
     work.numbers[FACTORED] = step
 
 
@@ -118,7 +134,7 @@ def fill_term_tangents(system: System, work: Work) -> None:
 @inner
 def fill_tangent(system: System, work: Work, step: float) -> None:
     """The residual's derivative by each parameter, at the stage's present sensitivities."""
-    links, u, du, residual = system.links, work.potentials, work.d_potentials, work.d_residual
+    u, du, residual = work.potentials, work.d_potentials, work.d_residual
     n, count = work.d_base.shape
     for node in range(n):
         emissive, pace = _slope(system, work, n + node, step), 1 / step
@@ -128,17 +144,18 @@ def fill_tangent(system: System, work: Work, step: float) -> None:
             du[2 * n + node, p] = work.d_increment[node, p] * pace
             residual[node, p] = 0
     fill_term_tangents(system, work)
-    for k in range(links.shape[0]):
-        high, low, gain, loss, term = (
-            links[k, HIGH],
-            links[k, LOW],
-            links[k, GAIN],
-            links[k, LOSS],
-            links[k, TERM],
-        )
-        value = system.scales[k] * work.registers[system.terms[term]]
-        drive = system.scales[k] * (u[high] - u[low])
+    runs, scales, others, first = system.runs, system.run_scales, system.others, 0
+    for k in range(runs.shape[0]):
+        row, own, term, end = runs[k, ROW], runs[k, OWN], runs[k, RUN_TERM], runs[k, END]
+        value, drive = work.registers[runs[k, REGISTER]], gathered(scales, others, first, end, u, u[own])
         for p in range(count):
-            carried = value * (du[high, p] - du[low, p]) + drive * work.d_terms[term, p]
-            residual[gain, p] += carried
-            residual[loss, p] -= carried
+            residual[row, p] += drive * work.d_terms[term, p]
+        if end - first > count:
+            for p in range(count):
+                residual[row, p] += value * gathered(scales, others, first, end, du[:, p], du[own, p])
+        else:
+            for entry in range(first, end):
+                other, conductance = others[entry], value * scales[entry]
+                for p in range(count):
+                    residual[row, p] += conductance * (du[other, p] - du[own, p])
+        first = end

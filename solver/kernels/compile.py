@@ -40,6 +40,12 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
+def tight(function: Function) -> Function:
+    """A loop so short that calling it would cost more than running it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
 def inlined(function: Function) -> Function:
     """An outer loop with one caller. numba optimises all that a function calls again, at each level."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

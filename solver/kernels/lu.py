@@ -1,92 +1,93 @@
-"""Sparse LU on a fixed pattern without pivoting, which a diagonally dominant matrix does not need.
-
-The ordering and the fill come from SuperLU, once. Each factorisation after that is arithmetic alone.
-"""
-
-from typing import NamedTuple
+"""Sparse LU on a fixed pattern without pivoting, which a diagonally dominant matrix does not need."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from solver.arrays import Floats, Ints, ShortInts
+from solver.arrays import Floats
 from solver.kernels.compile import inner
+from solver.kernels.pattern import Pattern
+from solver.kernels.sums import gathered
 
-
-class Pattern(NamedTuple):
-    """Row k of the factors belongs to node `order[k]`. Its columns are nodes too, in elimination order."""
-
-    order: Ints
-    rank: Ints
-    starts: Ints
-    diagonal: Ints
-    columns: Ints
-
-
-def analyse(size: int, rows: Ints | ShortInts, columns: Ints | ShortInts) -> Pattern:
-    """The pattern of the factors of a matrix with entries at these places and on the diagonal."""
-    graph = sparse.csc_array((np.ones(rows.size), (rows, columns)), (size, size))
-    graph = ((graph + graph.T) > 0).astype(float)
-    model_matrix = sparse.csc_array(sparse.diags_array(graph.sum(axis=0) + 1e-3) - graph)
-    factors = splu(model_matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    rank = factors.perm_c.astype(np.intp)
-    order = np.argsort(rank)
-    filled = sparse.csr_array(abs(factors.L) + abs(factors.U))
-    filled.sort_indices()
-    row = np.repeat(np.arange(size), np.diff(filled.indptr))
-    diagonal = np.flatnonzero(filled.indices == row)
-    return Pattern(order, rank, filled.indptr.astype(np.intp), diagonal, order[filled.indices])
-
-
-def slots(pattern: Pattern, rows: Ints | ShortInts, columns: Ints | ShortInts) -> Ints:
-    """Where each entry goes among the factors' values. One outside the pattern goes to a spare last place."""
-    size, spare = pattern.order.size, pattern.columns.size
-    keys = np.repeat(np.arange(size), np.diff(pattern.starts)) * size + pattern.rank[pattern.columns]
-    rank = np.append(pattern.rank, size * size)
-    wanted = rank[np.minimum(rows, size)] * size + rank[np.minimum(columns, size)]
-    found = np.minimum(np.searchsorted(keys, wanted), spare - 1)
-    return np.where(keys[found] == wanted, found, spare)
+#: From this many rows of a supernode, gathering their columns pays.
+WIDE = 3
 
 
 @inner
-def decompose(pattern: Pattern, values: Floats, row: Floats) -> None:
-    """Overwrite the matrix with its factors, the pivots inverted. `row` is scratch space."""
-    columns = pattern.columns
+def decompose(pattern: Pattern, values: Floats, scratch: Floats) -> float:
+    """Overwrite the matrix with its factors, the pivots inverted. `scratch` has two rows.
+
+    Gives the most that a diagonal entry shrank by, which is the factor by which rounding errors grew.
+    """
+    columns, row, cancellation = pattern.columns, scratch[0], 1.0
     for k in range(pattern.order.size):
-        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
-            row[columns[entry]] = values[entry]
-        for entry in range(pattern.starts[k], pattern.diagonal[k]):
+        parts = (pattern.starts[k], pattern.starts[k + 1]), (pattern.diagonal[k], pattern.ends[k])
+        for first, end in parts:
+            for entry in range(first, end):
+                row[columns[entry]] = values[entry]
+        entry = pattern.starts[k]
+        while entry < pattern.starts[k + 1]:
             above = pattern.rank[columns[entry]]
+            count = min(pattern.last[above] + 1, k) - above
+            if count >= WIDE:
+                _eliminate_together(pattern, values, row, scratch[1], above, count)
+                entry += count
+                continue
             factor = row[columns[entry]] = row[columns[entry]] * values[pattern.diagonal[above]]
-            for other in range(pattern.diagonal[above] + 1, pattern.starts[above + 1]):
-                row[columns[other]] -= factor * values[other]
-        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
-            values[entry] = row[columns[entry]]
+            for other in range(pattern.diagonal[above] + 1, pattern.ends[above]):
+                row[columns[np.uintp(other)]] -= factor * values[np.uintp(other)]
+            entry += 1
+        cancellation = max(cancellation, abs(values[pattern.diagonal[k]] / row[pattern.order[k]]))
+        for first, end in parts:
+            for entry in range(first, end):
+                values[entry] = row[columns[entry]]
         values[pattern.diagonal[k]] = 1 / values[pattern.diagonal[k]]
+    return cancellation
+
+
+@inner
+def _eliminate_together(pattern: Pattern, values: Floats, row: Floats, dense: Floats, first: int, count: int) -> None:
+    """By `count` rows of one supernode, four at a time. With their columns gathered, the loops are vectorised."""
+    columns = pattern.columns[pattern.diagonal[first] : pattern.ends[first]]
+    for j in range(columns.size):
+        dense[j] = row[columns[j]]
+    for block in range(0, count, 4):
+        at, width = pattern.diagonal[first + block :], min(count - block, 4)
+        for i in range(width):
+            dense[block + i] *= values[at[i]]
+            for j in range(i + 1, width):
+                dense[block + j] -= dense[block + i] * values[at[i] + j - i]
+        rest = dense[block + width : columns.size]
+        if width == 4:
+            a, b, c, d = values[at[0] + 4 :], values[at[1] + 3 :], values[at[2] + 2 :], values[at[3] + 1 :]
+            fa, fb, fc, fd = dense[block], dense[block + 1], dense[block + 2], dense[block + 3]
+            for j in range(rest.size):
+                rest[j] -= fa * a[j] + fb * b[j] + fc * c[j] + fd * d[j]
+        else:
+            for i in range(width):
+                a, fa = values[at[i] + width - i :], dense[block + i]
+                for j in range(rest.size):
+                    rest[j] -= fa * a[j]
+    for j in range(columns.size):
+        row[columns[j]] = dense[j]
 
 
 @inner
 def substitute(pattern: Pattern, values: Floats, x: Floats) -> None:
     """Overwrite a right-hand side with the solution."""
-    for k in range(pattern.order.size):
-        total = x[pattern.order[k]]
-        for entry in range(pattern.starts[k], pattern.diagonal[k]):
-            total -= values[entry] * x[pattern.columns[entry]]
-        x[pattern.order[k]] = total
-    for k in range(pattern.order.size - 1, -1, -1):
-        total = x[pattern.order[k]]
-        for entry in range(pattern.diagonal[k] + 1, pattern.starts[k + 1]):
-            total -= values[entry] * x[pattern.columns[entry]]
-        x[pattern.order[k]] = total * values[pattern.diagonal[k]]
+    order, starts, diagonal = pattern.order, pattern.starts, pattern.diagonal
+    for k in range(order.size):
+        x[order[k]] -= gathered(values, pattern.columns, starts[k], starts[k + 1], x, 0.0)
+    for k in range(order.size - 1, -1, -1):
+        known = gathered(values, pattern.columns, diagonal[k] + 1, pattern.ends[k], x, 0.0)
+        x[order[k]] = (x[order[k]] - known) * values[diagonal[k]]
 
 
 @inner
 def substitute_columns(pattern: Pattern, values: Floats, x: Floats) -> None:
     """`substitute` for all columns of x at once."""
     for k in range(pattern.order.size):
-        _eliminate(pattern, values, x, k, pattern.starts[k], pattern.diagonal[k])
+        _eliminate(pattern, values, x, k, pattern.starts[k], pattern.starts[k + 1])
     for k in range(pattern.order.size - 1, -1, -1):
-        _eliminate(pattern, values, x, k, pattern.diagonal[k] + 1, pattern.starts[k + 1])
+        _eliminate(pattern, values, x, k, pattern.diagonal[k] + 1, pattern.ends[k])
         node, pivot = pattern.order[k], values[pattern.diagonal[k]]
         for column in range(x.shape[1]):
             x[node, column] *= pivot
@@ -95,6 +96,10 @@ def substitute_columns(pattern: Pattern, values: Floats, x: Floats) -> None:
 @inner
 def _eliminate(pattern: Pattern, values: Floats, x: Floats, k: int, first: int, end: int) -> None:
     row = x[pattern.order[k]]
+    if end - first > row.size:
+        for column in range(row.size):
+            row[column] -= gathered(values, pattern.columns, first, end, x[:, column], 0.0)
+        return
     for entry in range(first, end):
         factor, other = values[entry], x[pattern.columns[entry]]
         for column in range(row.size):

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from solver.arrays import Bools, Floats, Ints
 from solver.kernels.balance import factorise, fill_capacities
 from solver.kernels.compile import inlined, inner, kernel
-from solver.kernels.lu import Pattern, substitute_columns
+from solver.kernels.lu import substitute_columns
 from solver.kernels.machine import Program
+from solver.kernels.pattern import Pattern
 from solver.kernels.step import Method, flanks_passed, step_error, take_step, try_step
 from solver.kernels.switching import highest_guard, restart, shorten_to_switch, switch_over
 from solver.kernels.system import CHATTERING, DONE, STALLED, TOO_MANY_STEPS, System, Work

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from solver.arrays import Floats, Ints, ShortInts
 from solver.kernels.compile import inner, kernel
 from solver.kernels.lanes import load, spread, store
-from solver.kernels.lu import Pattern
+from solver.kernels.pattern import Pattern
 
 
 class Rows(NamedTuple):
@@ -64,19 +64,26 @@ def factorise(
 
 @inner
 def _decompose(pattern: Pattern, factors: Floats, row: Floats) -> None:
-    """As solver.kernels.lu.decompose."""
+    """The elimination of solver.kernels.lu, on the same pattern. It is written again because the vectors differ.
+
+    Here they run across the candidates, so that each entry fills the registers and the plainest loop is the best.
+    One matrix can only fill them along its rows, which takes supernodes and split sums.
+    """
     n, columns = pattern.order.size, pattern.columns
     for k in range(n):
+        parts = (pattern.starts[k], pattern.starts[k + 1]), (pattern.diagonal[k], pattern.ends[k])
+        for first, end in parts:
+            for entry in range(first, end):
+                store(row, columns[entry], load(factors, entry))
         for entry in range(pattern.starts[k], pattern.starts[k + 1]):
-            store(row, columns[entry], load(factors, entry))
-        for entry in range(pattern.starts[k], pattern.diagonal[k]):
             above = pattern.rank[columns[entry]]
             factor = load(row, columns[entry]) * load(factors, pattern.diagonal[above])
             store(row, columns[entry], factor)
-            for other in range(pattern.diagonal[above] + 1, pattern.starts[above + 1]):
+            for other in range(pattern.diagonal[above] + 1, pattern.ends[above]):
                 store(row, columns[other], load(row, columns[other]) - factor * load(factors, other))
-        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
-            store(factors, entry, load(row, columns[entry]))
+        for first, end in parts:
+            for entry in range(first, end):
+                store(factors, entry, load(row, columns[entry]))
         store(factors, pattern.diagonal[k], 1.0 / load(factors, pattern.diagonal[k]))
 
 
@@ -85,11 +92,11 @@ def substitute(pattern: Pattern, factors: Floats, x: Floats) -> None:
     """Overwrite each candidate's right-hand side with its solution."""
     for k in range(pattern.order.size):
         total = load(x, pattern.order[k])
-        for entry in range(pattern.starts[k], pattern.diagonal[k]):
+        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
             total = total - load(factors, entry) * load(x, pattern.columns[entry])
         store(x, pattern.order[k], total)
     for k in range(pattern.order.size - 1, -1, -1):
         total = load(x, pattern.order[k])
-        for entry in range(pattern.diagonal[k] + 1, pattern.starts[k + 1]):
+        for entry in range(pattern.diagonal[k] + 1, pattern.ends[k]):
             total = total - load(factors, entry) * load(x, pattern.columns[entry])
         store(x, pattern.order[k], total * load(factors, pattern.diagonal[k]))

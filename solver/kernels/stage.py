@@ -10,9 +10,10 @@ from solver.kernels.balance import (
     read_potentials,
 )
 from solver.kernels.compile import inner
-from solver.kernels.lu import Pattern, substitute, substitute_columns
+from solver.kernels.lu import substitute, substitute_columns
 from solver.kernels.machine import Program
-from solver.kernels.system import FACTORED, NEWTON_TOLERANCE, System, Work
+from solver.kernels.pattern import Pattern
+from solver.kernels.system import CANCELLATION, FACTORED, NEWTON_TOLERANCE, System, Work
 
 TANGENT_ITERATIONS = 300
 
@@ -20,6 +21,13 @@ TANGENT_ITERATIONS = 300
 @inner
 def _stale(work: Work, step: float) -> bool:
     return bool(abs(work.numbers[FACTORED] - step) > 0.2 * step)
+
+
+@inner
+def _exact(system: System, work: Work, step: float) -> bool:
+    """Whether one correction solves the stage, to about 1e-8 of itself."""
+    same_step = abs(work.numbers[FACTORED] - step) < 1e-9 * step
+    return bool(system.linear and same_step and work.numbers[CANCELLATION] < 1e6)
 
 
 @inner
@@ -42,7 +50,7 @@ def solve_stage(system: System, program: Program, pattern: Pattern, work: Work, 
             break
         # With a contraction rate r, the error left is r / (1 - r) times the last correction.
         left = size * rate / (1 - rate) if iteration and rate < 0.5 else size
-        if left < work.numbers[NEWTON_TOLERANCE]:
+        if left < work.numbers[NEWTON_TOLERANCE] or _exact(system, work, step):
             return True
         if rate > 0.1:
             work.numbers[FACTORED] = 0
@@ -79,7 +87,7 @@ def solve_tangent(system: System, program: Program, pattern: Pattern, work: Work
         for node in range(work.base.size):
             for p in range(work.d_event.size):
                 work.d_increment[node, p] += work.d_residual[node, p]
-        size = 0.0 if system.small else _relative_correction(system, work)
+        size = 0.0 if system.small or _exact(system, work, step) else _relative_correction(system, work)
         if size < max(work.numbers[NEWTON_TOLERANCE], 1e-9):
             return True
         refresh, previous = size > 0.3 * previous, size

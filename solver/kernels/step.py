@@ -5,8 +5,9 @@ from typing import NamedTuple
 from solver.arrays import Floats
 from solver.kernels.balance import fill_capacities, fill_flanks, set_time
 from solver.kernels.compile import inlined, inner
-from solver.kernels.lu import Pattern, substitute
+from solver.kernels.lu import substitute
 from solver.kernels.machine import Program
+from solver.kernels.pattern import Pattern
 from solver.kernels.stage import solve_stage, solve_tangent
 from solver.kernels.system import System, Work
 

@@ -2,12 +2,15 @@
 
 from typing import NamedTuple
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Floats, Indices, Ints
 
 #: Columns of `System.links`. The four slots take (gain, high), (gain, low), (loss, high), (loss, low).
-HIGH, LOW, GAIN, LOSS, TERM, SLOT = range(6)
-#: Entries of `Work.numbers`: the h gamma in the factors (0 if they are stale), and Newton's tolerance.
-FACTORED, NEWTON_TOLERANCE = range(2)
+HIGH, LOW, GAIN, TERM, SLOT = range(5)
+#: Columns of `System.runs`.
+ROW, OWN, RUN_TERM, REGISTER, END = range(5)
+#: Entries of `Work.numbers`: the h gamma in the factors (0 if they are stale), Newton's tolerance, and what
+#: `decompose` gave.
+FACTORED, NEWTON_TOLERANCE, CANCELLATION = range(3)
 #: Outcomes of an integration.
 DONE, STALLED, CHATTERING, TOO_MANY_STEPS = range(4)
 
@@ -15,6 +18,10 @@ DONE, STALLED, CHATTERING, TOO_MANY_STEPS = range(4)
 class System(NamedTuple):
     links: Ints
     scales: Floats
+    #: the same links as solver.network.runs has them, for the sums
+    runs: Indices
+    others: Indices
+    run_scales: Floats
     #: the links from here on are capacities
     first_capacity: int
     #: the register of each term. The last ones are the flanks, the switches' guards, and their new values.
@@ -36,6 +43,8 @@ class System(NamedTuple):
     radiating: Floats
     #: whether to factorise afresh at each stage, which for a small network is cheaper than iterating
     small: bool
+    #: whether C and dF/dT never change, so that factors for the same step solve a stage at once
+    linear: bool
 
 
 class Work(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Bools, Floats
 from solver.kernels.anderson import mix
 from solver.kernels.lanes import LANES
-from solver.kernels.lu import Pattern, analyse, slots
+from solver.kernels.pattern import Pattern, analyse, slots
 from solver.kernels.population import Rows, factorise, residuals, substitute
 from solver.network.links import potentials
 from solver.network.runs import Runs

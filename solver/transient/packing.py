@@ -7,8 +7,9 @@ import numpy as np
 
 from solver.arrays import Floats, Ints
 from solver.expressions.tape import Partials
-from solver.kernels.lu import Pattern, analyse, slots
+from solver.expressions.tree import STATEFUL, TIMED
 from solver.kernels.machine import Program, assemble
+from solver.kernels.pattern import Pattern, analyse, slots
 from solver.kernels.step import Method
 from solver.kernels.system import System, Work
 from solver.network.links import feedback
@@ -48,7 +49,7 @@ def _method(integration: Integration) -> Method:
 
 def _system(transient: Transient) -> tuple[System, Pattern]:
     links, tape, nodes = transient.links, transient.tape, transient.model.nodes
-    n = len(nodes)
+    n, runs = len(nodes), transient.runs
     high, low = (np.where(potential < 3 * n, potential % n, n) for potential in (links.high, links.low))
     radiative = (links.high >= n) & (links.high < 2 * n)
     link, entry = feedback(links.value.term, tape)
@@ -61,15 +62,18 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
     inside = (rows < n) & (columns < n) & (rows != columns)
     pattern = analyse(n, rows[inside], columns[inside])
 
-    places = [slots(pattern, row, column) for row in (links.gain, links.loss) for column in (high, low)]
+    places = slots(pattern, np.array([links.gain, links.gain, links.loss, links.loss]), np.array([high, low] * 2))
     places_felt = [link, tape.by_temperature.register[entry]]
-    places_felt += [slots(pattern, row[link], felt) for row in (links.gain, links.loss)]
+    places_felt += list(slots(pattern, np.array([links.gain[link], links.loss[link]]), felt))
     # An integral feeds nothing back, and grows without bound.
     integrals = nodes.auxiliary & ~nodes.boundary.given & ~np.isin(np.arange(n), tape.nodes)
     radiating = np.isin(np.arange(n), np.r_[high[radiative], low[radiative]]) & ~nodes.boundary.given
     system = System(
-        links=np.column_stack([links.high, links.low, links.gain, links.loss, links.value.term, *places]),
+        links=np.column_stack([links.high, links.low, links.gain, links.value.term, *places]),
         scales=np.ascontiguousarray(links.value.scale),
+        runs=np.column_stack([runs.row, runs.own, runs.term, tape.roots[runs.term], runs.starts[1:]]).astype(np.uint32),
+        others=runs.others.view(np.uint32),
+        run_scales=runs.scales,
         first_capacity=int(np.count_nonzero((links.low < 2 * n) | (links.low >= 3 * n))),
         terms=tape.roots,
         by_parameter=_rows(tape.by_parameter),
@@ -83,6 +87,7 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
         weights=(~integrals).astype(float),
         radiating=radiating.astype(float),
         small=n <= SMALL_NODES,
+        linear=not (radiative.any() or link.size or links.value.uses(TIMED | STATEFUL)[links.high != 3 * n].any()),
     )
     return system, pattern
 
@@ -98,11 +103,11 @@ def workspace(packed: Packed, registers: Floats, temperatures: Floats, sensitivi
     potentials[3 * n] = 1
     return Work(
         registers=registers.copy(),
-        numbers=np.array([0.0, max(packed.method.tolerance / 100, 1e-12)]),
+        numbers=np.array([0.0, max(packed.method.tolerance / 100, 1e-12), 0.0]),
         factors=np.zeros(packed.pattern.columns.size + 1),
         potentials=potentials,
         residual=np.zeros(n + 1),
-        scratch=np.zeros(n),
+        scratch=np.zeros((2, n)),
         capacities=np.zeros(n),
         temperatures=temperatures.copy(),
         base=np.zeros(n),

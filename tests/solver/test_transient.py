@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 
 from solver import (
     ConvergenceError,
@@ -133,18 +134,52 @@ def test_random_stiff_network_against_radau(size):
 
     capacity = np.array([np.inf, np.inf, *(float(node.capacity.split()[0]) * VALUES[2] for node in nodes[2:])])
     start = np.r_[250 * VALUES[4], 300, np.full(size - 2, 280 * VALUES[3])]
+    loads, unloaded = net_heat(nodes, [], start), [Node(node.name) for node in nodes]
+    linear, radiative = (
+        np.column_stack(
+            [
+                net_heat(unloaded, [c for c in couplings if (c.kind == "radiative") == kind], unit)
+                for unit in np.eye(size)
+            ]
+        )
+        for kind in (False, True)
+    )
     reference = solve_ivp(
-        lambda _, y: net_heat(nodes, couplings, y) / capacity,
+        lambda _, y: (loads + linear @ y + radiative @ y**4) / capacity,
         (0, 400),
         start,
         "Radau",
         times,
+        jac=lambda _, y: (linear + 4 * radiative * y**3) / capacity[:, None],
         rtol=1e-10,
         atol=1e-9,
     )
     np.testing.assert_allclose(history.temperatures, reference.y.T, rtol=0, atol=1e-6)
     expected = central_differences(lambda values: solve_transient(transient, values).temperatures, VALUES, 1e-4)
     np.testing.assert_allclose(history.sensitivities, expected, rtol=1e-5, atol=1e-3)
+
+
+def test_solid_lattice_against_the_matrix_exponential():
+    """Its factors have wide supernodes, and as it is linear no second correction would make up for a fault in them."""
+    rng, index = np.random.default_rng(0), np.arange(6**3).reshape(6, 6, 6)
+    pairs = np.hstack([[np.delete(index, -1, axis).ravel(), np.delete(index, 0, axis).ravel()] for axis in range(3)])
+    start, matrix = rng.uniform(280, 320, index.size), np.zeros((index.size, index.size))
+    matrix[*pairs] = rng.uniform(0.5, 2, pairs.shape[1])
+    parts = [Node(f"n{k}", capacity=10, initial=kelvin) for k, kelvin in enumerate(start)]
+    parts += [Coupling(f"n{a}", f"n{b}", "conductive", f"{matrix[a, b]} * g") for a, b in pairs.T]
+    transient = compile_transient(Model.of(parts), [0, 20], ["g"], integration=Integration(tolerance=1e-7))
+    history = solve_transient(transient, [1], sensitivities=True)
+    matrix += matrix.T
+    exponent = (matrix - np.diag(matrix.sum(axis=1))) * 20 / 10
+    np.testing.assert_allclose(history.temperatures[-1], expm(exponent) @ start, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(history.sensitivities[-1, :, 0], exponent @ expm(exponent) @ start, rtol=0, atol=1e-5)
+
+
+def test_weak_coupling_keeps_its_accuracy_beside_a_strong_one():
+    """Rounding leaves three digits of the weak one in the factors."""
+    parts = Node("a", power="1e-4 * (t >= 1)"), Node("b"), Node("sink", boundary=100)
+    couplings = Coupling("a", "b", "conductive", 1e7), Coupling("b", "sink", "conductive", 1e-6)
+    assert run(Model.of([*parts, *couplings]), [0, 1, 2])["b"] == pytest.approx([100, 200, 200], abs=1e-5)
 
 
 def assert_sensitivities(model, times, values, **options):
