@@ -38,9 +38,8 @@ def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Obje
         raise (campaign.place / "parameters").error("no parameter is tuned; give at least one a min and a max")
     for name, parameter in campaign.parameters.items():
         if not parameter.min <= parameter.value <= parameter.max:
-            raise InputError(
-                f"{name}={parameter.value:g} is outside its bounds, {parameter.min:g} to {parameter.max:g}"
-            )
+            cause = f"{name} is set to {parameter.value:g}, outside its bounds, {parameter.min:g} to {parameter.max:g}"
+            raise (campaign.place / "parameters" / name).error(cause)
     for case in (case for case in campaign.cases.values() if case.fitted):
         if not case.measurements:
             reasons = "".join(

@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from correlate.campaign.program import STDERR, STDOUT
@@ -16,6 +17,28 @@ _running: set[subprocess.Popen[bytes]] = set()
 stopping = threading.Event()
 
 
+@contextmanager
+def ending_on_signals() -> Iterator[None]:
+    """Ctrl-C, or a request to terminate, ends the runs in progress. In their own sessions they would outlive us."""
+    outermost = threading.current_thread() is threading.main_thread()
+    caught = [n for n in (signal.SIGINT, signal.SIGTERM) if outermost and signal.getsignal(n) is not _interrupt]
+    handlers = {number: signal.signal(number, _interrupt) for number in caught}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if handlers:
+            stopping.clear()
+
+
+def _interrupt(number: int, _: object) -> None:
+    stopping.set()
+    end_all()
+    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+
+@ending_on_signals()
 def execute(arguments: list[str], folder: Path, timeout: float) -> str | None:
     """Why it failed, or None."""
     with (folder / STDOUT).open("wb") as output, (folder / STDERR).open("wb") as errors:

@@ -1,12 +1,11 @@
 """Running commands side by side. Threads will do, as each only waits for its process."""
 
-import signal
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import Any
 
-from correlate.external.process import end_all, stopping
+from correlate.external.process import end_all, ending_on_signals, stopping
 from correlate.problem.threads import THREADS
 from correlate.search.workers import Item, Outcome, Workers
 
@@ -20,8 +19,8 @@ class Commands(Workers):
 
     def __enter__(self) -> Workers:
         self._threads, self._pool = THREADS.set(self._jobs), ThreadPoolExecutor(self._jobs)
-        caught = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        self._handlers = {number: signal.signal(number, _interrupt) for number in caught}
+        self._signals = ExitStack()
+        self._signals.enter_context(ending_on_signals())
         return super().__enter__()
 
     def __exit__(self, *failure: object) -> None:
@@ -29,8 +28,7 @@ class Commands(Workers):
             stopping.set()
             end_all()
         self.settle()
-        for number, handler in self._handlers.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        self._signals.close()
         THREADS.reset(self._threads)
         super().__exit__(*failure)
 
@@ -43,9 +41,3 @@ class Commands(Workers):
         if self._jobs < 2 or len(items) < 2:
             return super().ahead(task, items)
         return self._pool.map(lambda item: task(self.shared, item), items)
-
-
-def _interrupt(number: int, _: object) -> None:
-    stopping.set()
-    end_all()
-    raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)

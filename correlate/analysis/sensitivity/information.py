@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.sensitivity.responses import Response, Study
-from correlate.analysis.uncertainty import Z95
-from correlate.problem.objective import Prior
+from correlate.analysis.uncertainty import Z95, limited_by_bounds
+from correlate.problem.prior import Prior
 from solver.arrays import Bools, Floats
 
 #: A parameter is separable if, beside those chosen before it, its 95% interval is narrower than its range.
@@ -34,9 +34,11 @@ def expected_intervals(study: Study, information: Floats) -> pd.DataFrame:
     """The 95% intervals that a fit would report if the nominal values were true. At most the bounds."""
     space = study.space
     total = information + prior_information(study)
-    half, wider = (Z95 * np.sqrt(np.diag(np.linalg.inv(total + np.eye(len(total)) / w**2))) for w in (1, 10))
-    # What widens when the bounds are widened is limited by them, and not by the data.
-    half = np.where((half > 0.75) | ((wider > 2 * half) & (half > 0.01)), np.inf, half)
+
+    def half_interval(width: float) -> Floats:
+        return np.asarray(Z95 * np.sqrt(np.diag(np.linalg.inv(total + np.eye(len(total)) / width**2))))
+
+    half = np.where(limited_by_bounds(half_interval), np.inf, half_interval(1.0))
     low, high = (space.values(np.clip(space.start + side * half, 0, 1)) for side in (-1, 1))
     columns = {"value": space.nominal, "low": low, "high": high, "share": space.point(high) - space.point(low)}
     return pd.DataFrame(columns, pd.Index(list(study.campaign.parameters), name="name"))

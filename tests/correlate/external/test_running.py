@@ -167,3 +167,12 @@ def test_runs_stay_inside_a_served_folder(chain, runs, tmp_path, monkeypatch):
     assert "outside the folder" in refusal(lambda: solved(chain("  output:", "  folder: ../runs\n  output:"))).cause
     assert not runs()
     assert by_node(solved(chain(), g1=0.5, g2=2), "hot")["box"] == pytest.approx(65)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a signal")
+def test_a_request_to_terminate_ends_the_run_of_any_command(chain, runs, tmp_path):
+    fault = "import os, time; print(os.getpid(), file=open(sys.argv[1], 'a'), flush=True)\n"
+    fault += "time.sleep(0.3); os.kill(os.getppid(), 15); time.sleep(60)"
+    assert command("solve", chain(solver=("# fault", fault)), "--allow-command", "--out", tmp_path / "out") == 143
+    assert not psutil.pid_exists(int(runs()[-1]))
+    assert by_node(solved(chain(), g1=0.5, g2=2), "hot")["box"] == pytest.approx(65)
