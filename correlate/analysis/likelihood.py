@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from correlate.analysis.noise import noise_of
+from correlate.analysis.projection import Projection
 from correlate.problem.objective import Objective
 from solver.arrays import Floats
 
@@ -38,18 +38,11 @@ class Likelihood:
     @classmethod
     def at(cls, objective: Objective, values: Floats) -> Likelihood:
         residuals, jacobian = objective.problem.linearise(values)
-        count, root = residuals.size, np.sqrt(objective.row_weights(values, residuals)[1])
         slopes = np.vstack([jacobian, objective.prior.jacobian(values)]) * objective.space.slope(values)
-        span, strengths, _ = np.linalg.svd(root[:, None] * slopes, full_matrices=False)
-        span, active = span[:, strengths > 1e-10 * strengths.max(initial=1e-300)], root[:count] > 0
-        basis, absorbed = root[:, None] * span, span[:count] / np.where(active, root[:count], np.inf)[:, None]
-        damped = residuals * np.sqrt(objective.robust(residuals)[1])
-        noise = noise_of(objective.problem, damped, basis[:count], absorbed, active)
-
-        variances, axes = np.linalg.eigh(noise.covariance + basis[count:].T @ basis[count:])
-        variances, seen = np.maximum(variances, 1e-14 * variances.max(initial=0)), np.sum(span[:count] ** 2)
+        linear = Projection.at(objective, values, residuals, slopes)
+        root, span, noise, seen = linear.root, linear.span, linear.noise, np.sum(linear.span[: residuals.size] ** 2)
         across = float(np.sqrt(seen / np.trace(noise.covariance))) if seen > 1e-12 else 1 / float(root.max())
-        within = (axes / np.sqrt(variances)) @ axes.T - across * np.eye(variances.size)
+        within = (linear.axes / np.sqrt(linear.variances)) @ linear.axes.T - across * np.eye(span.shape[1])
         found = cls(objective, objective.space.point(values), min(noise.freedom, 1e9), root, span, within, across)
         return replace(found, least=float(np.sum(found._whitened(values, residuals) ** 2)))
 

@@ -10,6 +10,11 @@ from solver.arrays import Floats
 FAR = 2.0
 
 
+def channel_in(sensor: str, case: str) -> str:
+    """The name of a sensor that is off in one case alone."""
+    return f"{sensor} in {case}"
+
+
 def outliers(objective: Objective, values: Floats) -> dict[str, float]:
     """measured - model in K, worst first: by sensor if it is off throughout, else by sensor and case."""
     if objective.loss not in LOSSES:
@@ -28,5 +33,5 @@ def outliers(objective: Objective, values: Floats) -> dict[str, float]:
         if 2 * len(far) > len(by_case):
             found[sensor] = float(by_case.median())
         else:
-            found |= {f"{sensor} in {case}": float(offset) for case, offset in far.items()}
+            found |= {channel_in(sensor, case): float(offset) for case, offset in far.items()}
     return dict(sorted(found.items(), key=lambda item: -abs(item[1])))

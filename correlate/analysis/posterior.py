@@ -55,7 +55,7 @@ class Posterior(Outcome):
             slowest, time = table["autocorrelation"].idxmax(), table["autocorrelation"].max()
             found = [
                 f"the chain has NOT converged in {self.steps:,} steps, so its intervals may be too narrow: {slowest} "
-                f"has an autocorrelation time of {time:.0f} steps or more, and needs {LONG_ENOUGH} of those; "
+                f"has an autocorrelation time of {time:.1f} steps or more, and needs {LONG_ENOUGH} of those; "
                 f"split R-hat is up to {table['r_hat'].max():.2f}, where below {MIXED} is needed. Allow more steps, "
                 "or give priors to what is undetermined"
             ]

@@ -7,6 +7,7 @@ It is formed in the singular vectors of sqrt(w) J, where a singular H does no ha
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -14,7 +15,8 @@ import numpy as np
 from scipy import special
 
 from correlate.analysis.combinations import Combination, inseparable
-from correlate.analysis.noise import Noise, noise_of
+from correlate.analysis.noise import Noise
+from correlate.analysis.projection import Projection
 from correlate.problem.objective import Objective
 from solver.arrays import Bools, Floats
 
@@ -57,8 +59,9 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
     problem, space = objective.problem, objective.space
     residuals, jacobian = problem.linearise(values)
     jacobian, known = jacobian * space.slope(values), objective.prior.jacobian(values) * space.slope(values)
-    information, noise = _information(objective, values, residuals, jacobian, known)
-    from_data = _information(objective, values, residuals, jacobian, known[:0])[0] if known.size else information
+    whole = Projection.at(objective, values, residuals, np.vstack([jacobian, known]))
+    information, noise = whole.information, whole.noise
+    from_data = Projection.at(objective, values, residuals, jacobian).information if known.size else information
 
     covariance = _bounded(information, 1.0)
     coverage = float(special.stdtrit(min(noise.freedom, 1e9), 0.975))
@@ -88,25 +91,6 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
     )
 
 
-def _information(
-    objective: Objective, values: Floats, residuals: Floats, jacobian: Floats, known: Floats
-) -> tuple[Floats, Noise]:
-    """G such that G'G is the inverse of the sandwich covariance. `known` is the priors' Jacobian."""
-    count = residuals.size
-    root = np.sqrt(objective.row_weights(values, residuals)[1][: count + len(known), None])
-    left, slopes, directions = np.linalg.svd(root * np.vstack([jacobian, known]), full_matrices=False)
-    seen = slopes > 1e-10 * slopes.max(initial=1e-300)
-    left, slopes, directions = left[:, seen], slopes[seen], directions[seen]
-    basis, active = root * left, root[:count, 0] > 0
-    absorbed = np.divide(left[:count], root[:count], out=np.zeros_like(left[:count]), where=active[:, None])
-    # Under a robust loss, a reading pulls as if it were only this far off.
-    damping = np.sqrt(objective.robust(residuals)[1])
-    noise = noise_of(objective.problem, residuals * damping, basis[:count], absorbed, active)
-    variances, axes = np.linalg.eigh(noise.covariance + basis[count:].T @ basis[count:])
-    whitening = axes.T / np.sqrt(np.maximum(variances, 1e-14 * variances.max(initial=0)))[:, None]
-    return whitening @ (slopes[:, None] * directions), noise
-
-
 def _bounded(information: Floats, width: float) -> Floats:
     """The covariance in the unit cube, were each coordinate known beforehand to within `width`."""
     size = information.shape[1]
@@ -115,8 +99,15 @@ def _bounded(information: Floats, width: float) -> Floats:
 
 
 def _undetermined(information: Floats, coverage: float, unit: Floats) -> Bools:
-    """What widens when the bounds are widened is limited by them, and not by the data."""
-    half, wider = (coverage * np.sqrt(np.diag(_bounded(information, width))) for width in (1.0, 10.0))
+    return limited_by_bounds(lambda width: coverage * np.sqrt(np.diag(_bounded(information, width))), unit)
+
+
+def limited_by_bounds(half_interval: Callable[[float], Floats], unit: Floats | float = 1.0) -> Bools:
+    """What widens when the bounds are widened is limited by them, and not by the data.
+
+    `half_interval` is in the unit cube, for bounds so many times as wide.
+    """
+    half, wider = half_interval(1.0), half_interval(10.0)
     return np.asarray((half > 0.75) | ((wider > 2 * half) & (half > 0.01 * unit)))
 
 

@@ -57,7 +57,7 @@ def log_noise(
     sigma = np.array([sigma for _, _, sigma in series])
     level = np.maximum(np.where(np.isnan(sigma), least, sigma), rms)
     if np.all(rms < np.minimum(least, 0.1 * level)):  # made-up data: the residuals say nothing of the noise
-        return LogNoise(sum(s**2 * b.T @ b for s, b in zip(level, basis, strict=True)) + 0 * basis[0][0], False, [])
+        return LogNoise(np.sum([s**2 * b.T @ b for s, b in zip(level, basis, strict=True)], axis=0), False, [])
 
     blocks = _blocks(series, basis, absorbed, np.maximum(rms, 1e-3 * rms.max()), level)
     span = np.ptp(blocks.time)

@@ -12,7 +12,7 @@ import typer
 from correlate.cli import terminal
 from correlate.cli.diagnose import diagnosed, show
 from correlate.cli.status import INTERRUPTED
-from correlate.errors import ComputationError, InputError, require_extra
+from correlate.errors import ComputationError, InputError
 
 if TYPE_CHECKING:
     from correlate.campaign.campaign import Campaign
@@ -36,13 +36,17 @@ class Extras:
         """Refuse before the fit what would be refused after it."""
         from correlate.analysis.cross_validation import require_cases
         from correlate.preparation import require_network
+        from correlate.studies.posterior import require_samplable
+        from correlate.studies.profile import require_profilable
 
         if self.diagnosis:
             require_network(campaign, "a diagnosis")
         if self.steps and not self.posterior:
             raise InputError("--steps is for --posterior")
         if self.posterior:
-            require_extra("emcee", "analysis")
+            require_samplable(campaign, self.steps)
+        if self.profile:
+            require_profilable(campaign)
         if self.cross_validation:
             require_cases(campaign)
 

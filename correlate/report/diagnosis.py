@@ -124,7 +124,7 @@ def _residuals(diagnosis: Diagnosis) -> list[Block]:
     means = table.groupby(["sensor", "case"], sort=False)[["residual", "amended"]].mean()
     before, after = (_by_case(means[column], table) for column in means)
     largest = max(float(np.nanmax(np.abs(before))), 0.01)
-    caption = "Model - measured in K after the fit" + (
+    caption = "Model \u2212 measured in K after the fit" + (
         ", as the mean of each log" if table["time"].notna().any() else ""
     )
     caption += f", for the {MOST_SENSORS} sensors that fit worst." if len(worst) > MOST_SENSORS else "."

@@ -1,5 +1,6 @@
-"""The calibrated model's temperature fields, drawn on its meshes."""
+"""The calibrated model's temperature fields, drawn on its meshes and its rocket modules."""
 
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -7,19 +8,22 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.figure import Figure
 
 from correlate.analysis.calibration import Calibration
+from correlate.campaign.campaign import Campaign
 from correlate.fields import Field
 from correlate.problem.objective import Objective
+from correlate.problem.problem import Comparison
 from correlate.problem.runners import FAILURES
 from correlate.report.page import Block, Paragraph, Picture, Section
-from correlate.report.raster import View, outline
-from correlate.report.readings import case_label
-from correlate.report.style import INK, new_figure, plain
+from correlate.report.raster import Raster, View, outline
+from correlate.report.readings import DEGREES, case_label
+from correlate.report.rocket import cell_faces, modules, places, wall_and_inside
+from correlate.report.style import INK, WIDTH, new_figure, plain
 from correlate.units import conversion
 from solver.arrays import Floats
 from solver.fem.part import meshed_parts
+from solver.hardware.rocket.module import Module
 
 MOST_CASES, MOST_LABELS = 8, 16
 #: Without its darkest ends, on which the shading would not show.
@@ -28,50 +32,85 @@ _LABEL = {"boxstyle": "round,pad=0.15", "color": "white", "alpha": 0.75, "lw": 0
 
 
 def fields_section(result: Calibration, objective: Objective) -> Section:
-    campaign, blocks = result.campaign, list[Block]()
+    campaign, values, blocks = result.campaign, np.array(list(result.values.values())), list[Block]()
     slope, offset = conversion("K", campaign.unit)
-    meshed = [case for case in objective.problem.comparisons if meshed_parts(campaign.cases[case.name].model)]
-    for case in meshed[:MOST_CASES]:
+    models = {name: case.model for name, case in campaign.cases.items()}
+    shaped = [c for c in objective.problem.comparisons if meshed_parts(models[c.name]) or modules(models[c.name])]
+    for case in shaped[:MOST_CASES]:
         with suppress(*FAILURES):
-            kelvin = case.runner.temperatures(np.array(list(result.values.values())))
-            field = Field.of(case.runner.model, case.times[-1:], slope * kelvin[-1:] + offset)
-            sensors = {n: np.array(s.position) for n, s in campaign.cases[case.name].sensors.items() if s.position}
-            when = "" if np.isnan(case.times[-1]) else f", at its end, {case.times[-1]:,.6g} s"
-            caption = f"{case_label(campaign, case.name)}{when}."
-            caption += " A hollow mark is a sensor that is inside or behind." if sensors else ""
-            blocks.append(Picture(field_figure(field, campaign.unit, sensors), caption))
-    if len(meshed) > MOST_CASES:
-        text = f"Solving calibrated.yaml writes the fields of all {len(meshed)} cases."
+            kelvin, model = case.runner.temperatures(values), case.runner.model
+            if meshed_parts(model):
+                blocks.append(_meshes(campaign, case, slope * kelvin[-1:] + offset))
+            for module in modules(model):
+                blocks.append(_rocket(campaign, case, module, slope * kelvin.max(axis=0) + offset))
+    if len(shaped) > MOST_CASES:
+        text = f"Drawn are the first {MOST_CASES} of {len(shaped)} cases. Solving calibrated.yaml gives them all."
         blocks.append(Paragraph(text, "muted"))
     return Section("Temperature fields", blocks)
 
 
-def field_figure(field: Field, unit: str, sensors: dict[str, Floats]) -> Figure:
-    """The last time, from two opposite sides. What is flat is seen face on, once."""
+def _meshes(campaign: Campaign, case: Comparison, last: Floats) -> Picture:
+    """From two opposite sides. What is flat is seen face on, once."""
+    field = Field.of(case.runner.model, case.times[-1:], last)
+    sensors = {name: np.array(s.position) for name, s in campaign.cases[case.name].sensors.items() if s.position}
     corners, values = outline(field.parts, field.values[-1])
     views = View.around(corners.reshape(-1, 3))
+    figure, panels = new_figure(3.3, 1, len(views), width=WIDTH if len(views) > 1 else 5.5, squeeze=False)
+    _draw(panels[0], views, (corners, values), sensors, campaign.unit)
+    when = "" if np.isnan(case.times[-1]) else f", at its end, {case.times[-1]:,.6g} s"
+    hollow = " A hollow mark is a sensor that is inside." if sensors else ""
+    return Picture(figure, f"{case_label(campaign, case.name)}{when}.{hollow}")
+
+
+def _rocket(campaign: Campaign, case: Comparison, module: Module, peaks: Floats) -> Picture:
+    """The wall has a scale of its own, as the skin gets far hotter than what it holds."""
+    index, (wall, inside) = case.runner.model.index, wall_and_inside(module)
+    values = {cell: peaks[index[module.node(cell)]] for cell in module.solids}
+    views = [View.towards(np.array([0, side, 0.3])) for side in (-1, 1)]
+    figure, panels = new_figure(4.2, 1, 3 if inside else 1, width=WIDTH if inside else 4.0, squeeze=False)
+    _draw(panels[0, :1], views[:1], cell_faces(module.cylinder, wall, values), {}, campaign.unit)
+    if inside:
+        _draw(panels[0, 1:], views, cell_faces(module.cylinder, inside, values), places(module), campaign.unit)
+    for axes, title in zip(panels[0], ("The wall, cut open", "Inside", "From the other side"), strict=False):
+        axes.set_title(title, loc="center")
+    peak = "" if np.isnan(case.times[-1]) else ": the highest temperature that each cell reaches"
+    hollow = " A hollow mark is a hidden component." if inside else ""
+    return Picture(figure, f"The module {module.name} in {case_label(campaign, case.name)}{peak}.{hollow}")
+
+
+def _draw(
+    panels: Any, views: Sequence[View], surface: tuple[Floats, Floats], marks: Mapping[str, Floats], unit: str
+) -> None:
+    """A surface's triangles and their values, in each view, with named places and one colour bar."""
+    corners, values = surface
     middle, half = (values.max() + values.min()) / 2, max(np.ptp(values) / 2, 1e-3)
-    scale = Normalize(middle - half, middle + half)
-    figure, panels = new_figure(3.3, 1, len(views), width=9.0 if len(views) > 1 else 5.5, squeeze=False)
-    for axes, view in zip(panels[0], views, strict=True):
-        picture = view.render(corners, values)
-        colours = ScalarMappable(scale, _COLOURS).to_rgba(picture.values)
+    colouring = ScalarMappable(Normalize(middle - half, middle + half), _COLOURS)
+    pictures = [view.render(corners, values) for view in views]
+    for axes, view, picture in zip(panels, views, pictures, strict=True):
+        colours = colouring.to_rgba(picture.values)
         colours[..., :3] *= picture.light[..., None]
         axes.imshow(colours, origin="lower", extent=picture.extent, interpolation="antialiased")
-        for name, position in sensors.items():
-            x, y, depth = view.axes @ position
-            axes.plot(x, y, "o", ms=4, color=INK, mfc=INK if picture.shows(x, y, depth) else "white", clip_on=False)
-            if len(sensors) <= MOST_LABELS:
-                axes.annotate(plain(name, 14), (x, y), (4, 4), textcoords="offset points", fontsize=7, bbox=_LABEL)
         _triad(axes, view)
         axes.set_axis_off()
-    figure.colorbar(ScalarMappable(scale, _COLOURS), ax=panels[0], label=unit, shrink=0.85, aspect=28)
-    return figure
+    for name, positions in marks.items():
+        _mark(panels, views, pictures, positions, plain(name, 14) if len(marks) <= MOST_LABELS else "")
+    panels[0].figure.colorbar(colouring, ax=panels, label=DEGREES[unit], shrink=0.85, aspect=28)
+
+
+def _mark(panels: Any, views: Sequence[View], pictures: Sequence[Raster], positions: Floats, label: str) -> None:
+    """At the nearest of its positions in each view that shows one, or else hollow in all."""
+    seen = [np.atleast_2d(positions) @ view.axes.T for view in views]
+    shown = [[at for at in points if picture.shows(*at)] for points, picture in zip(seen, pictures, strict=True)]
+    for axes, points in zip(panels, shown if any(shown) else seen, strict=True):
+        if len(points):
+            x, y, _ = max(points, key=lambda point: point[2])
+            axes.plot(x, y, "o", ms=4, color=INK, mfc=INK if any(shown) else "white", clip_on=False)
+            axes.annotate(label, (x, y), (4, 4), textcoords="offset points", fontsize=7, bbox=_LABEL)
 
 
 def _triad(axes: Any, view: View) -> None:
     for name, (right, up, _) in zip("xyz", view.axes.T, strict=True):
-        if np.hypot(right, up) > 0.1:
+        if np.hypot(right, up) > 0.3:
             arrow = {"arrowstyle": "<-", "color": INK, "lw": 0.6, "shrinkA": 0, "shrinkB": 0}
             where = {"xycoords": "axes points", "textcoords": "offset points", "annotation_clip": False}
             axes.annotate(name, (-14, -8), (26 * right, 26 * up), ha="center", va="center", arrowprops=arrow, **where)

@@ -16,7 +16,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from correlate.report.grid import Grid
-from correlate.report.style import WIDTH, drawing
+from correlate.report.style import WIDTH, can_draw, drawing
 
 Tone: TypeAlias = Literal["", "good", "caution", "bad", "muted"]
 
@@ -91,7 +91,9 @@ class Picture:
     def source(self) -> str:
         kind, content = "svg+xml", self._saved("svg", Date=None, Creator=None, Format=None, Type=None)
         content = _LINE_TO.sub(rb"L\1 \2", content)
-        if len(content) > LARGEST_DRAWING and len(pixels := self._saved("png", Software=None)) < len(content):
+        # Only the browser has the letters of every script, so a drawing that needs them stays one.
+        is_heavy = len(content) > LARGEST_DRAWING and can_draw(content.decode())
+        if is_heavy and len(pixels := self._saved("png", Software=None)) < len(content):
             kind, content = "png", pixels
         return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
 

@@ -16,6 +16,7 @@ from correlate.report.page import (
     Tone,
     Verdict,
 )
+from correlate.report.readings import DEGREES
 
 MOST_ROWS = 60
 _TONES: dict[str, Tone] = {"within": "good", "at risk": "caution", "exceeded": "bad"}
@@ -75,7 +76,7 @@ def _fixed(*values: float) -> list[str]:
 
 
 def _margins(prediction: Prediction) -> list[Block]:
-    margins, unit = prediction.margins, prediction.campaign.unit
+    margins, unit = prediction.margins, DEGREES[prediction.campaign.unit]
     if margins.empty:
         return []
     rows = [
@@ -94,7 +95,7 @@ def _margins(prediction: Prediction) -> list[Block]:
 
 def _temperatures(prediction: Prediction) -> list[Block]:
     blocks: list[Block] = []
-    unit = prediction.campaign.unit
+    unit = DEGREES[prediction.campaign.unit]
     for case, extremes in prediction.extremes.groupby("case", sort=False):
         limits = prediction.margins[(prediction.margins["case"] == case) & (prediction.margins["kind"] == "node")]
         boundaries = prediction.campaign.cases[case].model.nodes
@@ -121,7 +122,7 @@ def _validation(prediction: Prediction) -> list[Block]:
     caption = "These cases were not fitted. The bands here include each sensor's own sigma."
     blocks: list[Block] = [Table(["Case", "Readings", "RMS miss, K", "Within the band"], rows, caption)]
     for case, own in prediction.validation.groupby("case", sort=False):
-        blocks += [Heading(case), pictures.validation(own, prediction.campaign.unit)]
+        blocks += [Heading(case), pictures.validation(own, DEGREES[prediction.campaign.unit])]
     return blocks
 
 
@@ -142,5 +143,5 @@ def _estimates(prediction: Prediction) -> list[Block]:
         nodes = prediction.campaign.cases[case].model.nodes
         hidden = own[~own["node"].isin([*nodes.name[nodes.boundary.given], *own["node"][own["sensed"]]])]
         if len(hidden):
-            blocks += [Heading(case), pictures.estimates(hidden, prediction.campaign.unit)]
+            blocks += [Heading(case), pictures.estimates(hidden, DEGREES[prediction.campaign.unit])]
     return blocks

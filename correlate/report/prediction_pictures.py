@@ -7,8 +7,20 @@ import numpy as np
 import pandas as pd
 
 from correlate.report.page import Picture
-from correlate.report.sensitivity_pictures import rows_figure
-from correlate.report.style import AFTER, BAD, BEFORE, CAUTION, GOOD, INK, MEASURED, drawing, new_figure, plain
+from correlate.report.readings import time_unit
+from correlate.report.style import (
+    AFTER,
+    BAD,
+    BEFORE,
+    CAUTION,
+    GOOD,
+    INK,
+    MEASURED,
+    drawing,
+    new_figure,
+    plain,
+    rows_figure,
+)
 
 MOST_ROWS, MOST_PANELS, MOST_POINTS = 25, 6, 600
 _COLOURS = {"within": GOOD, "at risk": CAUTION, "exceeded": BAD}
@@ -50,7 +62,7 @@ def validation(table: pd.DataFrame, unit: str) -> Picture:
     if table["time"].isna().all():
         shown = table.set_index("sensor").loc[order[:MOST_ROWS]]
         missed = shown[["measured", "low", "high"]].sub(shown["temperature"], axis=0)
-        figure, axes = _intervals(missed, missed["measured"], f"measured - predicted, {unit}", MEASURED)
+        figure, axes = _intervals(missed, missed["measured"], f"measured \u2212 predicted, {unit}", MEASURED)
         axes.axvline(0, color=INK, linewidth=0.7)
     else:
         figure, panels = _histories(table, "sensor", order, "temperature", unit)
@@ -66,7 +78,7 @@ def estimates(table: pd.DataFrame, unit: str) -> Picture:
         shown = table.set_index("node").loc[order[:MOST_ROWS]]
         moved = shown[["estimate", "low", "high"]].sub(shown["model"], axis=0)
         moved.index = [f"{plain(name, 18)}: {value:.1f}" for name, value in shown["estimate"].items()]
-        figure, axes = _intervals(moved, moved["estimate"], f"estimate - model, {unit}", label=str)
+        figure, axes = _intervals(moved, moved["estimate"], f"estimate \u2212 model, {unit}", label=str)
         axes.axvline(0, color=BEFORE)
     else:
         figure, panels = _histories(table, "node", order, "estimate", unit)
@@ -97,7 +109,7 @@ def _histories(
 ) -> tuple[Any, list[tuple[str, pd.Series, pd.DataFrame, Any]]]:
     """A panel with a line and its band for each of the first names, and what was drawn in it."""
     names, span = order[:MOST_PANELS], np.ptp(table["time"])
-    seconds, time_unit = (3600, "h") if span > 4 * 3600 else (60, "min") if span > 600 else (1, "s")
+    clock, seconds = time_unit(span)
     columns = min(len(names), 2 if len(names) == 4 else 3)
     rows = -(-len(names) // columns)
     figure, grid = new_figure(0.4 + 2.1 * rows, rows, columns, squeeze=False)
@@ -108,7 +120,7 @@ def _histories(
         time = own["time"] / seconds
         axes.fill_between(time, own["low"], own["high"], color=AFTER, alpha=0.25, linewidth=0)
         axes.plot(time, own[column], color=AFTER, linewidth=1)
-        axes.set(title=plain(name), xlabel=f"time, {time_unit}", ylabel=unit)
+        axes.set(title=plain(name), xlabel=f"time, {clock}", ylabel=unit)
         axes.grid()
         panels.append((name, time, own, axes))
     for axes in grid.flat[len(names) :]:

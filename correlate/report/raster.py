@@ -72,12 +72,14 @@ class View:
         sizes = np.ptp(points, axis=0)
         if sizes.min() <= 1e-9 * sizes.max():
             return [cls(np.eye(3)[[*np.delete(np.arange(3), sizes.argmin()), sizes.argmin()]])]
-        views = []
-        for eye in (np.array([0.55, -1, 0.65]), -np.array([0.55, -1, 0.65])):
-            right = np.cross([0, 0, 1], eye)
-            axes = np.array([right, np.cross(eye, right), eye])
-            views.append(cls(axes / np.linalg.norm(axes, axis=1, keepdims=True)))
-        return views
+        return [cls.towards(side * np.array([0.55, -1, 0.65])) for side in (1, -1)]
+
+    @classmethod
+    def towards(cls, eye: Floats) -> View:
+        """From an eye in this direction, with z upright."""
+        right = np.cross([0, 0, 1], eye)
+        axes = np.array([right, np.cross(eye, right), eye])
+        return cls(axes / np.linalg.norm(axes, axis=1, keepdims=True))
 
     def render(self, corners: Floats, values: Floats) -> Raster:
         seen = corners @ self.axes.T

@@ -1,8 +1,5 @@
 """Pictures of a sensitivity study."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.colors import SymLogNorm
@@ -10,19 +7,21 @@ from matplotlib.colors import SymLogNorm
 from correlate.analysis.sensitivity.outcome import Sensitivity
 from correlate.problem.space import Space
 from correlate.report.page import Picture, number
-from correlate.report.style import AFTER, BEFORE, DIVERGING, INK, SERIES, SHADE, WIDTH, drawing, new_figure, plain
+from correlate.report.style import (
+    AFTER,
+    BEFORE,
+    DIVERGING,
+    INK,
+    SERIES,
+    SHADE,
+    WIDTH,
+    drawing,
+    new_figure,
+    plain,
+    rows_figure,
+)
 
 MOST_PARAMETERS, MOST_SENSORS = 30, 45
-
-
-def rows_figure(labels: Iterable[str], pitch: float = 0.28) -> tuple[Any, Any]:
-    """With a labelled row for each entry, the first on top."""
-    listed = list(labels)
-    figure, axes = new_figure(0.95 + pitch * len(listed))
-    axes.set_yticks(range(len(listed)), listed)
-    axes.set_ylim(len(listed) - 0.5, -0.5)
-    axes.grid(axis="x")
-    return figure, axes
 
 
 def _cut(shown: int, count: int, what: str) -> str:

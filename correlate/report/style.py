@@ -2,17 +2,21 @@
 
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from unicodedata import east_asian_width
 
 import matplotlib
 from cycler import cycler
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 
 #: Of the page's text, in inches. A figure this wide fills it, on the screen and on A4.
 WIDTH = 9.0
+#: It comes with matplotlib.
+FONT = "DejaVu Sans"
 
 INK, MUTED, RULE, SHADE = "#1c2430", "#5d6877", "#d5dae1", "#eef1f5"
 MEASURED, BEFORE, AFTER = INK, "#a3acb9", "#1668b3"
@@ -29,7 +33,7 @@ _SETTINGS: dict[Any, Any] = {
     **dict.fromkeys(("xtick.labelsize", "ytick.labelsize", "legend.fontsize"), 8),
     **dict.fromkeys(("axes.spines.top", "axes.spines.right", "legend.frameon", "axes.formatter.useoffset"), False),
     "font.size": 8.5,
-    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "font.sans-serif": [FONT, "Arial"],
     "axes.titlesize": 9,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
@@ -62,9 +66,27 @@ def new_figure(
         return figure, figure.subplots(rows, columns, **options)
 
 
+def rows_figure(labels: Iterable[str], pitch: float = 0.28) -> tuple[Any, Any]:
+    """With a labelled row for each entry, the first on top."""
+    listed = list(labels)
+    figure, axes = new_figure(0.95 + pitch * len(listed))
+    axes.set_yticks(range(len(listed)), listed)
+    axes.set_ylim(len(listed) - 0.5, -0.5)
+    axes.grid(axis="x")
+    return figure, axes
+
+
 def plain(name: object, longest: int = 28) -> str:
     """A name as a label: not taken for mathematics, not hidden from a legend, and cut in the middle if long."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    # East Asian letters take the room of two.
+    longest = longest * len(text) // max(len(text) + sum(east_asian_width(letter) in "WF" for letter in text), 1)
     if len(text) > longest:
         text = f"{text[: longest // 2]}…{text[len(text) - (longest - 1) // 2 :]}"
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def can_draw(text: str) -> bool:
+    """Whether matplotlib's own font has all these letters."""
+    letters = get_font(findfont(FONT)).get_charmap()
+    return all(letter.isascii() or ord(letter) in letters for letter in set(text))

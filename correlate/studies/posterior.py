@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 from correlate.analysis import posterior as analysis
 from correlate.analysis.execution import Execution
+from correlate.campaign.campaign import Campaign
 from correlate.errors import require_extra, require_kind
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import at_least, seed_for
+from correlate.studies.request import at_least, refuse_many_runs, seed_for
 from correlate.studies.saving import Savable
 
 FEWEST_STEPS = 10
@@ -33,8 +34,14 @@ def posterior(
     Ctrl-C, or KeyboardInterrupt raised by `progress`, gives the chain so far, marked as interrupted.
     """
     require_kind("posterior", result, Result)
-    require_extra("emcee", "analysis")
-    at_least(FEWEST_STEPS, steps=steps)
+    require_samplable(result.campaign, steps)
     at_least(2 * len(result.values) + 2, walkers=walkers)
     seed, execution = seed_for(seed, result), Execution(jobs, cluster, progress)
     return Posterior.of(analysis.sample_posterior(result, objective_behind(result), steps, walkers, seed, execution))
+
+
+def require_samplable(campaign: Campaign, steps: int | None) -> None:
+    require_extra("emcee", "analysis")
+    at_least(FEWEST_STEPS, steps=steps)
+    if steps is None:
+        refuse_many_runs(campaign, "by default a posterior", "set the steps, or give the campaign a `model`")

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 
 from correlate.analysis import profile as analysis
 from correlate.analysis.execution import Execution
+from correlate.campaign.campaign import Campaign
 from correlate.campaign.choosing import as_list
 from correlate.errors import InputError, require_kind, suggestion
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
+from correlate.studies.request import refuse_many_runs
 from correlate.studies.saving import Savable
 
 
@@ -25,8 +27,13 @@ def profile(
 ) -> Profile:
     """95% intervals that do not assume a linear model, for these `parameters` or for all. Nothing is random."""
     require_kind("profile", result, Result)
+    require_profilable(result.campaign)
     names = list(dict.fromkeys(as_list(parameters) or result.values))
     for name in (name for name in names if name not in result.values):
         raise InputError(f"there is no tuned parameter '{name}'{suggestion(name, result.values)}")
     execution = Execution(jobs, cluster, progress)
     return Profile.of(analysis.trace_profiles(result, objective_behind(result), names, execution))
+
+
+def require_profilable(campaign: Campaign) -> None:
+    refuse_many_runs(campaign, "a profile", "give the campaign a `model`")

@@ -38,3 +38,10 @@ def earlier_fit(result: Result | str | os.PathLike[str] | None) -> Result | Path
     if result is None or isinstance(result, Result):
         return result
     return result_path(result)
+
+
+def refuse_many_runs(campaign: Campaign, purpose: str, remedy: str) -> None:
+    """Nobody should start days of an external solver's runs by a default."""
+    if campaign.is_external:
+        cause = f"{purpose} would run the external solver hundreds or thousands of times"
+        raise (campaign.place / "external").error(f"{cause}; {remedy}")

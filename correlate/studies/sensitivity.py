@@ -14,7 +14,7 @@ from correlate.campaign.choosing import as_list
 from correlate.errors import InputError, require_kind, suggestion
 from correlate.problem.objective import ASSUMED_SIGMA
 from correlate.progress import Progress
-from correlate.studies.request import at_least, seed_for
+from correlate.studies.request import at_least, refuse_many_runs, seed_for
 from correlate.studies.saving import Savable
 
 
@@ -51,6 +51,8 @@ def sensitivity(
         raise InputError(f"there is no method '{method}'{suggestion(method, ['local', *METHODS])}")
     if samples and method == "local":
         raise InputError("samples go with the methods morris and sobol")
+    if samples is None and method != "local":
+        refuse_many_runs(campaign, f"by default {method}", "set the samples")
     if not 0 < sigma < math.inf:
         raise InputError(f"sigma should be above 0, not {sigma:g}")
     if (as_list(candidates) or keep) and not sensors:

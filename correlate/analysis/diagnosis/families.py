@@ -12,7 +12,8 @@ from correlate.analysis.diagnosis.faults import ROOM, ROOM_KELVIN, Fault
 from correlate.analysis.diagnosis.snapshots import Snapshot
 from correlate.campaign.campaign import Campaign
 from solver import Model
-from solver.arrays import Floats, Ints
+from solver.arrays import Bools, Floats, Ints
+from solver.fem.part import meshed_parts
 from solver.model.columns import Texts
 from solver.model.parts import CONDUCTIVE, COUPLING_KINDS, RADIATIVE
 
@@ -49,29 +50,45 @@ def families(campaign: Campaign, temperatures: Mapping[str, Floats]) -> list[Fam
     models = {name: campaign.cases[name].model for name in temperatures}
     names = pd.unique(np.concatenate([model.nodes.name for model in models.values()]))
     ids = {case: pd.Index(names).get_indexer(model.nodes.name) for case, model in models.items()}
-    held = {case: model.nodes.boundary.given for case, model in models.items()}
-    free = {case: np.where(held[case] | model.nodes.auxiliary, -1, ids[case]) for case, model in models.items()}
-    loaded = {c: np.where(m.loads.power.scale != 0, free[c][m.loads.node], -1) for c, m in models.items()}
+    meshed = {case: _meshed(model) for case, model in models.items()}
+    held = {case: np.where(m.nodes.boundary.given & ~meshed[case], ids[case], -1) for case, m in models.items()}
+    free = {case: np.where(m.nodes.boundary.given | m.nodes.auxiliary, -1, ids[case]) for case, m in models.items()}
+    lumped = {case: np.where(meshed[case], -1, free[case]) for case in models}
     storing = {
-        case: np.where((model.nodes.capacity.scale != 0) & (campaign.cases[case].times is not None), free[case], -1)
+        case: np.where((model.nodes.capacity.scale != 0) & (campaign.cases[case].times is not None), lumped[case], -1)
         for case, model in models.items()
     }
     pairs = {case: _pairs(model, ids[case], len(names)) for case, model in models.items()}
+    loaded = {c: np.where(m.loads.power.scale != 0, free[c][m.loads.node], -1) for c, m in models.items()}
+    joints = _groups("coupling_group", {c: m.couplings.label for c, m in models.items()}, pairs, _through)
+    sources = _groups("load_group", {c: m.loads.label for c, m in models.items()}, loaded, _dissipated)
+    # One element of a mesh is never wrong alone: its material or its condition is, and those are labels.
+    for case, model in models.items():
+        on_mesh = meshed[case][model.couplings.source] | meshed[case][model.couplings.target]
+        pairs[case][on_mesh & (joints.members[case] >= 0)] = -1
+        loaded[case][meshed[case][model.loads.node] & (sources.members[case] >= 0)] = -1
 
     def of_nodes(form: str, keys: Members, heat: Heat, factor: bool = False, low: float = -np.inf) -> Family:
         return _family(form, keys, heat, lambda key: Fault(form, (names[key],), factor=factor, low=low))
 
     found = [
         _family("coupling", pairs, _through, partial(_coupling, models, pairs)),
-        _groups("coupling_group", {c: m.couplings.label for c, m in models.items()}, pairs, _through),
+        joints,
         of_nodes("load", loaded, _dissipated, factor=True),
-        _groups("load_group", {c: m.loads.label for c, m in models.items()}, loaded, _dissipated),
-        of_nodes("missing_load", free, _unit, low=0.0),
-        of_nodes("boundary", {case: np.where(held[case], ids[case], -1) for case in models}, _unit),
+        sources,
+        of_nodes("missing_load", lumped, _unit, low=0.0),
+        of_nodes("boundary", held, _unit),
         of_nodes("capacity", storing, lambda now, count: [(np.arange(count), -now.stored[:count])], factor=True),
-        *_leaks(models, names, free, temperatures),
+        *_leaks(models, names, lumped, held, temperatures),
     ]
     return [family for family in found if family.size]
+
+
+def _meshed(model: Model) -> Bools:
+    meshed = np.zeros(len(model.nodes), bool)
+    for part in meshed_parts(model).values():
+        meshed[model.positions(part.nodes)] = True
+    return meshed
 
 
 def _family(form: str, keys: Members, heat: Heat, fault: Callable[[int], Fault]) -> Family:
@@ -109,12 +126,14 @@ def _groups(form: str, labels: Mapping[str, Texts], singles: Members, heat: Heat
     return _family(form, members, heat, lambda key: Fault(form, (names[key],), label=names[key], factor=True))
 
 
-def _leaks(models: Mapping[str, Model], names: Texts, free: Members, solved: Mapping[str, Floats]) -> Iterator[Family]:
+def _leaks(
+    models: Mapping[str, Model], names: Texts, free: Members, held: Members, solved: Mapping[str, Floats]
+) -> Iterator[Family]:
     popularity: dict[str, int] = {}
     at_room: dict[str, bool] = {}
     for case, model in models.items():
         counts = np.bincount(np.r_[model.couplings.source, model.couplings.target], minlength=len(model.nodes))
-        for node in np.flatnonzero(model.nodes.boundary.given):
+        for node in np.flatnonzero(held[case] >= 0):
             name, near = model.nodes.name[node], np.abs(solved[case][:, node] - ROOM_KELVIN).max() < NEAR_ROOM
             popularity[name], at_room[name] = int(counts[node]), at_room.get(name, True) and bool(near)
     boundaries = sorted(popularity, key=lambda name: -popularity[name])[:MOST_BOUNDARIES]
@@ -128,9 +147,8 @@ def _unjoined(model: Model, free: Ints, sink: str, kind: int) -> Ints:
     couplings, at = model.couplings, model.index.get(sink, -1)
     keys = free.copy() if at >= 0 or sink == ROOM else np.full(free.size, -1)
     alike = (couplings.kind == kind) & (couplings.value.scale != 0)
-    keys[couplings.source[alike & (couplings.target == at)]] = keys[
-        couplings.target[alike & (couplings.source == at)]
-    ] = -1
+    keys[couplings.source[alike & (couplings.target == at)]] = -1
+    keys[couplings.target[alike & (couplings.source == at)]] = -1
     return keys
 
 

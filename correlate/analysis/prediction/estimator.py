@@ -60,16 +60,15 @@ class NodeEstimator:
         self._column = {s.name: k for k, s in enumerate(self._scenario.view.sensors) if s.is_temperature}
         self._last: tuple[tuple[int, list[int]], list[Spread]] | None = None
 
-    def estimate(self, readings: Mapping[str, float], time: float | None = None) -> Estimate:
-        """`readings` are by sensor or node, in the campaign's unit; NaN is no reading. A transient needs `time`."""
+    def estimate(self, readings: Mapping[str, float | None], time: float | None = None) -> Estimate:
+        """`readings` are by sensor or node, in the campaign's unit; None or NaN is no reading.
+
+        A transient needs the `time`, in seconds.
+        """
         scenario, (slope, offset) = self._scenario, conversion("K", self._campaign.unit)
-        for name in readings.keys() - self._column.keys():
-            raise InputError(f"there is no temperature sensor or node '{name}'{suggestion(name, self._column)}")
-        readings = {name: value for name, value in readings.items() if np.isfinite(value)}
-        if not readings:
-            raise InputError("an estimate needs at least one reading")
-        (row, model), columns = self._at(time), [self._column[name] for name in readings]
-        sensors, measured = self._reading(columns), np.array(list(readings.values()), float)
+        read_now = self._checked(readings)
+        (row, model), columns = self._at(time), [self._column[name] for name in read_now]
+        sensors, measured = self._reading(columns), np.array(list(read_now.values()), float)
         default = scenario.known.scatter or ASSUMED_SIGMA
         sigma = np.array([scenario.view.sensors[k].section.sigma or default for k in columns])
         count, size = scenario.nodes, sensors.shape[1]
@@ -87,8 +86,22 @@ class NodeEstimator:
 
         return Estimate(
             table({"node": self._names, "sensed": sensors.sum(axis=0)[:count] > 0}, model[:count], nodes),
-            table({"sensor": list(readings), "measured": measured}, model[columns], left_out),
+            table({"sensor": list(read_now), "measured": measured}, model[columns], left_out),
         )
+
+    def _checked(self, readings: Mapping[str, float | None]) -> dict[str, float]:
+        """Those that are there."""
+        unit, found = self._campaign.unit, {}
+        for key, value in readings.items():
+            if (name := str(key)) not in self._column:
+                raise InputError(f"there is no temperature sensor or node '{name}'{suggestion(name, self._column)}")
+            if value is not None and np.isfinite(value):
+                found[name] = float(value)
+        if not found:
+            raise InputError("an estimate needs at least one reading")
+        if found[coldest := min(found, key=found.__getitem__)] < conversion("K", unit)[1]:
+            raise InputError(f"'{coldest}' reads {found[coldest]:g} {unit}, which is below absolute zero")
+        return found
 
     def _at(self, time: float | None) -> tuple[int, Floats]:
         """The nearest row, and the model's readings."""

@@ -1,7 +1,7 @@
 """What is known of the parameters when a prediction is made: from a fit, from priors, or only their bounds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from correlate.analysis.calibration import Calibration
+from correlate.analysis.outliers import channel_in
 from correlate.analysis.uncertainty import Z95
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
@@ -47,12 +48,15 @@ class Knowledge:
     #: The sigma that the fit found for readings that have none, K.
     scatter: float | None = None
     notes: tuple[str, ...] = ()
+    #: The channels that a robust fit found to be off, as result.json names them.
+    outliers: tuple[str, ...] = ()
 
     def __add__(self, other: "Knowledge") -> "Knowledge":
-        covariance = block_diag(self.covariance, other.covariance)
-        return Knowledge(
-            self.variables + other.variables, covariance, self.groups, self.scatter, self.notes + other.notes
-        )
+        variables, covariance = self.variables + other.variables, block_diag(self.covariance, other.covariance)
+        return replace(self, variables=variables, covariance=covariance, notes=self.notes + other.notes)
+
+    def distrusts(self, sensor: str, case: str) -> bool:
+        return sensor in self.outliers or channel_in(sensor, case) in self.outliers
 
     @property
     def names(self) -> list[str]:
@@ -150,7 +154,8 @@ def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) 
     low, high = np.minimum(low, values), np.maximum(high, values)
     spans = [widening * span for span in map(_range, values, low, high, log)]
     variables = map(Variable, names, values.tolist(), ["fit"] * len(names), low.tolist(), high.tolist(), log, spans)
-    return Knowledge(tuple(variables), covariance, tuple(groups), float(uncertainty["scatter"] or 0), tuple(notes))
+    scatter, outliers = float(uncertainty["scatter"] or 0), tuple(content.get("outliers", ()))
+    return Knowledge(tuple(variables), covariance, tuple(groups), scatter, tuple(notes), outliers)
 
 
 def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) -> list[str]:
@@ -159,6 +164,7 @@ def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) 
         "in the result but not in this campaign": fitted.keys() - present,
         "not in the result, so taken from priors or bounds": campaign.parameters.keys() - fitted.keys(),
         "set, and so taken as exact in the place of the fitted value": fitted.keys() & campaign.overrides.keys(),
+        "set aside by the robust fit, and so not used for estimates or checks": set(content.get("outliers", ())),
         "on a bound in the fit. If the true value lies beyond it, the bands may miss": {
             name for name in fitted.keys() & present if fitted[name]["status"] == "at_bound"
         },

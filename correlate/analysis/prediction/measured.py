@@ -20,13 +20,14 @@ LEFT_OUT = ["case", "time", "sensor", "measured", "model", "estimate", "low", "h
 VALIDATION = ["case", "time", "sensor", "measured", "temperature", "low", "high", "within"]
 
 
-def thermometers(case: Case) -> list[Measurement]:
-    """Those that read a temperature at an instant. A weight of 0 says that a sensor is not to be trusted."""
-    return [m for m in case.measurements if m.sensor.is_temperature and m.since is None and m.sensor.section.weight]
+def thermometers(case: Case, known: Knowledge) -> list[Measurement]:
+    """Those that read a temperature at an instant, and are trusted: by their weight, and by a robust fit."""
+    instant = [m for m in case.measurements if m.sensor.is_temperature and m.since is None]
+    return [m for m in instant if m.sensor.section.weight and not known.distrusts(m.sensor.name, case.name)]
 
 
 def estimate_case(campaign: Campaign, case: Case, known: Knowledge) -> tuple[pd.DataFrame, pd.DataFrame]:
-    estimator, measurements = NodeEstimator(campaign, case.name, known), thermometers(case)
+    estimator, measurements = NodeEstimator(campaign, case.name, known), thermometers(case, known)
     slope, offset = conversion("K", campaign.unit)
     times = estimator.times
     if case.times is not None:
@@ -56,7 +57,7 @@ def validate_case(campaign: Campaign, case: Case, known: Knowledge, bands: pd.Da
     """Each reading against its sensor's band, widened by the sensor's own sigma."""
     slope, offset = conversion("K", campaign.unit)
     tables, sensors = [], bands[bands["kind"] == "sensor"].groupby("name")
-    for measurement in thermometers(case):
+    for measurement in thermometers(case, known):
         band = sensors.get_group(measurement.sensor.name)
         rows = [0] if case.times is None else np.searchsorted(case.times, measurement.time).clip(0, len(band) - 1)
         value, low, high = band[["value", "low", "high"]].to_numpy()[rows].T

@@ -46,7 +46,7 @@ def predict_cases(
         bands = {
             s.case.name: band_table(s, sampled.get(s.case.name) or linear_band(s), campaign.unit) for s in scenarios
         }
-        sensed = [case for case in choice.offered if measured.thermometers(case) and case.name not in unsolved]
+        sensed = [case for case in choice.offered if measured.thermometers(case, known) and case.name not in unsolved]
         estimates = _estimates(campaign, sensed if options["estimate"] else [], known, notes)
     checked = [case for case in sensed if case.name in bands and not case.fitted]
     validation = [measured.validate_case(campaign, case, known, bands[case.name]) for case in checked]
