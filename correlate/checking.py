@@ -47,6 +47,8 @@ def check(
     if not (drift > 0 and over > 0):
         raise InputError("drift and over must be above 0")
     if is_campaign(permitted(Path(path))):
+        if read:
+            raise InputError(f"'{next(iter(read))}' says how to read a log, and this is not one", Path(path))
         return {"kind": "campaign", **describe_campaign(load(path, allow_command=allow_command))}
     if is_listing(head_of(Path(path))):
         raise InputError("this is SINDA's output, for a case's `measured`; the .inp is the model", Path(path))

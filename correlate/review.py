@@ -10,6 +10,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.temperatures import ROOM
 from correlate.campaign.window import Window
+from correlate.formats.tables.notes import counted
 from correlate.measurements.finding import Finding
 from correlate.measurements.health import findings
 from correlate.measurements.trend import drift_warning
@@ -22,7 +23,7 @@ from solver.arrays import Floats
 from solver.expressions.operators import Op
 from solver.expressions.tree import STATEFUL, TIME, TIMED, walk
 from solver.model.parts import RADIATIVE
-from solver.network.soundness import listed
+from solver.network.soundness import at_absolute_zero, listed
 
 #: K. A test that never gets warmer is rarer than a campaign whose numbers are in degC.
 CRYOGENIC = 120.0
@@ -35,7 +36,7 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
         case = campaign.cases[comparison.name]
         warnings += _units_apart(campaign, case, comparison, nominal[case.name])
         warnings += _loose_nodes(campaign, case, comparison)
-        found = list(_model(case, comparison))
+        found = [*_model(case, comparison), *_frozen(comparison, problem.nominal)]
         found += [*_other_states(comparison, problem.nominal), *_short_tables(case, comparison)]
         if window := case.window:
             if id(window.log) not in faults:
@@ -48,7 +49,7 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
 def _too_few(campaign: Campaign, problem: Problem) -> Iterator[str]:
     readings = sum(len(case.points) for case in problem.fitted)
     if 0 < readings < len(campaign.parameters):
-        yield f"{len(campaign.parameters)} parameters are tuned to only {readings} readings"
+        yield f"{len(campaign.parameters)} parameters are tuned to only {counted(readings, 'reading')}"
 
 
 def _units_apart(campaign: Campaign, case: Case, comparison: Comparison, predicted: Floats) -> Iterator[str]:
@@ -116,6 +117,12 @@ def _other_states(comparison: Comparison, values: Floats) -> Iterator[str]:
                 node = runner.model.nodes.name[apart.argmax()]
                 yield f"there is a second steady state, {apart.max():.3g} K away at {node}"
                 return
+
+
+def _frozen(comparison: Comparison, values: Floats) -> Iterator[str]:
+    if isinstance(runner := comparison.runner, SteadyRunner):
+        with suppress(*FAILURES):
+            yield from at_absolute_zero(runner.model, runner.state(values).temperatures)
 
 
 def _short_tables(case: Case, comparison: Comparison) -> Iterator[str]:

@@ -8,7 +8,7 @@ from correlate.campaign.geometry import Geometry
 from correlate.campaign.hardware import with_hardware
 from correlate.campaign.imports import Imports
 from correlate.campaign.matrices import with_load_vector, with_matrix
-from correlate.campaign.meshes import with_meshes
+from correlate.campaign.meshes import with_conditions, with_meshes
 from correlate.campaign.parts import selected, with_couplings, with_heater, with_nodes
 from correlate.campaign.rows import Rows
 from correlate.campaign.schema.cases import CaseSection
@@ -45,14 +45,21 @@ def case_model(base: ModelSection, name: str, case: CaseSection, scope: Scope, t
 
 
 def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
-    return model.without(selected(model, case.without, place / "without")) if case.without else model
+    if not case.without:
+        return model
+    absent = selected(model, case.without, place / "without")
+    for part in model.shapes:
+        if (own := absent[model.nodes.label == part]).any() and not own.all():
+            cause = f"the nodes of '{part}' make sense only together; leave out all of it, as `without: {part}`"
+            raise (place / "without").error(cause)
+    return model.without(absent)
 
 
 def _assemble(model: Model, layers: Layers, case: str, geometry: Geometry, scope: Scope) -> Model:
     for section, place in layers:
         model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
     model = _with_matrices(model, layers, case, scope)
-    for add in (with_meshes, with_hardware):
+    for add in (with_meshes, with_hardware, with_conditions):
         for section, place in layers:
             model = add(model, section, scope, place)
     if not len(model.nodes):

@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 from unicodedata import normalize
 
-from correlate.access import permitted
 from correlate.campaign.document import Place
 from correlate.errors import InputError, suggestion
-from correlate.formats.files import is_file
+from correlate.formats.files import files_beside, is_file
 from correlate.formats.tables import Matrix, Table, TableOptions, read_matrix, read_table
 from correlate.measurements.log import Log, LogFile, read_log
 
@@ -39,7 +38,8 @@ class Files:
         except InputError as error:
             raise place.error(f"'{written}': {error.cause}") from None
         if path is None:
-            raise place.error(f"there is no file '{written}'{suggestion(name.name, _beside(spellings[0]))}")
+            near = [other.name for other in files_beside(spellings[0])]
+            raise place.error(f"there is no file '{written}'{suggestion(name.name, near)}")
         self.references.append((place / "file", path))
         self.paths[path] = None
         return path
@@ -83,11 +83,3 @@ class Files:
     def release(self) -> None:
         """Let go of the files' contents."""
         self._read.clear()
-
-
-def _beside(path: Path) -> list[str]:
-    """The names in its folder, if that may be listed."""
-    try:
-        return sorted(other.name for other in permitted(path.parent).iterdir())
-    except (OSError, ValueError):
-        return []

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from correlate.campaign.document import Place
+from correlate.campaign.parts import node_index
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
 from correlate.section import Section
@@ -84,6 +85,8 @@ class Keys:
 
     def node(self, model: Model) -> str:
         name = str(self.written)
-        if name not in model.index:
-            raise self.place.error(f"there is no node '{name}'{suggestion(name, model.index)}")
-        return name
+        if name in model.index:
+            return name
+        if name not in (index := node_index(model)):
+            raise self.place.error(f"there is no node '{name}'{suggestion(name, index)}")
+        return str(model.nodes.name[index[name]])

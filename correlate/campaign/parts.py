@@ -1,5 +1,7 @@
 """Adding listed nodes, couplings and heaters to a model."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +16,7 @@ from correlate.units import to_si
 from solver import Heater, Model, ModelError, Node
 from solver.arrays import Bools, Ints
 from solver.expressions.tree import ONE
+from solver.fem.part import meshed_parts
 from solver.model.columns import Couplings, Loads
 from solver.model.parts import ADVECTIVE, CONVECTIVE, COUPLING_KINDS, RADIATIVE
 from solver.model.selection import select_nodes
@@ -24,7 +27,30 @@ def selected(model: Model, patterns: list[str], place: Place) -> Bools:
     try:
         return select_nodes(model, patterns)
     except ModelError as error:
-        raise place.error(f"{error}{suggestion(error.nodes[0], model.index)}") from None
+        name, hint = error.nodes[0], suggestion(error.nodes[0], [*model.index, *filter(None, model.nodes.label)])
+        if any(name == f"{mesh}.{group}" for mesh, part in meshed_parts(model).items() for group in part.groups):
+            hint = "; that is a mesh's group. A sensor reads it with `over`; else tie a node to it with a `contact`"
+        raise place.error(f"{error}{hint}") from None
+
+
+def node_index(model: Model) -> dict[str, int]:
+    """The position of each node by its name, and by its label if it alone has that, as in a deck."""
+    labels = model.nodes.label
+    alone = np.flatnonzero((labels != "") & ~pd.Index(labels).duplicated(keep=False))
+    return dict(zip(labels[alone], alone.tolist(), strict=True)) | dict(model.index)
+
+
+@contextmanager
+def making_nodes(model: Model, place: Place, context: str = "") -> Iterator[None]:
+    """As `Place.blame`, while a part adds nodes of its own to the model."""
+    with place.blame(context):
+        try:
+            yield
+        except ModelError as error:
+            if not any(name in model.index for name in error.nodes) or "two nodes" not in str(error):
+                raise
+            advice = "a part makes its own nodes. Change one with `adjust`, or couple a node of another name to it"
+            raise ModelError(f"{error}; {advice}") from None
 
 
 def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
@@ -64,9 +90,12 @@ def _is_number(values: Values) -> Bools:
 
 
 def with_couplings(model: Model, rows: Rows) -> Model:
-    source, target = (_positions(rows, key, list(model.index), "there is no node") for key in ("from", "to"))
+    index = node_index(model)
+    source, target = (_positions(rows, key, index, "there is no node") for key in ("from", "to"))
     rows.refuse(source == target, "from", "the coupling joins '{}' to itself")
-    kind = _positions(rows, "kind", list(COUPLING_KINDS), "there is no kind of coupling", fold=True)
+    kind = _positions(
+        rows, "kind", {name: k for k, name in enumerate(COUPLING_KINDS)}, "there is no kind of coupling", fold=True
+    )
     value, exponent = rows.values("value", "W/K", "m2"), rows.values("exponent")
     rows.refuse(~value.given, "value", "the coupling has no value")
     suits = [to_si(rows.unit("value"), unit) is not None for unit in ("W/K", "m2")]
@@ -82,13 +111,12 @@ def with_couplings(model: Model, rows: Rows) -> Model:
     return replace(model, couplings=model.couplings + added)
 
 
-def _positions(rows: Rows, key: str, known: list[str], complaint: str, fold: bool = False) -> Ints:
+def _positions(rows: Rows, key: str, index: Mapping[str, int], complaint: str, fold: bool = False) -> Ints:
     codes, written = pd.factorize(rows.text(key))
-    index = {name: k for k, name in enumerate(known)}
     found: Ints = np.array([index.get(name.lower() if fold else name, -1) for name in written], np.intp)[codes]
     for row in np.flatnonzero(found < 0)[:1]:
         name = written[codes[row]]
-        raise rows.place(row, key).error(f"{complaint} '{name}'{suggestion(name, known)}")
+        raise rows.place(row, key).error(f"{complaint} '{name}'{suggestion(name, index)}")
     return found
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from correlate.campaign.geometry.cache import cached_view_factors, geometry_key
 from correlate.campaign.geometry.mesh_files import MOST_FACETS
+from correlate.campaign.geometry.overlaps import check_overlaps
 from correlate.campaign.geometry.surfaces import Side, read_sides, surface_name
 from correlate.campaign.keys import Keys
 from correlate.campaign.schema.geometry import CavitySection, GeometryKeys
@@ -18,6 +19,8 @@ from solver.radiation.views import MOST_PATCHES, default_rays
 
 #: For one cavity: some minutes of tracing.
 MOST_RAYS = 2_000_000_000
+#: Of all cavities together.
+ALL_PATCHES, ALL_FACETS = 10 * MOST_PATCHES, 2 * MOST_FACETS
 #: Beyond these shares of what a patch emits, the user is told.
 MOST_INACTIVE, LARGEST_ERROR = 0.02, 0.01
 
@@ -53,11 +56,13 @@ def read_cavities(layers: list[Keys], model: Model, absent: Bools) -> dict[str, 
 def _all_sides(surfaces: Iterable[Keys], model: Model, absent: Bools) -> list[Side]:
     """Counted as they are made, so that too many are refused before they fill the memory."""
     sides: list[Side] = []
-    facets = 0
+    facets = patches = 0
     for keys in surfaces:
         added = read_sides(keys, model, absent)
-        if (facets := facets + sum(side.surface.facets.areas.size for side in added)) > 2 * MOST_FACETS:
-            raise keys.place.error(f"all surfaces together may have {2 * MOST_FACETS:,} facets; divide them less")
+        facets += sum(side.surface.facets.areas.size for side in added)
+        patches += sum(len(side.surface.nodes) for side in added)
+        if facets > ALL_FACETS or patches > ALL_PATCHES:
+            raise keys.place.error(f"all surfaces together may have {ALL_PATCHES:,} patches and {ALL_FACETS:,} facets")
         sides += added
     return sides
 
@@ -71,7 +76,7 @@ def _traced(name: str, keys: Keys, sides: list[Side], model: Model) -> Cavity:
     rays = default_rays(facets.patches)
     if (keys / "rays").given:
         rays = (keys / "rays").count(100, MOST_RAYS // facets.patches, "rays are traced once")
-    _refuse_doubles(sides, facets)
+    check_overlaps(sides, facets)
     try:
         key = geometry_key(facets, rays, ambient is None)
         factors = keys.scope.files.once(key, lambda: cached_view_factors(surfaces, rays, ambient is None))
@@ -88,17 +93,3 @@ def _traced(name: str, keys: Keys, sides: list[Side], model: Model) -> Cavity:
     if factors.error.max() > LARGEST_ERROR:
         keys.scope.warn(f"the view factors in '{name}' are uncertain by {factors.error.max():.1%}; give it more `rays`")
     return Cavity(name, surfaces, factors, ambient)
-
-
-def _refuse_doubles(sides: list[Side], facets: Facets) -> None:
-    """Two facets in one place, facing one way, would both emit while only one is seen."""
-    scale = np.ptp(facets.corners.reshape(-1, 3), axis=0).max()
-    marks = np.column_stack([facets.corners.mean(axis=1) / scale, facets.normals, facets.areas / scale**2]).round(9)
-    owner = np.repeat(np.arange(len(sides)), [side.surface.facets.areas.size for side in sides])
-    _, first, each = np.unique(marks + 0.0, axis=0, return_index=True, return_inverse=True)
-    earlier = owner[first[each.ravel()]]
-    for k in np.flatnonzero(earlier != owner)[:1]:
-        side, other = sides[owner[k]], sides[earlier[k]]
-        raise side.keys.place.error(
-            f"the surface '{side.surface.name}' lies on '{other.surface.name}', facing the same way"
-        )

@@ -6,6 +6,7 @@ from correlate.campaign.document import Place
 from correlate.campaign.hardware.rocket import add_rocket
 from correlate.campaign.hardware.sheets import add_blanket, add_fin
 from correlate.campaign.keys import Keys
+from correlate.campaign.parts import making_nodes
 from correlate.campaign.schema.hardware import HardwareKeys
 from correlate.campaign.scope import Scope
 from solver import Model
@@ -20,7 +21,7 @@ def with_hardware(model: Model, section: HardwareKeys, scope: Scope, place: Plac
             keys, before = Keys(part, scope, place / kind / k), len(model.nodes)
             if part.name in model.shapes:
                 raise keys.place.error(f"there are two parts called '{part.name}'")
-            with keys.place.blame():
+            with making_nodes(model, keys.place):
                 model = add(model, keys)
             for name in model.nodes.name[before:]:
                 scope.node_at.setdefault(name, keys.place)

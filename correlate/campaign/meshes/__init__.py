@@ -5,6 +5,7 @@ from correlate.campaign.keys import Keys
 from correlate.campaign.meshes.conditions import with_condition
 from correlate.campaign.meshes.regions import Library, read_regions
 from correlate.campaign.meshes.shapes import read_shape
+from correlate.campaign.parts import making_nodes
 from correlate.campaign.schema.meshes import MeshKeys, MeshSection
 from correlate.campaign.scope import Scope
 from correlate.errors import suggestion
@@ -14,17 +15,23 @@ from solver.fem.part import MeshPart, meshed_parts
 
 
 def with_meshes(model: Model, section: MeshKeys, scope: Scope, place: Place) -> Model:
-    """All parts come before any condition, so that a contact may name a later one."""
+    """Without their conditions."""
     library = _materials(section, scope, place)
-    meshes = {name: Keys(mesh, scope, place / "meshes" / name) for name, mesh in section.meshes.items()}
     for name, mesh in section.meshes.items():
+        keys = Keys(mesh, scope, place / "meshes" / name)
         if mesh.has_shape:
-            model = _with_mesh(model, name, mesh, meshes[name], library)
+            model = _with_mesh(model, name, mesh, keys, library)
         elif name not in (known := meshed_parts(model)):
-            raise meshes[name].place.error(f"'{name}' needs a box, a cylinder or a file{suggestion(name, known)}")
+            raise keys.place.error(f"'{name}' needs a box, a cylinder or a file{suggestion(name, known)}")
+    return model
+
+
+def with_conditions(model: Model, section: MeshKeys, scope: Scope, place: Place) -> Model:
+    """They come after all parts, so that a contact may name any."""
     for name, mesh in section.meshes.items():
+        keys = Keys(mesh, scope, place / "meshes" / name)
         for k, condition in enumerate(mesh.conditions):
-            model = with_condition(model, name, condition, meshes[name] / "conditions" / k)
+            model = with_condition(model, name, condition, keys / "conditions" / k)
     return model
 
 
@@ -47,6 +54,6 @@ def _with_mesh(model: Model, name: str, section: MeshSection, keys: Keys, librar
         shape = read_shape(section, keys)
         return assemble(MeshPart.of(name, shape.mesh, read_regions(shape, section, keys, library)))
 
-    with keys.place.blame(f"in the mesh '{name}', "):
+    with making_nodes(model, keys.place, f"in the mesh '{name}', "):
         # Cases whose conditions differ share one assembly.
         return with_assembled(model, keys.scope.files.once(("mesh", name, id(section)), assembled))

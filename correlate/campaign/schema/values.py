@@ -1,6 +1,7 @@
 """The kinds of value that keys take."""
 
 import math
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Annotated, Any, TypeAlias
 
@@ -11,6 +12,8 @@ from correlate.units import seconds
 
 def _quantity(given: Any) -> float | str:
     if isinstance(given, str) and given.strip():
+        with suppress(ValueError):  # a number in quotes
+            return float(given) if math.isfinite(float(given)) else str(given)
         return str(given)
     if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
         return float(given)

@@ -194,6 +194,10 @@ def test_an_optical_property_stays_within_one(tmp_path, run, part, value, line, 
     assert f"campaign.yaml, line {line}: " in said and message in said
 
 
+def test_keys_of_a_log_are_refused_for_a_campaign(tmp_path):
+    assert "how to read a log" in refusal(lambda: check(write(tmp_path, CHAIN), read={"time": "Date"})).cause
+
+
 def test_values_to_set(tmp_path):
     path = write(tmp_path, CHAIN)
     assert "did you mean 'heater'" in refusal(lambda: load(path, {"heatr": 1})).cause

@@ -31,6 +31,7 @@ EXCESSES = {
     "merged cycle": (lambda: "model: &a {<<: *a}", "lies within what it stands for"),
     "mesh": (lambda: MESH, "a mesh may have"),
     "patches": (lambda: SURFACES % (100, PLATE % 9999), "a cavity may have"),
+    "surfaces": (lambda: SURFACES % (100, f"&p {PLATE % 100}{', *p' * 500}"), "all surfaces together may have"),
     "rays": (lambda: SURFACES % ("1e12", PLATE % 1), "rays should be a whole number from 100 to"),
 }
 
