@@ -10,7 +10,8 @@ import pandas as pd
 from correlate.exporting.logic import FIRST, SECOND, STATEMENTS, Fortran, Logic
 from correlate.exporting.names import Renaming, fortran_names
 from correlate.exporting.printing import added, from_kelvin, reading_in, real, temperatures_in
-from correlate.exporting.subject import VARYING, Subject
+from correlate.exporting.subject import Subject
+from correlate.formats.decks.deck import VARYING
 from solver import Heater
 from solver.arrays import Floats, Ints
 from solver.expressions.functions import clip, duty

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from correlate.exporting import tables
 from correlate.exporting.printing import real
-from correlate.exporting.subject import VARYING, Subject
+from correlate.exporting.subject import Subject
+from correlate.formats.decks.deck import VARYING
 from correlate.problem.compile import solving
 from solver import Model, compile_steady, compile_transient, solve_steady
 from solver.arrays import Floats

@@ -61,7 +61,7 @@ def file_names(cases: Iterable[str]) -> dict[str, str]:
     """That are safe on Windows too."""
 
     def usable(name: str) -> bool:
-        return bool(re.fullmatch(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", name))
+        return bool(re.fullmatch(r"(?!(?i:con|prn|aux|nul|(com|lpt)[\d¹²³])$)\w[\w-]{0,59}", name))
 
     return distinct(cases, usable, lambda name: "case_" + re.sub(r"[^\w-]", "_", name)[:50])
 

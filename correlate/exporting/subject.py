@@ -12,13 +12,12 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.errors import InputError
 from correlate.exporting.hidden import with_flows_spelt_out, with_lags_as_nodes, with_reflections_summed
+from correlate.formats.decks.deck import VARYING
 from correlate.problem.compile import solving
 from solver import Integration, Model, compile_transient, solve_transient
 from solver.arrays import Bools, Floats
 from solver.expressions.scope import bind
-from solver.expressions.tree import STATEFUL, TIME, TIMED, Expr, names, number, substitute, symbol
-
-VARYING = STATEFUL | TIMED
+from solver.expressions.tree import TIME, Expr, names, number, substitute, symbol
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,8 @@ from correlate.errors import InputError
 from correlate.exporting.names import Renaming, distinct
 from correlate.exporting.printing import ATOM, Printer, Text, added, reading_in, temperatures_in
 from correlate.exporting.subject import Subject
+from correlate.formats.decks.shapes import PLAIN
+from correlate.output import as_csv
 from solver import Model
 from solver.expressions.curve import Curve
 from solver.expressions.operators import Op
@@ -25,6 +27,8 @@ _SAFE = re.compile(
     r"(?!(?i:totals?|sum|avg|average|mean|min|max|end|name|node|from)$)"
     r"(?:\w[\w .:/+\-\[\]]*|[-+][^\W\d][\w .:/+-]*)(?<! )"
 )
+
+_NUMBER = re.compile(PLAIN)
 
 
 class Spelling(Printer):
@@ -48,9 +52,7 @@ class Spelling(Printer):
         return expression.value if expression.value is not None else self(reading_in(self.unit, [expression])[0]).text
 
     def cells(self, values: Values) -> list[str]:
-        """A leading minus is bracketed, or a spreadsheet would take the expression for a formula."""
-        written = self.column(values.mapped(lambda terms: reading_in(self.unit, terms)))
-        return [f"({text})" if text[:1] == "-" and " " in text else text for text in written]
+        return [_as_cell(text) for text in self.column(values.mapped(lambda terms: reading_in(self.unit, terms)))]
 
     def special(self, part: Expr) -> Text:
         arguments = [self.argument(argument) for argument in part.args]
@@ -74,6 +76,11 @@ class Spelling(Printer):
         return self.tables.setdefault(key, (f"table_{len(self.tables) + 1}", curve))[0]
 
 
+def _as_cell(expression: str) -> str:
+    """A leading minus is bracketed, or a spreadsheet would take the expression for a formula."""
+    return f"({expression})" if expression[:1] == "-" and not _NUMBER.fullmatch(expression) else expression
+
+
 def _is_safe(name: str) -> bool:
     return bool(_SAFE.fullmatch(name))
 
@@ -90,11 +97,11 @@ def as_table(columns: Mapping[str, Iterable[object]], required: int) -> str:
     """Without the later columns that are empty."""
     frame = pd.DataFrame(columns, dtype=object)
     kept = [name for k, name in enumerate(frame) if k < required or (frame[name] != "").any()]
-    return str(frame[kept].to_csv(index=False, lineterminator="\n"))
+    return as_csv(frame[kept])
 
 
 def _labels(labels: Iterable[str]) -> list[str]:
-    plain = {label: " ".join(label.split()).lstrip("=@") for label in set(labels)}
+    plain = {label: " ".join(label.split()) for label in set(labels)}
     return [plain[label] for label in labels]
 
 
@@ -109,7 +116,7 @@ def node_table(model: Model, spelling: Spelling) -> str:
     columns: dict[str, Iterable[object]] = {
         "name": names,
         "capacity": spelling.cells(capacity),
-        **{key: list(map(added, texts)) for key, texts in parts.items()},
+        **{key: [_as_cell(added(own)) for own in texts] for key, texts in parts.items()},
         "boundary": spelling.cells(temperatures_in(spelling.unit, nodes.boundary)),
         "initial": spelling.cells(temperatures_in(spelling.unit, nodes.initial)),
         "label": _labels(

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.choosing import cases_matching
 from correlate.errors import InputError, suggestion
 from correlate.exporting import campaign as runnable
 from correlate.exporting import esatan, matrices, sinda, tables
@@ -44,8 +45,9 @@ def export(campaign: Campaign, to: str, folder: str | os.PathLike[str], *, cases
     subjects = [subject_of(campaign, case, STATEMENTS if kind in _DECKS else 0) for case in chosen]
     files, renamed = _decks(subjects, kind) if kind in _DECKS else _tables(subjects, kind)
     names = pd.DataFrame(renamed, columns=["case", "kind", "name", "exported"])
-    files |= {"names.csv": as_csv(names)} if len(names) else {}
-    return Export(write_files(Path(folder), files, campaign.hashes), names, _warnings(campaign, subjects))
+    extras = {"names.csv": as_csv(names)} if len(names) else {}
+    written = write_files(Path(folder), files, campaign.hashes, extras=extras, command="export")
+    return Export(written, names, _warnings(campaign, subjects))
 
 
 def _decks(subjects: list[Subject], kind: str) -> tuple[dict[str, str], list[tuple[str, ...]]]:

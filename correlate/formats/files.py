@@ -1,6 +1,7 @@
 """The one place where a reader looks for a user's file, or opens it."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Sequence
 from pathlib import Path, PureWindowsPath
 
@@ -8,6 +9,8 @@ from correlate.access import permitted
 from correlate.errors import InputError, suggestion
 
 MAX_BYTES = 2**30
+MAX_INCLUDE_DEPTH = 20
+MAX_INCLUDES = 5_000
 
 
 def is_file(path: Path) -> bool:
@@ -58,12 +61,22 @@ def find_included(written: str, folders: Sequence[Path], error: Callable[[str], 
     return None
 
 
+def check_includes(depth: int, count: int, error: Callable[[str], InputError]) -> None:
+    """Before one more is read."""
+    if depth >= MAX_INCLUDE_DEPTH or count >= MAX_INCLUDES:
+        raise error(f"includes may go {MAX_INCLUDE_DEPTH} deep, and number {MAX_INCLUDES:,}")
+
+
 def _in_any_case(path: Path, parts: Sequence[str]) -> Path:
     for part in parts:
         if _is_permitted(path / part) and not os.path.exists(path / part):  # noqa: PTH110
-            part = next((entry.name for entry in _entries(path) if entry.name.lower() == part.lower()), part)
+            part = next((entry.name for entry in _entries(path) if _folded(entry.name) == _folded(part)), part)
         path /= part
     return path
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).lower()
 
 
 def _entries(folder: Path) -> list[Path]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Literal
 
 from correlate.errors import InputError
-from correlate.formats.decks.sources import head_of
 from correlate.formats.esatan.dumps import is_dump
 from correlate.formats.esatan.prncsv import dump_temperatures, read_dumps
 from correlate.formats.esatan.reader import read_esatan
@@ -16,6 +15,7 @@ from correlate.formats.files import is_file, require_file
 from correlate.formats.imported import Imported, Request
 from correlate.formats.sinda.listing import is_listing, listed_temperatures
 from correlate.formats.sinda.reader import read_sinda
+from correlate.formats.tables.decoding import head_of
 
 _ESATAN = re.compile(r"^[ \t]*\$MODEL\b", re.MULTILINE | re.IGNORECASE)
 _SINDA = re.compile(r"^[ \t]*HEADER +(OPTIONS|OPERATIONS?|\w+ +DATA)\b", re.MULTILINE | re.IGNORECASE)

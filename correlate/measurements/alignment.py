@@ -25,10 +25,10 @@ def shift(recording: Recording, first: Recording) -> tuple[float, str]:
         early = min(max(DAY - first.duration, 0) / 2, DAY / 2) or DAY / 24
         return (apart + early) % DAY - early, "by its time of day"
     if clock.kind == reference.kind:
-        return apart, "by its elapsed time; give `offset` if the loggers did not start together"
+        return apart, "by its elapsed time; give `time_offset` if the loggers did not start together"
     own = recording.start - (0 if clock.kind == "elapsed" else float(clock.seconds.min()))
     own -= first.start - float(reference.seconds.min())
-    return own, "as if started with the first file, since they share no clock; give `offset` if it was not"
+    return own, "as if started with the first file, since they share no clock; give `time_offset` if it was not"
 
 
 def _local_zero(recording: Recording) -> float:

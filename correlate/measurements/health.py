@@ -13,8 +13,6 @@ from correlate.measurements.row_health import row_findings
 from correlate.measurements.thermometers import channels, thermometers
 from solver.arrays import Bools, Floats
 
-__all__ = ["Finding", "findings"]
-
 _COLDEST, _HOTTEST = -273.15, 800.0  # degC
 _SPIKE = 2.0  # K
 _NEARBY = 20  # samples

@@ -23,7 +23,7 @@ class LogFile(TableFile):
     """Whether 03/04/2023 is 3 April."""
     timezone: str | None = None
     """The zone of local date-times, such as Europe/Berlin; UTC for a clock that never changes."""
-    offset: float | str = 0.0
+    time_offset: float | str = 0.0
     """A duration added to this logger's clock, such as `-90 s`."""
     sort: bool = False
     """Sort the rows even where time runs back over a stretch already logged."""
@@ -65,7 +65,7 @@ class LogFile(TableFile):
         except (KeyError, ValueError, OSError):
             raise ValueError(f"'{given}' is not a time zone; write it like Europe/Berlin or UTC") from None
 
-    @field_validator("offset")
+    @field_validator("time_offset")
     @classmethod
     def _duration(cls, given: float | str) -> float | str:
         if not abs(seconds(given)) < 1e10:

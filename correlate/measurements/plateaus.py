@@ -14,10 +14,7 @@ from correlate.measurements.finding import Finding, runs
 from correlate.measurements.health import findings
 from correlate.measurements.log import Channel, Log
 from correlate.measurements.thermometers import channels, thermometers
-from correlate.measurements.trend import drift, drift_warning
 from solver.arrays import Floats
-
-__all__ = ["Plateau", "Steadiness", "as_cases", "drift", "drift_warning", "find_plateaus"]
 
 _PARTS = 6  # of a window, each averaged
 _SHIFTS = 8  # windows start this often in a part

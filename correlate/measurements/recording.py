@@ -79,7 +79,7 @@ def read_recording(options: LogFile, folder: Path) -> Recording:
         time_names=tuple(options.prefix + name for name in time_names),
         rows=table.rows,
         clock=clock,
-        start=start + seconds(options.offset),
+        start=start + seconds(options.time_offset),
         duration=float(stamps.max()),
         time=time,
         columns=columns,

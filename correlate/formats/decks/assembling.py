@@ -49,7 +49,7 @@ def assemble(deck: Deck, snapshot: Snapshot, radiation: Radiation, heaters: dict
         _nodes(deck, snapshot),
         couplings if kept.all() else couplings[kept],
         Loads(positions, power, kinds, texts([""] * len(loads))),
-        constants=deck.constants,
+        constants={name: value for name, value in deck.constants.items() if name not in deck.characters},
         stefan_boltzmann=radiation.sigma,
     )
     if np.any(types == "X"):

@@ -1,5 +1,6 @@
 """A deck's conductors, kept in columns so that millions fit."""
 
+import unicodedata
 from array import array
 from functools import cached_property
 
@@ -33,7 +34,7 @@ class Conductors:
         self.kind.append(kind)
         self.scale.append(value[0])
         self.term.append(self.terms.setdefault(value[1], len(self.terms)))
-        self.labels.append(label)
+        self.labels.append(unicodedata.normalize("NFC", label))
         self.spans.extend(span)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 from correlate.errors import suggestion
@@ -19,6 +20,8 @@ from solver.expressions.tree import ONE, STATEFUL, TIMED, ZERO, Expr, names, num
 
 MAX_NODES = 2_000_000
 MAX_CONDUCTORS = 30_000_000
+#: What counts of repeats and sizes may add to a deck's arrays in all, beyond the elements that are written out.
+MAX_REPEATS = 2_000_000
 
 VARYING = STATEFUL | TIMED
 LOAD_KINDS = {"Q": "internal", "QI": "internal", "QR": "internal", "QS": "solar", "QA": "albedo", "QE": "planet"}
@@ -50,6 +53,8 @@ class Deck:
         self.constant_names: dict[tuple[str, str], str] = {}
         self.arrays: dict[tuple[str, str], Array] = {}
         self.integers: set[str] = set()
+        #: The constants that are texts. They are no constants of the model.
+        self.characters: set[str] = set()
         #: The control constants on which temperatures depend.
         self.fixed_controls: set[str] = set()
         self.spans: dict[Key, list[Span]] = {}
@@ -60,6 +65,7 @@ class Deck:
         self.notes: dict[str, None] = {}
         self.warnings: dict[str, None] = {}
         self.passed_over: dict[str, None] = {}
+        self._repeats = 0.0
         self._texts: dict[str, int] = {}
         self._nominal: dict[str, Expr] = {}
         self._ancestors: dict[str, set[str]] = {}
@@ -77,7 +83,7 @@ class Deck:
             raise piece.error(f"the node {name} is defined already, at {self.nodes[name].piece}")
         if len(self.nodes) >= MAX_NODES:
             raise piece.error(f"a deck may have {MAX_NODES:,} nodes")
-        self.nodes[name] = DeckNode(len(self.nodes), label, piece, scope)
+        self.nodes[name] = DeckNode(len(self.nodes), unicodedata.normalize("NFC", label), piece, scope)
         self.values["type", name] = self.text(kind)
 
     def declare(self, definitions: list[tuple[str, str, Piece]]) -> list[str]:
@@ -109,6 +115,15 @@ class Deck:
 
     def array(self, name: str, scope: str) -> Array | None:
         return next((self.arrays[at] for at in self.places(name, scope) if at in self.arrays), None)
+
+    def repeated(self, entry: Expr, count: float) -> list[Expr]:
+        """Elements of an array."""
+        self._repeats += count
+        if count < 0 or self._repeats > MAX_REPEATS:
+            raise UntranslatableError(
+                f"sizes and counts of repeats are from 0 to {MAX_REPEATS:,}, in all arrays together"
+            )
+        return [entry] * int(count)
 
     def hint(self, name: str) -> str:
         found = suggestion(name, self.constant_names.values())

@@ -11,8 +11,8 @@ import numpy as np
 
 from correlate.formats.decks.layout import Layout, Span
 from correlate.formats.decks.shapes import PLAIN
-from correlate.formats.decks.sources import codec_of
 from correlate.formats.files import is_file
+from correlate.formats.tables.decoding import codec_of
 from solver.arrays import Ints
 from solver.expressions.parse import to_float
 

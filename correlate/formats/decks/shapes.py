@@ -14,7 +14,7 @@ from correlate.formats.logic.syntax import Chain, Name, Number, Tree, Unary, Unt
 from solver.expressions.parse import to_float
 from solver.expressions.tree import ONE, Expr, split_scale
 
-PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?"
+PLAIN = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 
 _PLAIN = re.compile(PLAIN, re.ASCII)
 _REAL = re.compile(r"(?<![\w.:])((?:\d+\.\d*|\.\d+|\d+(?=[eEdD][-+\d]))(?:[eEdD][-+]?\d+)?)(?![\w.])", re.ASCII)

@@ -3,13 +3,13 @@
 from collections import ChainMap
 from dataclasses import dataclass, field
 
-from correlate.formats.decks.deck import PHYSICAL
+from correlate.formats.decks.deck import LOAD_KINDS, PHYSICAL
 from correlate.formats.decks.layout import Key
 from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.interpreter import Interpreter
 from correlate.formats.logic.memory import Memory, undamped
 from correlate.formats.logic.syntax import UntranslatableError
-from correlate.formats.logic.thermostats import Band
+from correlate.formats.logic.thermostats import Band, sensors_without_band
 from solver.expressions.functions import duty
 from solver.expressions.tree import (
     ONE,
@@ -94,6 +94,7 @@ class Snapshots:
             raise deck.waivers.refusal(logic.set_at[key], "it sets a diffusion node's temperature during the solution")
         parts = {key: value for key, value in parts.items() if key[0] != "type"}
         self._refuse_unknowns(parts, types)
+        self._warn_of_chatter(parts, types)
         controls = {
             name: logic.at_start(("control", name)) for name in sorted(deck.fixed_controls - {"TIMEN", "TIMEO"})
         }
@@ -162,6 +163,16 @@ class Snapshots:
                 value = number(deck.settle(value, piece))
             types[name] = plain[value]
         return types
+
+    def _warn_of_chatter(self, parts: dict[Key, Expr], types: dict[str, str]) -> None:
+        deck = self.logic.deck
+        for key, piece in self.logic.set_at.items():
+            sensors = sensors_without_band(parts[key], deck.nominal) if key[0] in LOAD_KINDS and key in parts else []
+            if any(types[name] == "D" for name in sensors):
+                deck.warn(
+                    f"{piece}: the heater on node {key[1]} goes on and off at one temperature. If it reaches that, "
+                    "it switches without end and the solution fails; give it a lower threshold for on than for off"
+                )
 
     def _refuse_unknowns(self, parts: dict[Key, Expr], types: dict[str, str]) -> None:
         deck = self.logic.deck

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,38 +15,12 @@ import numpy as np
 from correlate.access import permitted
 from correlate.errors import InputError
 from correlate.formats.decks.layout import Include, Span
-from correlate.formats.files import MAX_BYTES, find_included, is_file, read_bytes
-from correlate.formats.tables.decoding import decode_bytes
+from correlate.formats.files import MAX_BYTES, check_includes, find_included, read_bytes
+from correlate.formats.tables.decoding import codec_of, decode_bytes
 from solver.arrays import Ints
 
-MAX_DEPTH = 20
-MAX_INCLUDES = 5_000
-
-_MARKS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-
-
-def codec_of(data: bytes) -> str:
-    """One that gives back the same bytes. Only comments and labels can be other than ASCII."""
-    for codec in _MARKS:
-        if data.startswith("\ufeff".encode(codec)):
-            return codec
-    for codec, high in (("utf-16-le", data[1:200:2]), ("utf-16-be", data[0:200:2])):
-        if 2 * high.count(0) > len(high):
-            return codec
-    for codec in ("utf-8", "cp1252"):
-        try:
-            codecs.decode(data, codec)
-        except UnicodeDecodeError:
-            continue
-        return codec
-    return "latin-1"
-
-
-def head_of(path: Path, size: int = 2**18) -> str:
-    """The start of a file, by which to tell its format. Empty if there is no such file."""
-    data = read_bytes(path, size) if is_file(path) else b""
-    text = data.removeprefix(codecs.BOM_UTF8).decode(codec_of(data), "replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+#: What includes may add by being read again, as small files that include one another many times would.
+MAX_REPEATED = 2**26
 
 
 def blanked(found: re.Match[str]) -> str:
@@ -111,18 +84,23 @@ class Sources:
     includes: list[Include] = field(default_factory=list)
     _open: list[Path] = field(default_factory=list)
     _size: int = 0
+    _repeated: int = 0
 
     @contextmanager
     def reading(self, path: Path, named_at: Piece | None = None, binary: Path | None = None) -> Iterator[Source]:
         key = permitted(path).resolve()
         if named_at and key in self._open:
             raise named_at.error(f"'{path.name}' includes itself")
-        if named_at and (len(self._open) >= MAX_DEPTH or len(self.includes) >= MAX_INCLUDES):
-            raise named_at.error(f"includes may go {MAX_DEPTH} deep, and number {MAX_INCLUDES:,}")
-        if key not in self.files:
+        if named_at:
+            check_includes(len(self._open), len(self.includes), named_at.error)
+        if named_at and key in self.files:
+            self._repeated += len(self.files[key].text)
+            if self._repeated > MAX_REPEATED:
+                raise named_at.error(f"files that are included again may add {MAX_REPEATED // 2**20} MB in all")
+        else:
             data = self.contents[path] if path in self.contents else read_bytes(path)
             try:
-                text = decode_bytes(data, path, codec_of(data))[0].replace("\xa0", " ")
+                text = decode_bytes(data, path, codec_of(data), compose=False)[0].replace("\xa0", " ")
             except InputError:
                 cause = f"'{path.name}' is not a text file, or it is damaged"
                 raise named_at.error(cause) if named_at else InputError(cause, path) from None

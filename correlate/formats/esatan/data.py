@@ -13,7 +13,7 @@ from correlate.formats.esatan.library import CONDUCTORS, ENTITY, Esatan
 from correlate.formats.logic.intrinsics import truncated
 from correlate.formats.logic.statements import Line
 from correlate.formats.logic.syntax import UntranslatableError, parse, split_fields
-from correlate.formats.logic.tables import MAX_ELEMENTS, Array
+from correlate.formats.logic.tables import Array
 from solver.expressions.tree import ZERO, Expr
 
 _STATEMENT = re.compile(r"""(?=[^\s;])((?:[^;'"]++|'[^'\n]*'|"[^"\n]*")*+)(;?)""")
@@ -37,6 +37,7 @@ class Data:
         names = deck.declare([(block.scope, _definition(piece)[1], piece) for block, piece in constants])
         for name, (block, _) in zip(names, constants, strict=True):
             deck.integers |= {name} if block.type == "INTEGER" else set()
+            deck.characters |= {name} if block.type == "CHARACTER" else set()
             self.logic.user_constants |= set() if block.name == "LOCALS" else {name}
         nodes = list(self._statements("NODES"))
         for block, piece in nodes:
@@ -79,6 +80,10 @@ class Data:
         value, integer = self.logic.value(parse(written.text or "0"))
         if value.uses & VARYING or _definition(piece)[2]:
             raise UntranslatableError("a constant is one number, and follows neither time nor a temperature")
+        if value.value is not None and self.deck.text_of(value.value) is not None:
+            self.deck.characters.add(name)
+        if name in self.deck.characters and name in self.deck.request.values:
+            raise piece.error(f"'{name}' is a text, which --set or a parameter cannot change; change it in the deck")
         self.deck.constants[name] = truncated(value) if block.type == "INTEGER" and not integer else value
         self.deck.spans["constant", name] = [written.span] if written.text else []
 
@@ -91,22 +96,23 @@ class Data:
         found, logic = _definition(piece), self.logic
         sizes, listed = found[2] or "", piece.text[found.end() :].strip().removesuffix(",")
         shape = [logic.settle(logic.expression(sizes[a:b])) for a, b in split_fields(sizes)] if sizes else []
-        if min(shape, default=1) < 1 or math.prod(shape) > MAX_ELEMENTS:
-            raise UntranslatableError(f"an array has from 1 to {MAX_ELEMENTS:,} elements")
+        if min(shape, default=1) < 1:
+            raise UntranslatableError("an array's sizes are 1 or more")
         entries: list[Expr] = []
-        for start, end in split_fields(listed) if listed else ():
-            repeated = re.match(r"\s*(\w+)\s*@", listed[start:end])
-            count = logic.settle(logic.expression(repeated[1])) if repeated else 1
-            if len(entries) + count > MAX_ELEMENTS:
-                raise UntranslatableError(f"an array has from 1 to {MAX_ELEMENTS:,} elements")
-            entries += [logic.expression(listed[start + (repeated.end() if repeated else 0) : end])] * int(count)
+        for field in (listed[start:end] for start, end in split_fields(listed) if listed):
+            if repeat := re.match(r"\s*(\w+)\s*@", field):
+                count = logic.settle(logic.expression(repeat[1]))
+                entries += self.deck.repeated(logic.expression(field[repeat.end() :]), count)
+            else:
+                entries.append(logic.expression(field))
         whole = tuple(map(int, shape)) or (len(entries),)
-        if entries and len(entries) != math.prod(whole):
+        entries = entries or self.deck.repeated(ZERO, math.prod(shape) if shape else 0)
+        if len(entries) != math.prod(whole):
             raise UntranslatableError(f"it has {len(entries)} values for {math.prod(whole)} elements")
         if (block.scope, found[1].upper()) in self.deck.arrays:
             raise piece.error(f"the array {found[1]} is defined twice")
         name = ":".join(filter(None, (block.scope, found[1])))
-        array = Array(name, whole, tuple(entries or [ZERO] * math.prod(whole)), block.type == "INTEGER")
+        array = Array(name, whole, tuple(entries), block.type == "INTEGER")
         self.deck.arrays[block.scope, found[1].upper()] = array
 
     def _declare_node(self, block: Block, piece: Piece) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from correlate.errors import InputError
+from correlate.formats.esatan.results import LARGEST
 from correlate.formats.tables import decode
 from solver.arrays import Floats
 from solver.expressions.parse import to_float
@@ -46,8 +47,8 @@ class Dump:
                 rows.append([to_float(column[k]) for column in columns])
             except ValueError as error:
                 raise InputError(f"{str(error).split(': ')[-1].upper()} is not a number", self.path, line) from None
-            if not np.isfinite(rows[-1]).all():
-                raise InputError("a value here is not finite", self.path, line)
+            if not (np.abs(rows[-1]) < LARGEST).all():
+                raise InputError("a value here is not finite, or is absurdly large", self.path, line)
         return np.array(rows, float)
 
 

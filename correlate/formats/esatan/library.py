@@ -39,7 +39,7 @@ _TABLES = {
 
 class Esatan(Interpreter):
     printing = re.compile(r"PR(N|Q|T|H)\w+|DMP\w+|PARWRT|STORMM|SAVET|HEADER|TIMER|CHKTRM|FLUSH")
-    measuring = re.compile(r"(?!)")
+    measuring = re.compile(r"(?!)")  # none
 
     def __init__(self, deck: Deck, line: Line) -> None:
         super().__init__(deck, line)

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from correlate.errors import InputError
-from correlate.formats.decks.sources import head_of
 from correlate.formats.decks.units import Units
 from correlate.formats.esatan.balance import unbalanced
 from correlate.formats.esatan.dumps import Dump, is_dump, read_dump
 from correlate.formats.esatan.results import CONDUCTOR_KINDS, LOAD_KINDS, History, Results, imported_results
 from correlate.formats.files import files_beside
 from correlate.formats.imported import Imported, Request
+from correlate.formats.tables.decoding import head_of
 from solver.arrays import Ints
 from solver.model.columns import texts
 

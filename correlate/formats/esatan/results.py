@@ -16,6 +16,8 @@ from solver.model.parts import ADVECTIVE, CONDUCTIVE, RADIATIVE
 from solver.model.values import Values
 
 DEFAULT_SIGMA = 5.6686e-8
+#: A larger value is damage, and would overflow in a heat flow.
+LARGEST = 1e50
 LOAD_KINDS = {"QI": "internal", "QR": "internal", "QS": "solar", "QA": "albedo", "QE": "planet"}
 CONDUCTOR_KINDS = {"GL": CONDUCTIVE, "GR": RADIATIVE, "GF": ADVECTIVE}
 

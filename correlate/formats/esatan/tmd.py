@@ -10,7 +10,7 @@ import numpy as np
 from correlate.errors import InputError, require_extra
 from correlate.formats.decks.units import SCALES, scale_with_zero
 from correlate.formats.esatan.balance import unbalanced
-from correlate.formats.esatan.results import CONDUCTOR_KINDS, History, Results, imported_results
+from correlate.formats.esatan.results import CONDUCTOR_KINDS, LARGEST, History, Results, imported_results
 from correlate.formats.files import require_file
 from correlate.formats.imported import Imported, Request
 from solver.arrays import Floats, Ints
@@ -20,6 +20,8 @@ T = TypeVar("T")
 
 #: The most numbers taken from one data set, which may be compressed far beyond the file's size.
 MOST_NUMBERS = 250_000_000
+#: Deflate packs no tighter, so a data set that is larger still was declared and never written.
+_TIGHTEST = 1032
 
 _ENTITIES = {
     "Temperature": "T",
@@ -94,7 +96,9 @@ def _groups(parent: Any, stem: str) -> list[Any]:
 
 
 def _read(dataset: Any, part: Any = ()) -> Any:
-    if dataset.size // (dataset.shape[-1] if part != () else 1) > MOST_NUMBERS:
+    if dataset.nbytes > _TIGHTEST * dataset.file.id.get_filesize():
+        raise ValueError(f"{dataset.name} is declared far larger than the file")
+    if dataset.size and dataset.size // (dataset.shape[-1] if part != () else 1) > MOST_NUMBERS:
         raise ValueError(f"{dataset.name} has more than {MOST_NUMBERS:,} entries; dump fewer output times")
     return dataset[part]
 
@@ -107,8 +111,8 @@ def _history(group: Any, values: Floats, columns: int) -> History:
     times = np.asarray(_read(group["times"]), float)
     if values.shape != (times.size, columns) or not times.size:
         raise ValueError("its data sets differ in size, or are empty")
-    if not (np.isfinite(values).all() and np.isfinite(times).all()):
-        raise ValueError("some of its values are not numbers")
+    if not ((np.abs(values) < LARGEST).all() and (np.abs(times) < LARGEST).all()):
+        raise ValueError("some of its values are not numbers, or are absurdly large")
     return History.of(times, values)
 
 

@@ -12,7 +12,7 @@ from correlate.formats.logic.syntax import Name, UntranslatableError, parse
 from solver.expressions.operators import Op
 from solver.expressions.tree import ONE, Expr, mask, names, substitute, temperature
 
-_CALLED = re.compile(r"([A-Za-z]\w*)\s*\(")
+_CALLED = re.compile(r"\b([A-Za-z]\w*+)\s*\(")
 
 
 class Effects(Evaluator):

@@ -127,7 +127,8 @@ class Evaluator:
             return self.setup[key]
         if key[0] == "constant":
             name = str(key[1])
-            return self.current(self.deck.constants[name]) if self._is_out_of_date(name) else symbol(name)
+            inlined = (name in self.deck.characters and name in self.deck.constants) or self._is_out_of_date(name)
+            return self.current(self.deck.constants[name]) if inlined else symbol(name)
         if (written := self.deck.written(key)) is None:
             return self.unknown(f"{self.deck.describe(key)} has no value that is known here")
         return written if self.phase == "data" else self.current(written)

@@ -12,7 +12,8 @@ from correlate.formats.logic.syntax import UntranslatableError, split_fields
 from solver.expressions.tree import ONE, ZERO, Expr, number
 
 MAX_STATEMENTS = 2_000_000
-MAX_TURNS = 100_000
+#: Of all loops together, each time that they are gone through.
+MAX_TURNS = 300_000
 
 _RETURNED: Key = ("returned", "")
 
@@ -25,7 +26,7 @@ class Interpreter(Effects):
         self.solver, self.steady = "", True
         #: Is told of each solution that the deck asks for: its solver, whether it is steady, and its period.
         self.solve: Callable[[str, bool, Expr | None], None] = lambda *_: None
-        self._count = 0
+        self._count, self._turns = 0, 0.0
 
     def library(self, call: Call) -> bool:
         """Translate a call of one of the tool's own routines, if it is known."""
@@ -45,8 +46,7 @@ class Interpreter(Effects):
     def _block(self, statements: list[Statement]) -> None:
         for k, statement in enumerate(statements):
             self.line, self._count = statement.line, self._count + 1
-            if self._count > MAX_STATEMENTS:
-                raise self.line.piece.error(f"with its loops written out, the logic exceeds {MAX_STATEMENTS:,} lines")
+            self._refuse_too_many()
             if self.deck.waivers.cover(statement.line.piece):
                 continue
             try:
@@ -58,6 +58,10 @@ class Interpreter(Effects):
                     self.state[_RETURNED] = ZERO
                     self._branches(returned, [Other(statement.line, "return")], statements[k + 1 :])
                 return
+
+    def _refuse_too_many(self, foreseen: int = 0) -> None:
+        if self._count + foreseen > MAX_STATEMENTS:
+            raise self.line.piece.error(f"with its loops written out, the logic exceeds {MAX_STATEMENTS:,} lines")
 
     def _statement(self, statement: Statement) -> None:
         for name in self._functions_in(statement):
@@ -117,12 +121,14 @@ class Interpreter(Effects):
         if len(limits) not in (2, 3) or not (limits := [*limits, 1.0])[2]:
             raise UntranslatableError("only a DO loop with fixed bounds is translated")
         key, (first, last, stride) = self.target(variable), limits[:3]
-        if (turns := (last - first + stride) // stride) > MAX_TURNS:
-            raise UntranslatableError(f"a loop may have {MAX_TURNS:,} turns")
+        self._turns += (turns := max((last - first + stride) // stride, 0))
+        if not self._turns <= MAX_TURNS:
+            raise UntranslatableError(f"the loops of a deck may have {MAX_TURNS:,} turns in all")
         if any(isinstance(inner, Other) and inner.kind == "return" for inner in every(loop.body)):
             raise UntranslatableError("a RETURN from within a loop has no translation")
+        self._refuse_too_many(int(turns) * len(loop.body))
         self.assign(key, Value(number(first)))
-        for turn in range(1, int(max(turns, 0)) + 1):
+        for turn in range(1, int(turns) + 1):
             self._block(loop.body)
             self.assign(key, Value(number(first + turn * stride)))
 

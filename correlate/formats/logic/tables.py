@@ -11,8 +11,6 @@ from solver.expressions.curve import Curve
 from solver.expressions.functions import BUILT_IN
 from solver.expressions.tree import Expr, lookup, split_scale, total
 
-MAX_ELEMENTS = 2_000_000
-
 Entries = tuple[Expr, ...]
 
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from correlate.formats.decks.deck import VARYING
 from correlate.formats.logic.algebra import replaced, summands
 from correlate.formats.logic.regions import Regions, State
-from solver.expressions.tree import SYMBOLIC, Expr, total, walk
+from solver.expressions.operators import Op
+from solver.expressions.tree import SYMBOLIC, Expr, mask, names, total, walk
 
 
 class Band(NamedTuple):
@@ -17,6 +18,17 @@ class Band(NamedTuple):
     low: Expr
     high: Expr
     initially_on: bool
+
+
+def sensors_without_band(load: Expr, nominal: Callable[[Expr], float | None]) -> list[str]:
+    """The nodes at one temperature of which the load drops by a step. Held there, it would switch without end."""
+    for part in summands(load) if load.uses & mask(Op.GREATER) and load.uses & mask(Op.TEMPERATURE) else ():
+        if (regions := Regions.of([part], nominal)) and regions.sensed is not None:
+            for level in regions.levels:
+                below, above = (nominal(replaced([part], regions.answers(level, side))[0]) for side in (-1, 1))
+                if below is not None and above is not None and below > above:
+                    return names([regions.sensed], Op.TEMPERATURE)
+    return []
 
 
 @dataclass

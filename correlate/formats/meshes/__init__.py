@@ -6,7 +6,6 @@ from correlate.errors import InputError
 from correlate.formats.meshes.gmsh import read_gmsh
 from correlate.formats.meshes.mesh_file import MeshFile
 from correlate.formats.meshes.nastran import read_nastran
-from solver.fem.mesh import MOST_NODES
 
 __all__ = ["MeshFile", "read_mesh"]
 
@@ -18,12 +17,8 @@ _NASTRAN = (".bdf", ".nas", ".dat", ".blk", ".bulk", ".fem", ".nastran")
 def read_mesh(path: Path, length_unit: str, energy_unit: str | None = None) -> MeshFile:
     """In SI. Materials in m are taken to be in J; in any other length, their unit of energy has to be given."""
     if path.suffix.lower() == ".msh":
-        found = read_gmsh(path, METRES[length_unit])
-    elif path.suffix.lower() in _NASTRAN:
+        return read_gmsh(path, METRES[length_unit])
+    if path.suffix.lower() in _NASTRAN:
         joules = JOULES[energy_unit] if energy_unit else 1.0 if length_unit == "m" else None
-        found = read_nastran(path, METRES[length_unit], joules)
-    else:
-        raise InputError(f"a mesh is a Gmsh file (.msh) or Nastran bulk data ({', '.join(_NASTRAN)})", path)
-    if len(found.mesh.points) > MOST_NODES:
-        raise InputError(f"it has {len(found.mesh.points):,} nodes, and a mesh may have {MOST_NODES:,}", path)
-    return found
+        return read_nastran(path, METRES[length_unit], joules)
+    raise InputError(f"a mesh is a Gmsh file (.msh) or Nastran bulk data ({', '.join(_NASTRAN)})", path)

@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 
 from correlate.errors import InputError
-from correlate.formats.files import find_included
+from correlate.formats.files import check_includes, find_included
+from correlate.formats.meshes.mesh_file import LARGEST
 from correlate.formats.tables import decode
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+BULK.*$", re.IGNORECASE | re.MULTILINE)
 _INCLUDE = re.compile(r"""\s*INCLUDE\s*['"]?([^'"]*)['"]?\s*""", re.IGNORECASE)
 #: 1.5-3 is 1.5e-3.
 _EXPONENT = re.compile(r"(?<=[\d.])(?:D|(?=[-+]))")
-MOST_FILES = 1000
 
 
 @dataclass(slots=True)
@@ -48,15 +48,15 @@ class Card:
             value = float(_EXPONENT.sub("E", text, 1))
         except ValueError:
             value = math.nan
-        if not math.isfinite(value):
-            raise self.error(f"field {field + 2} should be a number, not '{text}'")
+        if not abs(value) < LARGEST:
+            raise self.error(f"field {field + 2} should be a number below {LARGEST:g}, not '{text}'")
         return value
 
 
 def read_cards(path: Path, files: list[Path]) -> Iterator[Card]:
     """Every file that is read is added to `files`."""
     card = None
-    for file, number, line in _lines(path, files):
+    for file, number, line in _lines(path, files, set()):
         name, fields = _fields(line.upper(), file, number)
         if name == "ENDDATA":
             break
@@ -68,12 +68,13 @@ def read_cards(path: Path, files: list[Path]) -> Iterator[Card]:
     yield from [card] if card else ()
 
 
-def _lines(path: Path, files: list[Path]) -> Iterator[tuple[Path, int, str]]:
-    files.append(path)
+def _lines(path: Path, files: list[Path], seen: set[Path], depth: int = 1) -> Iterator[tuple[Path, int, str]]:
     try:
         text = decode(path)[0]
     except InputError:  # only comments can be in another code page
         text = decode(path, "latin-1")[0]
+    files.append(path)
+    seen.add(path.resolve())
     first = text.count("\n", 0, begin.end()) + 1 if (begin := _BEGIN.search(text)) else 0
     lines = enumerate(text.split("\n")[first:], first + 1)
     for number, written in lines:
@@ -87,9 +88,10 @@ def _lines(path: Path, files: list[Path]) -> Iterator[tuple[Path, int, str]]:
         error = partial(InputError, file=path, line=number)
         if not (included := find_included(name, [files[0].parent, path.parent], error)):
             raise error(f"there is no file '{name}' to include")
-        if len(files) > MOST_FILES or any(included.samefile(other) for other in files):
-            raise error(f"'{name}' is included twice, or there are more than {MOST_FILES} files")
-        yield from _lines(included, files)
+        if included.resolve() in seen:
+            raise error(f"'{name}' is included twice")
+        check_includes(depth, len(files), error)
+        yield from _lines(included, files, seen, depth + 1)
 
 
 def _fields(line: str, file: Path, number: int) -> tuple[str, list[str]]:

@@ -1,93 +1,152 @@
-"""Gmsh files of versions 2 and 4, as text or binary, with their physical groups."""
+"""Gmsh files of versions 2 and 4.1, as text or binary, with their physical groups."""
 
-import io
 import re
-from contextlib import redirect_stderr
+from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from correlate.errors import InputError, require_extra
-from correlate.formats.files import read_bytes
-from correlate.formats.meshes.mesh_file import MeshFile
+from correlate.errors import InputError
+from correlate.formats.meshes.gmsh_sections import GmshFile, Section
+from correlate.formats.meshes.mesh_file import LARGEST, MeshFile, refuse_too_many
 from correlate.formats.tables.decoding import decode_bytes
+from solver.arrays import Floats, Ints
 from solver.fem.cells import Cells
 from solver.fem.elements import ELEMENTS
 from solver.fem.mesh import Mesh
 
-_BINARY = re.compile(rb"\$MeshFormat\s+[\d.]+\s+1\s")
 _ENTITIES = ("point", "curve", "surface", "volume")
+_KINDS = {15: "vertex", 1: "line", 8: "line3", 2: "triangle", 9: "triangle6", 3: "quad", 16: "quad8", 10: "quad9"}
+_KINDS |= {4: "tetra", 11: "tetra10", 6: "wedge", 5: "hexahedron", 17: "hexahedron20", 12: "hexahedron27"}
+#: The corners amid which each further node lies, where Gmsh's order is not VTK's.
+_BETWEEN = {
+    "tetra": "01 12 02 03 23 13",
+    "hexahedron": "01 03 04 12 15 23 26 37 45 47 56 67 0123 0145 0347 1256 2367 4567 01234567",
+}
+_NAME = re.compile(r'^[ \t]*([0-3])[ \t]+(\d{1,18})[ \t]+"(.*)"', re.MULTILINE | re.ASCII)
+
+
+class _Block(NamedTuple):
+    """Elements of one kind that are in the same physical groups, each as its nodes' numbers."""
+
+    kind: str
+    rows: Ints
+    groups: list[int]
 
 
 def read_gmsh(path: Path, metres: float) -> MeshFile:
-    """Nodes are numbered in the file's order. A physical group without a name is called like `surface7`."""
-    found = _parsed(path)
-    for block in found.cells:
-        if block.type not in ELEMENTS:
-            raise _unknown_kind(block.type, path)
-        if block.data.size and not 0 <= block.data.min() <= block.data.max() < len(found.points):
-            raise InputError("an element names a node that the file does not have", path)
-    if not np.isfinite(found.points).all():
-        raise InputError("a node's coordinates are not numbers", path)
+    """Nodes keep their numbers. A physical group without a name is called like `surface7`."""
+    file = GmshFile(path)
+    numbers, points = (_nodes_2 if file.version == 2 else _nodes_4)(file.section("Nodes"))
+    order = np.argsort(numbers)
+    numbers, points = numbers[order], points[order]
+    if not (np.abs(points) < LARGEST).all():
+        raise InputError("a node's coordinates are not numbers, or are absurdly large", path)
+    for repeated in numbers[1:][np.diff(numbers) == 0]:
+        raise InputError(f"two nodes have the number {repeated}", path)
+    written = _NAME.findall(decode_bytes(file.body("PhysicalNames") or b"", path, None)[0])
+    names = {(int(dimension), int(tag)): name for dimension, tag, name in written}
+    blocks, members = [], defaultdict(list)
+    for kind, rows, groups in _elements_2(file.section("Elements")) if file.version == 2 else _elements_4(file):
+        blocks.append((kind, _positions(rows, numbers, path)[:, _in_our_order(kind)]))
+        dimension = ELEMENTS[kind].dimension
+        for tag in map(abs, filter(None, groups)):
+            members[names.get((dimension, tag)) or f"{_ENTITIES[dimension]}{tag}"].append(blocks[-1])
     # Version 2 repeats an element for each group that it is in.
-    cells = Cells((block.type, block.data) for block in found.cells).distinct()
-    return MeshFile(Mesh(metres * found.points, np.arange(1, len(found.points) + 1), cells, _groups(found)))
+    named = {name: Cells(own).distinct() for name, own in members.items()}
+    return MeshFile(Mesh(metres * points, numbers, Cells(blocks).distinct(), named))
 
 
-def _unknown_kind(kind: str, path: Path) -> InputError:
-    kinds = "tetrahedra, hexahedra, triangles, quadrilaterals and lines of order 1 or 2, and prisms of order 1"
-    return InputError(f"it has elements of the kind '{kind}'. Those that can be read are {kinds}", path)
+def _positions(rows: Ints, numbers: Ints, path: Path) -> Ints:
+    positions = numbers.searchsorted(rows)
+    for absent in rows[np.append(numbers, np.iinfo(np.intp).min)[positions] != rows]:
+        raise InputError(f"an element names the node {absent}, which the file does not have", path)
+    return positions
 
 
-def _parsed(path: Path) -> Any:
-    meshio, content = require_extra("meshio", "fem"), read_bytes(path)
-    if b"$MeshFormat" not in content[:4096].replace(b"\0", b""):
-        raise InputError("this is no Gmsh mesh: it does not begin with $MeshFormat", path)
-    if b"$EndElements" not in content.replace(b"\0", b""):
-        raise InputError("it has no elements, or is cut short", path)
-    try:
-        with TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
-            if not _BINARY.search(content, 0, 4096):
-                source = Path(folder) / "mesh.msh"  # meshio takes only a real file, and only plain UTF-8
-                source.write_bytes(_all_tagged(decode_bytes(content, path, None)[0].lstrip()).encode())
-                return meshio.gmsh.read(source)
-            return meshio.gmsh.read(path)
-    except InputError:
-        raise
-    except Exception as error:  # meshio lets through whatever a damaged file causes
-        if kind := re.fullmatch(r"'((wedge|pyramid)\d+)'", str(error)):
-            raise _unknown_kind(kind[1], path) from None
-        if "Incompatible cell data" in str(error):
-            cause = "only some of its elements are in physical groups; save it as text, or without `Save all`"
-            raise InputError(cause, path) from None
-        raise InputError(f"this Gmsh file cannot be read: {str(error) or 'it is damaged'}", path) from None
+def _in_our_order(kind: str) -> list[int]:
+    element = ELEMENTS[kind]
+    ours = [set(corners) for corners in element.between.split()]
+    theirs = [set(corners) for corners in _BETWEEN.get(element.shape, element.between).split()]
+    return [*range(first := len(element.corners)), *(first + theirs.index(corners) for corners in ours)]
 
 
-def _all_tagged(text: str) -> str:
-    """Version 4.1 with each entity that is in no physical group put in group 0, as meshio needs all or none."""
-    before, mark, rest = text.partition("$Entities\n")
-    if not mark or not re.search(r"\$MeshFormat\s+4\.1\s", before):
-        return text
-    entities, end, after = rest.partition("$EndEntities")
-    counts, *rows = (line.split() for line in entities.splitlines() if line.strip())
-    for k, row in enumerate(rows):
-        if row[field := 4 if k < int(counts[0]) else 7] == "0":
-            row[field] = "1 0"
-    return "".join([before, mark, *(" ".join(row) + "\n" for row in (counts, *rows)), end, after])
+def _kind(code: int, section: Section) -> tuple[str, int]:
+    """With its number of nodes."""
+    if code not in _KINDS:
+        kinds = "tetrahedra, hexahedra, triangles, quadrilaterals and lines of order 1 or 2, and prisms of order 1"
+        raise InputError(f"it has elements of Gmsh's type {code}. Those that can be read are {kinds}", section.path)
+    return _KINDS[code], len(ELEMENTS[_KINDS[code]].nodes)
 
 
-def _groups(found: Any) -> dict[str, Cells]:
-    names = {(int(dimension), int(tag)): name for name, (tag, dimension) in found.field_data.items()}
-    members: dict[str, list[tuple[str, Any]]] = {}
-    for block, tags in zip(found.cells, found.cell_data.get("gmsh:physical", ()), strict=False):
-        dimension = ELEMENTS[block.type].dimension
-        for tag in filter(None, np.unique(tags).tolist()):
-            name = names.get((dimension, abs(tag)), f"{_ENTITIES[dimension]}{abs(tag)}")
-            members.setdefault(name, []).append((block.type, block.data[tags == tag]))
-    # In version 4 an entity's further groups are only here.
-    for name in found.cell_sets.keys() & found.field_data.keys():
-        chosen = zip(found.cells, found.cell_sets[name], strict=True)
-        members.setdefault(name, []).extend((b.type, b.data[rows]) for b, rows in chosen if rows is not None)
-    return {name: Cells(blocks).distinct() for name, blocks in members.items()}
+def _nodes_2(section: Section) -> tuple[Ints, Floats]:
+    refuse_too_many(count := section.written_count(), section.path)
+    if section.binary:
+        records = section.take(np.dtype([("number", "<i4"), ("point", "<f8", 3)]), count)
+        numbers, points = records["number"], records["point"]
+    else:
+        rows = section.reals(4 * count).reshape(count, 4)
+        numbers, points = rows[:, 0], rows[:, 1:]
+    section.finish()
+    return section.whole(numbers), points
+
+
+def _elements_2(section: Section) -> Iterator[_Block]:
+    """In text, each has its number, type, count of tags, tags and nodes. In binary, a run shares type and count."""
+    left, values = section.written_count(), section.remaining_ints()
+    view, at = memoryview(np.ascontiguousarray(values).data), 0
+    starts: dict[tuple[int, int], list[int]] = defaultdict(list)
+    while at + 3 < len(view):
+        code, count, tags = view[at : at + 3] if section.binary else (view[at + 1], 1, view[at + 2])
+        width = section.binary + tags + _kind(code, section)[1]
+        first, at, left = at + 3 + section.binary, at + 3 + count * width, left - count
+        if min(count, tags) < 0 or at > len(view):
+            raise section.error()
+        for start in range(first, at, width):
+            starts[code, view[start] if tags else 0].append(start + tags)  # the first tag is the physical group
+    if left:
+        raise section.error()
+    for (code, group), own in starts.items():
+        kind, nodes = _kind(code, section)
+        yield _Block(kind, values[np.add.outer(own, np.arange(nodes))], [group])
+
+
+def _nodes_4(section: Section) -> tuple[Ints, Floats]:
+    blocks, total, _, _ = section.sizes(4).tolist()
+    refuse_too_many(total, section.path)
+    numbers, points = [np.empty(0, np.intp)], [np.empty((0, 3))]
+    for _ in range(blocks):
+        (dimension, _, parametric), count = section.ints(3).tolist(), section.size()
+        width = 3 + min(max(dimension, 0), 3) * bool(parametric)
+        numbers.append(section.sizes(count))
+        points.append(section.reals(count * width).reshape(count, width)[:, :3])
+    section.finish()
+    if sum(map(len, numbers)) != total:
+        raise section.error()
+    return np.concatenate(numbers), np.concatenate(points)
+
+
+def _elements_4(file: GmshFile) -> Iterator[_Block]:
+    if file.body("PartitionedEntities") is not None:
+        raise InputError("the mesh is partitioned; save it whole", file.path)
+    groups = {} if file.body("Entities") is None else _physical_groups(file.section("Entities"))
+    section = file.section("Elements")
+    for _ in range(section.sizes(4)[0]):
+        (dimension, entity, code), count = section.ints(3).tolist(), section.size()
+        kind, nodes = _kind(code, section)
+        rows = section.sizes(count * (1 + nodes)).reshape(count, 1 + nodes)
+        yield _Block(kind, rows[:, 1:], groups.get((dimension, entity), []))
+    section.finish()
+
+
+def _physical_groups(section: Section) -> dict[tuple[int, int], list[int]]:
+    """By each entity's dimension and tag."""
+    groups = {}
+    for dimension, count in enumerate(section.sizes(4).tolist()):
+        for _ in range(count):
+            tag, _box = int(section.ints(1)[0]), section.reals(6 if dimension else 3)
+            groups[dimension, tag] = list(dict.fromkeys(section.ints(section.size()).tolist()))
+            section.ints(section.size() if dimension else 0)  # its boundary
+    return groups

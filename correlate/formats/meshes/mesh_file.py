@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from correlate.errors import InputError
 from solver.fem.cells import Cells
-from solver.fem.mesh import Mesh
+from solver.fem.mesh import MOST_NODES, Mesh
 from solver.fem.part import Material
+
+#: A larger number is damage, and would overflow in a volume.
+LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -25,3 +29,8 @@ class MeshFile:
     properties: Sequence[Property] = ()
     included: Sequence[Path] = ()
     warnings: Sequence[str] = ()
+
+
+def refuse_too_many(nodes: int, path: Path) -> None:
+    if nodes > MOST_NODES:
+        raise InputError(f"it has more than the {MOST_NODES:,} nodes that a mesh may have", path)

@@ -8,7 +8,7 @@ import numpy as np
 
 from correlate.errors import InputError
 from correlate.formats.meshes.cards import Card, read_cards
-from correlate.formats.meshes.mesh_file import MeshFile, Property
+from correlate.formats.meshes.mesh_file import MeshFile, Property, refuse_too_many
 from correlate.formats.meshes.nastran_frames import FRAMES, Frames
 from correlate.formats.meshes.nastran_properties import MATERIALS, PROPERTIES, Properties
 from solver.arrays import Ints
@@ -77,6 +77,7 @@ def _sorted_cards(path: Path) -> tuple[dict[str, list[Card]], list[Path], Counte
     for card in read_cards(path, files):
         if card.name in _READ:
             cards[card.name].append(card)
+            refuse_too_many(len(cards["GRID"]), path)
         elif card.name in ("CPYRAM", "CPYRA", "CONROD", "CTRIAX6"):
             raise card.error("this kind of element cannot be read")
         elif card.name not in _HARMLESS:

@@ -6,14 +6,14 @@ from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.intrinsics import truncated
 from correlate.formats.logic.statements import Line
 from correlate.formats.logic.syntax import UntranslatableError, parse
-from correlate.formats.logic.tables import MAX_ELEMENTS, Array
+from correlate.formats.logic.tables import Array
 from correlate.formats.sinda.blocks import Block
 from correlate.formats.sinda.library import Sinda
 from correlate.formats.sinda.records import definitions, fields
 from correlate.formats.sinda.scales import Scales
 from solver.expressions.tree import ZERO, Expr
 
-_TOLD_BY_UNITS = re.compile(r"[A-Za-z]\w*\.[TCQ]\d|TIME[NM]", re.IGNORECASE)
+_TOLD_BY_UNITS = re.compile(r"\b[A-Za-z]\w*\.[TCQ]\d|TIME[NM]", re.IGNORECASE)
 
 
 class Constants:
@@ -74,9 +74,8 @@ class Constants:
         listed = [field.text for field in fields(written._replace(text=written.text.replace("\n", ",")))]
         entries: list[Expr] = []
         while listed and (word := listed[0].upper()) in ("SPACE", "ALLSAME") and len(listed) > 1 + (word != "SPACE"):
-            if not 0 <= (count := int(logic.settle(logic.expression(listed[1])))) <= MAX_ELEMENTS - len(entries):
-                raise UntranslatableError(f"an array may have {MAX_ELEMENTS:,} elements")
-            entries += [ZERO if word == "SPACE" else logic.expression(listed[2])] * count
+            count = logic.settle(logic.expression(listed[1]))
+            entries += self.deck.repeated(ZERO if word == "SPACE" else logic.expression(listed[2]), count)
             del listed[: 2 if word == "SPACE" else 3]
         entries += [logic.expression(text) for text in listed if text.upper() != "END"]
         self.deck.arrays[line.scope, f"A{name}"] = Array(f"{line.scope}.A{name}", (len(entries),), tuple(entries))

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from correlate.formats.decks.deck import MAX_CONDUCTORS, MAX_NODES
+from correlate.formats.decks.deck import MAX_CONDUCTORS
 from correlate.formats.decks.shapes import PLAIN, Shapes
 from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.statements import Line
@@ -13,6 +13,10 @@ from correlate.formats.sinda.library import Sinda
 from correlate.formats.sinda.records import fields, records
 from solver.expressions.tree import ZERO, Expr, split_scale, total
 from solver.model.parts import ADVECTIVE, CONDUCTIVE, RADIATIVE
+
+#: The nodes, sources or conductors that GEN records and the like may make in a deck.
+MAX_GENERATED = 200_000
+MAX_COEFFICIENTS = 50
 
 _OPTION = re.compile(r"([A-Za-z]{3,4})[\s,]+(?=[-+\d])")
 _END = re.compile(r"(-?)(?:(\w+)\.)?(-?)(\d{1,12})", re.ASCII)
@@ -29,6 +33,7 @@ class Network:
     def __init__(self, blocks: list[Block], logic: Sinda) -> None:
         self.blocks, self.logic, self.deck = blocks, logic, logic.deck
         self._positions: dict[tuple[str, str], int] = {}
+        self._generated = 0
         self._shapes = {block.scope: Shapes(logic.expression) for block in blocks}
 
     def declare_nodes(self) -> None:
@@ -40,6 +45,7 @@ class Network:
         self._each("CONDUCTOR", self._conductor)
 
     def _each(self, kind: str, read: Callable[[str, Piece, str], None]) -> None:
+        self._generated = 0
         for block in (block for block in self.blocks if block.name == kind):
             for record, comment in records(block, self.deck.waivers):
                 self.logic.line = Line(record, block.scope)
@@ -58,8 +64,9 @@ class Network:
         first, count, step = (
             (*map(_integer, rest[:3]), 0, 0)[:3] if many else (_integer(rest[0] if rest else record), 1, 0)
         )
-        if not 0 < count <= MAX_NODES:
-            raise UntranslatableError(f"a record generates from 1 to {MAX_NODES:,} entries")
+        self._generated += count * many
+        if count < 1 or self._generated > MAX_GENERATED:
+            raise UntranslatableError(f"records may generate from 1 to {MAX_GENERATED:,} entries of a kind, in all")
         # The sign says what they are. Whichever sign the increment has for negative ones, their numbers rise.
         numbers = [first + k * (-abs(step) if first < 0 else step) for k in range(count)]
         if any(number * first <= 0 for number in numbers):
@@ -76,7 +83,9 @@ class Network:
         if not arrays:
             return value
         if option.startswith("SP"):
-            return value * total([a * x ** float(k) for k, a in enumerate(logic.array(parse(arrays[0])).entries)])
+            if len(coefficients := logic.array(parse(arrays[0])).entries) > MAX_COEFFICIENTS:
+                raise UntranslatableError(f"a polynomial may have {MAX_COEFFICIENTS} coefficients")
+            return value * total([a * x ** float(k) for k, a in enumerate(coefficients)])
         return value * logic.table(x, tuple(map(parse, arrays)))
 
     def _array_name(self, field: Piece) -> str:

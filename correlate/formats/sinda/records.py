@@ -10,7 +10,7 @@ from correlate.formats.sinda.blocks import Block
 
 _LINE = re.compile(r"^([Cc*].*)|^[ \t]*+(\S.*)", re.MULTILINE)
 _RECORD = re.compile(r"^([Cc*].*)|^[ \t]*+((?:.*,[ \t]*\n(?=[ \t]))*+.*\S)", re.MULTILINE)
-_NAMED = re.compile(r"(?:(INT|DP):\s*)?([\w.]+)\s*=(?!=)", re.IGNORECASE | re.ASCII)
+_NAMED = re.compile(r"(?:(INT|DP):\s*)?(?<![\w.])([\w.]++)\s*=(?!=)", re.IGNORECASE | re.ASCII)
 #: An array's number in the older form `1, 0., 10., END`.
 _LISTED = re.compile(r"((?:\A|\bEND\b)[\s,]*+\d+\s*),(?=[^=]*?\bEND\b)", re.IGNORECASE)
 

@@ -2,42 +2,58 @@
 
 import codecs
 import re
+import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from correlate.errors import InputError
-from correlate.formats.files import read_bytes
+from correlate.formats.files import is_file, read_bytes
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKED = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8")
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text of a file, with every kind of line end as a newline, and a note on how it was decoded."""
+    """The text of a file, with every kind of line end as a newline, and a note on how it was decoded.
+
+    Letters and their accents are composed (NFC), so that names which look the same are the same.
+    """
     return decode_bytes(read_bytes(path), path, encoding)
+
+
+def head_of(path: Path, size: int = 2**18) -> str:
+    """The start of a file, by which to tell its format. Empty if there is no such file."""
+    data = read_bytes(path, size) if is_file(path) else b""
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data.decode(codec_of(data), "replace").lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def codec_of(data: bytes) -> str:
+    """One that gives back the same bytes, for a file in which only comments and labels are other than ASCII."""
+    if (declared := _declared(data)) and declared != "utf-8":
+        return declared
+    for codec in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            data.decode(codec)
+            return codec
+    return "latin-1"
 
 
 def whole_lines(data: bytes, encoding: str | None) -> bytes:
     """The content up to its last line end. What follows may stop within a number, or within a character."""
-    wide = re.fullmatch(r"u(?:tf)?[-_ ]?(16|32)[-_ ]?([lb]e)?", (encoding or _declared(data) or "").lower())
+    wide = re.fullmatch(r"utf[-_]?(16|32)[-_]?([lb]e)?", (_declared(data) or encoding or "").lower())
     width = int(wide[1]) // 8 if wide else 1
-    big = wide and (wide[2] == "be" or data.startswith((codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)))
-    units = np.frombuffer(data, f"{'>' if big else '<'}u{width}", len(data) // width)
+    units = np.frombuffer(data, f"{'>' if wide and wide[2] == 'be' else '<'}u{width}", len(data) // width)
     ends = np.flatnonzero((units == ord("\n")) | (units == ord("\r")))
     return data[: (ends[-1] + 1) * width] if ends.size else b""
 
 
-def decode_bytes(data: bytes, path: Path, encoding: str | None) -> tuple[str, str]:
-    """As `decode`, for content that is already read."""
+def decode_bytes(data: bytes, path: Path, encoding: str | None, *, compose: bool = True) -> tuple[str, str]:
+    """As `decode`, for content that is already read. Without `compose`, each character keeps its place in its line."""
     note = encoding = encoding or _declared(data) or ""
     if encoding:
         text = _decoded(data, encoding, path)
@@ -51,13 +67,13 @@ def decode_bytes(data: bytes, path: Path, encoding: str | None) -> tuple[str, st
         )
     if "\r" in text:  # Text mode on Windows doubles the \r of a line that already had one.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, f"text in {note}"
+    return unicodedata.normalize("NFC", text) if compose else text, f"text in {note}"
 
 
 def _declared(data: bytes) -> str | None:
     """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
+    for encoding in _MARKED:
+        if data.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = data[0:2000:2], data[1:2000:2]
     for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):

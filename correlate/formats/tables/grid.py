@@ -18,6 +18,8 @@ from solver.arrays import Bools, Floats, Ints
 
 MAX_CELLS = 200_000_000
 MAX_COLUMNS = 20_000
+#: The empty cells that may be added to short rows, beyond as many as are written. A triangle needs no more.
+MAX_PADDING = 50_000_000
 
 
 class Grid:
@@ -32,11 +34,9 @@ class Grid:
         #: The lines on which a quoted cell runs on into the next.
         self.run_on: Ints = self.lines[np.diff(starts) > 1]
         self.width = int(widths.max(initial=1))
-        if self.width > MAX_COLUMNS or self.width * len(widths) > MAX_CELLS:
-            cause = f"the table is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
-            raise InputError(cause, source.path, int(self.lines[widths.argmax()]))
+        self._refuse_too_large()
         # Below a header as wide as the widest row, the parser pads the others and loses nothing.
-        self._data = (source.delimiter.join("x" * self.width) + "\n").encode() + body
+        self._data = (source.delimiter.join(map(str, range(self.width))) + "\n").encode() + body
         self._shielded = SHIELD.encode() in self._data
         self._padded = _may_be_padded(self._data, source.delimiter)
         self._kept: Ints = np.arange(len(widths))
@@ -82,6 +82,16 @@ class Grid:
             self._kept, self.lines, self.widths = self._kept[keep], self.lines[keep], self.widths[keep]
             self._floats = {column: cells[keep] for column, cells in self._floats.items()}
             self._texts = {column: cells[keep] for column, cells in self._texts.items()}
+
+    def _refuse_too_large(self) -> None:
+        cells = self.width * len(self.widths)
+        if self.width > MAX_COLUMNS or cells > MAX_CELLS:
+            cause = f"the table is over the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells"
+        elif cells > 2 * self.widths.sum() + MAX_PADDING:
+            cause = f"this row has {self.width:,} cells, far more than the others"
+        else:
+            return
+        raise InputError(cause, self.source.path, int(self.lines[self.widths.argmax()]))
 
     def _load(self, numeric: set[int]) -> None:
         numeric = {column for column in numeric if 0 < column < self.width}  # Remarks start in the first.

@@ -14,6 +14,10 @@ from correlate.formats.tables.decoding import decode_bytes, whole_lines
 from correlate.formats.tables.options import TableOptions
 from correlate.formats.tables.workbook import is_workbook, sheet_text
 
+MAX_LINES = 30_000_000
+#: The characters in one of the first lines, by which the table's form is told.
+MAX_LINE = 1_000_000
+
 _SAMPLE_LINES = 1000
 _SAMPLE_SIZE = 200_000
 
@@ -50,35 +54,39 @@ def open_source(path: Path, options: TableOptions, expect: Sequence[str] = (), *
     else:
         data = whole_lines(data, options.encoding) if growing else data
         text, note = decode_bytes(data, path, options.encoding)
-        text, delimiter = _delimiter(text, options)
+        if text.count("\n") > MAX_LINES:
+            raise InputError(f"the table is over the limit of {MAX_LINES:,} lines", path)
+        text, delimiter = _delimiter(text, path, options)
         note += f", separated by {dialect.NAMES.get(delimiter, delimiter)}"
     if not text or text.isspace():
         raise InputError("the file has no whole line yet" if growing else "the file is empty", path)
     fragile = delimiter in ", "
     if delimiter == " ":
-        text, delimiter = dialect.blanks_to_tabs(text, _first_lines(text, options)), "\t"
+        text, delimiter = dialect.blanks_to_tabs(text, _first_lines(text, path, options)), "\t"
     data = text.encode(errors="replace")
     if delimiter == ",":
         data = dialect.shield_commas(data)
         if dialect.SHIELD.encode() in data:
             note += " (but for those inside brackets)"
             text = data.decode()
-    sample = [dialect.split(line, delimiter) for line in _first_lines(text, options)]
+    sample = [dialect.split(line, delimiter) for line in _first_lines(text, path, options)]
     return Source(path, options, data, delimiter, sample, [note], fragile, workbook)
 
 
-def _delimiter(text: str, options: TableOptions) -> tuple[str, str]:
+def _delimiter(text: str, path: Path, options: TableOptions) -> tuple[str, str]:
     """The delimiter, and the text without the `sep=;` by which Excel may be told it."""
     if told := re.match(r'"?sep=([\t;|,: ])"?[\t;|, ]*(?=\n)', text, re.IGNORECASE):
         return text[told.end() :], options.delimiter or told[1]
-    lines = _first_lines(text, options)[max((options.header or 0) - 1, 0) :]
+    lines = _first_lines(text, path, options)[max((options.header or 0) - 1, 0) :]
     return text, options.delimiter or dialect.find_delimiter(lines, options.decimal)
 
 
-def _first_lines(text: str, options: TableOptions) -> list[str]:
+def _first_lines(text: str, path: Path, options: TableOptions) -> list[str]:
     """The lines down to the given header and a sample more: fewer where they are very long."""
     header, lines, start = options.header or 0, list[str](), 0
     for found in re.finditer(r"^.*", text, re.MULTILINE):
+        if found.end() - found.start() > MAX_LINE:
+            raise InputError(f"a line may have {MAX_LINE:,} characters", path, len(lines) + 1)
         lines.append(found[0])
         beyond = len(lines) - header
         start = found.end() if beyond <= 0 else start

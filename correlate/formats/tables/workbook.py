@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -12,9 +13,13 @@ from typing import Any
 from correlate.errors import InputError, suggestion
 from correlate.formats.files import MAX_BYTES
 from correlate.formats.tables.header import matches
+from correlate.formats.tables.names import plain
 from correlate.formats.tables.options import TableOptions
 
 MAX_CELLS = 20_000_000
+#: Beyond a harmless size, by how much a workbook may swell when read. Real ones do so 5 to 30 times.
+MAX_SWELLING = 200
+_HARMLESS = 2**25
 _MAX_ROWS = 2**20  # Excel's own
 
 
@@ -27,10 +32,12 @@ def is_workbook(data: bytes, path: Path) -> bool:
 
 def sheet_text(data: bytes, path: Path, options: TableOptions, expect: Sequence[str]) -> tuple[str, str]:
     """The chosen sheet, a line to each row, and a note that names it."""
+    room = min(MAX_BYTES, max(_HARMLESS, MAX_SWELLING * len(data)))
+    swollen = InputError(f"the workbook unpacks to over the limit of {room // 2**20} MB; save it as CSV", path)
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"the workbook unpacks to over the limit of {MAX_BYTES // 2**20} MB", path)
+            if sum(entry.file_size for entry in archive.infolist()) > room:
+                raise swollen
         with warnings.catch_warnings(action="ignore"):  # They concern styles and other things not read.
             book = _open(data, results=False)
             name = _choose(book, path, options.sheet, expect)
@@ -39,8 +46,11 @@ def sheet_text(data: bytes, path: Path, options: TableOptions, expect: Sequence[
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise InputError(f"this is not a readable XLSX workbook ({error}); save it again", path) from None
+    # A text is stored once, however many cells show it.
+    if sum(len(value) for row in rows for value in row if isinstance(value, str)) > room:
+        raise swollen
     lines = ("\t".join(_text(value, options.decimal or ".") for value in row) for row in rows)
-    return "\n".join(lines), f"sheet '{name}' of a workbook"
+    return unicodedata.normalize("NFC", "\n".join(lines)), f"sheet '{name}' of a workbook"
 
 
 def _open(data: bytes, *, results: bool) -> Any:
@@ -56,10 +66,10 @@ def _choose(book: Any, path: Path, wanted: str | None, expect: Sequence[str]) ->
     names: list[str] = [sheet.title for sheet in book.worksheets]
     if wanted is not None:
         known = {str(number): name for number, name in enumerate(names, 1)}
-        known |= {name.casefold(): name for name in names}
-        if wanted.casefold() not in known:
+        known |= {plain(name).casefold(): name for name in names}
+        if (key := plain(wanted).casefold()) not in known:
             raise InputError(f"there is no sheet '{wanted}'{suggestion(wanted, names)}", path)
-        return known[wanted.casefold()]
+        return known[key]
     merits = {name: _merit(book[name], expect) for name in names}
     best = [name for name in names if merits[name] == max(merits.values())]
     if len(best) > 1 and any(merits[best[0]]):
@@ -70,7 +80,7 @@ def _choose(book: Any, path: Path, wanted: str | None, expect: Sequence[str]) ->
 def _merit(sheet: Any, expect: Sequence[str]) -> tuple[bool, int, bool, bool]:
     """What sets the wanted sheet apart from empty and hidden ones, other tables, and cover notes."""
     top = islice(sheet.iter_rows(values_only=True), 100)
-    rows = [[str(value) for value in row if value is not None] for row in top]
+    rows = [[str(value)[:200] for value in row if value is not None] for row in top]
     visible = any(rows) and sheet.sheet_state == "visible"
     expected = max(matches(rows, expect), default=0)
     return visible, expected, sum(len(row) > 1 for row in rows) > 1, any(rows)

@@ -139,3 +139,22 @@ def test_couplings_are_written_without_an_expression_each(tmp_path, monkeypatch,
     monkeypatch.setattr(Expr, "__new__", lambda *given, **named: made.append(1) or new(*given, **named))
     written = export(large, to, tmp_path / "x", cases=["hot"])
     assert 0 < len(made) < 1000 and sum(path.read_bytes().count(b"\n") for path in written.files) > 10_000
+
+
+@pytest.mark.parametrize("to", ["tables", "matrices"])
+def test_no_cell_is_a_formula_and_no_file_leaves_the_folder(round_trip, tmp_path, to):
+    texts = ["=1+1", "@SUM(A1)", "+SUM(A1)", "-1+SUM(A1)", "= =SUM(A1)"]
+    rows = [{"name": text, "label": text, "power": "-sin(k)"} for text in texts]
+    joints = [{"from": text, "to": "sink", "kind": "conductive", "value": "g", "label": text} for text in texts]
+    cases = {name: {"inputs": {"g": k + 1}} for k, name in enumerate(["../up", "C:\\x", "nul", "COM¹", "a."])}
+    model = {"nodes": [{"name": "sink", "boundary": -10}, *rows], "couplings": joints}
+    content = {"parameters": {"k": 1}, "model": model, "cases": cases}
+    source = campaign(tmp_path, json.dumps(content))
+    worst, written = round_trip(source, to)
+    assert worst < 1e-6
+    for path in (path for path in written.files if path.suffix == ".csv"):
+        cells = pd.read_csv(path, dtype=str, keep_default_na=False).stack().str.strip()
+        assert pd.to_numeric(cells[cells.str.match("[-+=@]")], errors="coerce").notna().all(), path.name
+    decks = export(source, "esatan", tmp_path / "decks").files[:5]
+    assert [path.name for path in decks] == ["case____up.d", "case_C__x.d", "case_nul.d", "case_COM¹.d", "case_a_.d"]
+    assert {path.parent for path in decks} == {tmp_path / "decks"}

@@ -71,9 +71,9 @@ def test_two_rows_at_one_time_are_a_step(make):
 def test_loggers_share_one_clock(write, tmp_path):
     files = [
         write("When,x", ["2024-03-01 10:00:00", "2024-03-01 10:10:00"], [1, 2], timezone="Europe/Berlin"),
-        write("Time,x", [1709283660, 1709283720], [3, 4], file="unix.csv", prefix="b_", offset="-15 s"),
+        write("Time,x", [1709283660, 1709283720], [3, 4], file="unix.csv", prefix="b_", time_offset="-15 s"),
         write("Time,y", ["09:59:00", "10:20:00"], [5, 6], file="clock.csv"),
-        write("Time,z", [0, 5], [7, 8], file="elapsed.csv", offset="1 min"),
+        write("Time,z", [0, 5], [7, 8], file="elapsed.csv", time_offset="1 min"),
     ]
     log = read_log(files, tmp_path)
     assert samples(log, "b_x") == [(45, 3), (105, 4)]  # 1709283600 is 09:00 UTC.

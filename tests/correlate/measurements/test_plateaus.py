@@ -6,8 +6,9 @@ from ruamel.yaml import YAML
 from scipy.stats import linregress
 
 from correlate.measurements.log import Channel, read_log
-from correlate.measurements.plateaus import as_cases, drift, drift_warning, find_plateaus
+from correlate.measurements.plateaus import as_cases, find_plateaus
 from correlate.measurements.summary import describe_log
+from correlate.measurements.trend import drift, drift_warning
 
 HOUR = 3600
 TIME = np.arange(0, 24 * HOUR, 60.0)

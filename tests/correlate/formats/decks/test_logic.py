@@ -207,3 +207,26 @@ def test_refusals_say_what_would_work(box):
         correlate.load(box("QI1 = 5.0", constants="W = 1.0;", node=", QI = W"))
     with pytest.raises(InputError, match=r"order 1, not 0.*given twice is a step"):
         correlate.load(box("QI1 = INTRP1(TIMEN, P, 0)", arrays=TABLES))
+
+
+@pytest.mark.parametrize(
+    ("logic", "warned"),
+    [
+        ("QI1 = 0.\nIF (T1 .LT. 2.) QI1 = 10.", True),
+        ("IF (T1 .LT. 2.) QI1 = 10.\nIF (T1 .GT. 2.) QI1 = 0.", True),
+        ("IF (T1 .LT. 2.) QI1 = 10.\nIF (T1 .GT. 3.) QI1 = 0.", False),
+        ("QI1 = 0.\nIF (T1 .LT. 2.) QI1 = 2. - T1", False),
+        ("QI1 = 0.\nIF (T9 .LT. 2.) QI1 = 10.", False),
+    ],
+)
+def test_a_heater_without_a_dead_band_is_named_by_its_line(box, logic, warned):
+    warnings = [warning for warning in correlate.load(box(logic)).warnings if "at one temperature" in warning]
+    assert [warning.split(": ")[0] for warning in warnings] == ["box.d:10"] * warned
+
+
+def test_a_text_constant_steers_logic_and_cannot_be_set(box, solved):
+    path = box("IF (MODE .EQ. 'HOT') QI1 = 10.", constants="\n$CHARACTER MODE = 'HOT';")
+    assert solved(path)["1"] == pytest.approx(5)
+    assert "MODE" not in correlate.load(path).cases["steady"].model.constants
+    with pytest.raises(correlate.InputError, match="line 7: 'MODE' is a text"):
+        solved(path, MODE=3)
