@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from solver.arrays import Floats, Ints
+from solver.arrays import Bools, Floats, Ints
 from solver.expressions.tape import Partials
 from solver.expressions.tree import STATEFUL, TIMED
 from solver.kernels.machine import Program, assemble
@@ -18,9 +18,8 @@ from solver.transient.transient import Integration, Transient
 
 #: Up to here, new factors at each stage cost less than iterating the sensitivities with old ones.
 SMALL_NODES = 24
-#: Beyond this, radiation between nodes with capacity is left off the iteration matrix's off-diagonal.
-#: It would fill the factors, and Newton's method converges without it.
-FULL_MATRIX_NODES = 60
+#: Radiation between nodes may double the entries of the factors, and add this many more.
+SPARE_ENTRIES = 10_000
 
 
 @dataclass(frozen=True)
@@ -56,11 +55,10 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
     felt = tape.by_temperature.variable[entry]
 
     massless = np.append(nodes.capacity.scale == 0, False)
-    kept = ~radiative | massless[links.gain] | massless[links.loss] | (n <= FULL_MATRIX_NODES)
-    rows = np.concatenate([links.gain[kept], links.loss[kept], links.gain[link], links.loss[link]])
-    columns = np.concatenate([high[kept], low[kept], felt, felt])
-    inside = (rows < n) & (columns < n) & (rows != columns)
-    pattern = analyse(n, rows[inside], columns[inside])
+    optional = radiative & ~massless[links.gain] & ~massless[links.loss]
+    rows = np.concatenate([links.gain, links.loss, links.gain[link], links.loss[link]])
+    columns = np.concatenate([high, low, felt, felt])
+    pattern = _pattern(n, rows, columns, np.concatenate([optional, optional, np.zeros(2 * link.size, bool)]))
 
     places = slots(pattern, np.array([links.gain, links.gain, links.loss, links.loss]), np.array([high, low] * 2))
     places_felt = [link, tape.by_temperature.register[entry]]
@@ -90,6 +88,21 @@ def _system(transient: Transient) -> tuple[System, Pattern]:
         linear=not (radiative.any() or link.size or links.value.uses(TIMED | STATEFUL)[links.high != 3 * n].any()),
     )
     return system, pattern
+
+
+def _pattern(size: int, rows: Ints, columns: Ints, optional: Bools) -> Pattern:
+    """With the `optional` entries if they are cheap.
+
+    Those are the radiation between nodes with capacity. Newton's method converges without it, though for light
+    nodes such as foils only in short steps.
+    """
+    inside = (rows < size) & (columns < size) & (rows != columns)
+    lean = analyse(size, rows[inside & ~optional], columns[inside & ~optional])
+    allowed = 2 * lean.columns.size + SPARE_ENTRIES
+    if not 0 < np.count_nonzero(inside & optional) <= min(allowed, 3 * SPARE_ENTRIES):
+        return lean
+    whole = analyse(size, rows[inside], columns[inside])
+    return whole if whole.columns.size <= allowed else lean
 
 
 def _rows(partials: Partials) -> Ints:

@@ -18,7 +18,7 @@ from solver.expressions.curve import Curve
 from solver.expressions.functions import duty, integral, lag
 from solver.expressions.parse import parse
 from solver.expressions.tree import TIME, lookup
-from solver.transient import events
+from solver.transient import events, packing
 from solver.transient.tableaux import ESDIRK, ESDIRK_EMBEDDED
 from tests.networks import PARAMETERS, SIGMA, VALUES, central_differences, net_heat, random_parts
 
@@ -124,8 +124,10 @@ def stiff_capacity(rng):
     return f"{10 ** rng.uniform(-2, 3)} * h"
 
 
-@pytest.mark.parametrize("size", [8, 30, 62])
-def test_random_stiff_network_against_radau(size):
+@pytest.mark.parametrize(("size", "spare"), [(8, 10_000), (62, 10_000), (25, 0)])
+def test_random_stiff_network_against_radau(size, spare, monkeypatch):
+    """With no spare entries, radiation is left out of the factors, as in a large model."""
+    monkeypatch.setattr(packing, "SPARE_ENTRIES", spare)
     nodes, couplings = random_parts(size, size, capacity=stiff_capacity)
     couplings = [c for c in couplings if c.kind != "convective"]
     model, times = Model.of([*nodes, *couplings]), [0, 1, 30, 400]
