@@ -21,19 +21,22 @@ from correlate.output import relative
 Change: TypeAlias = Callable[[Any], None]
 #: A longer text gets the codec's spacing, as matching it word by word would take too long.
 MOST_WORDS = 30_000
+#: Tells editors where the schema is, if that is a relative path.
+_SCHEMA_LINE = re.compile(r"\A(# yaml-language-server: \$schema=)([^/:\n][^:\n]*)$", re.MULTILINE)
 
 
 def rewritten(text: str, path: Path, change: Change) -> str:
-    content = parse_document(text.replace("\r\n", "\n"), path).content
+    content = parse_document(text, path).content
     change(content)
-    stream = io.StringIO()
-    yaml_codec().dump(content, stream)
+    stream, codec = io.StringIO(), yaml_codec()
+    codec.brace_single_entry_mapping_in_flow_sequence = True
+    codec.dump(content, stream)
     new = stream.getvalue()
-    spaced = _spaced_like(text.replace("\r\n", "\n"), new)
+    spaced = _spaced_like(text, new)
     with suppress(InputError):  # indentation is syntax, so the old one may not suit new lines
         if parse_document(spaced, path).content == parse_document(new, path).content:
-            new = spaced
-    return new.replace("\n", "\r\n") if "\r\n" in text else new
+            return spaced
+    return new
 
 
 def _spaced_like(old: str, new: str) -> str:
@@ -57,7 +60,10 @@ def with_values(campaign: Campaign, values: Mapping[str, float], folder: Path) -
                 holder[place.keys[-1]] = relative(path, folder)
         set_values(content, campaign, {**campaign.overrides, **values})
 
-    return rewritten(campaign.text, campaign.path, change)
+    def moved(line: re.Match[str]) -> str:
+        return line[1] + relative(campaign.path.parent / line[2], folder)
+
+    return _SCHEMA_LINE.sub(moved, rewritten(campaign.text, campaign.path, change))
 
 
 def set_values(content: Any, campaign: Campaign, values: Mapping[str, float]) -> None:

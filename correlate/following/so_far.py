@@ -40,7 +40,8 @@ def campaign_so_far(campaign: Campaign, like: Case, log: Log, faults: Sequence[F
         start = {key: value for key in _TRANSIENT if (value := written(like, key)) not in (None, "periodic")}
     top = parse_document(campaign.text, campaign.path)
     top.content["cases"] = {like.name: case_on(entries, like, window, transient=True) | start}
-    top.content.pop("criteria", None)
+    for key in ("criteria", "external"):
+        top.content.pop(key, None)
     for name in [name for name in top.content.get("sensors") or () if str(name) not in like.sensors]:
         del top.content["sensors"][name]
     return read_campaign(campaign.text, top, campaign.overrides)

@@ -96,4 +96,5 @@ class Desk:
             raise InputError("this was changed elsewhere meanwhile, so it is left as it is", self.path)
         if not os.access(self.path, os.W_OK):  # replacing the file would get round that
             raise InputError("this is read-only", self.path)
-        write_file(self.path.resolve(), text)
+        line_end = "\r\n" if b"\r" in self.path.read_bytes() else "\n"
+        write_file(self.path.resolve(), text.replace("\n", line_end))

@@ -32,7 +32,8 @@ class Graph:
         alone = self._held & (self._held.sum() <= FEWEST_GROUPS)
         fitting = [groups for groups in _namings(names, labels) if groups[~alone].nunique() <= MOST_GROUPS]
         groups = max(fitting, key=lambda groups: groups.nunique())
-        groups = groups.where(~self._held | alone, groups + " (held)").where(~alone, names)
+        mixed = self._held & groups.isin(groups[~self._held])
+        groups = groups.where(~mixed, groups + " (held)").where(~alone, names)
         if groups[~self._held].nunique() >= FEWEST_GROUPS:
             return groups
         last = pd.Series(self.states.temperatures[-1, names.index], names.index).groupby(groups)
@@ -68,15 +69,25 @@ class Graph:
         flows, whole = self.flows(len(self.states.times) // 2), nx.Graph()
         whole.add_nodes_from(self.members.unique())
         for source, target, kind, heat in flows[::-1].itertuples(index=False):
-            whole.add_edge(source, target, strength=heat * (0.01 if kind == "radiative" else 1))
+            far_reaching = kind == "radiative"
+            whole.add_edge(source, target, strength=heat * (0.01 if far_reaching else 1), length=1 + 2 * far_reaching)
         drawn = nx.maximum_spanning_tree(whole, "strength")
         drawn.add_edges_from(flows.query("kind != 'radiative'").head(2 * len(whole))[["from", "to"]].to_numpy())
-        steps = dict(nx.shortest_path_length(drawn))
+        steps = dict(nx.shortest_path_length(drawn, weight="length"))
         far = 1 + max(max(row.values()) for row in steps.values())
         distances = {a: {b: steps[a].get(b, far) ** 0.7 for b in drawn} for a in drawn}
-        places = np.array(list(nx.kamada_kawai_layout(drawn, distances).values()))
+        start = _unfolded(np.array([list(row.values()) for row in distances.values()]))
+        places = np.array(list(nx.kamada_kawai_layout(drawn, distances, dict(zip(drawn, start, strict=True))).values()))
         widest_first = np.linalg.svd(places - places.mean(axis=0))[2]  # as screens are wide
         return dict(zip(drawn, places @ widest_first.T, strict=True))
+
+
+def _unfolded(distances: Floats) -> Floats:
+    """Classical scaling, shaken a little. From a circle, the layout may end with a branch folded over another."""
+    centring = np.eye(len(distances)) - 1 / len(distances)
+    strengths, axes = np.linalg.eigh(-centring @ distances**2 @ centring / 2)
+    places = axes[:, -2:] * np.sqrt(np.abs(strengths[-2:]))
+    return np.asarray(places + np.random.default_rng(0).normal(0, 0.05, (len(distances), 2)))
 
 
 def _namings(names: pd.Series, labels: pd.Series) -> Iterator[pd.Series]:

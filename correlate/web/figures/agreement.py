@@ -37,7 +37,9 @@ def agreement_figure(readings: pd.DataFrame, unit: str, limit: float, height: in
 
 def _steady(readings: pd.DataFrame) -> list[Trace]:
     traces = []
-    for k, (case, rows) in enumerate(readings.groupby("case", sort=False)):
+    in_order = readings.iloc[pd.factorize(readings["sensor"])[0].argsort(kind="stable")]
+    for k, case in enumerate(readings["case"].unique()):
+        rows = in_order[in_order["case"] == case]
         same = {"name": text(case), "legendgroup": str(k), "x": [text(sensor) for sensor in rows["sensor"]]}
         dots, line = {"color": colour(k), "size": 5}, {"color": colour(k), "width": 1.2}
         rings = {"color": colour(k), "size": 9, "symbol": "circle-open"}

@@ -40,5 +40,4 @@ def level_figure(module: Module, level: int, chosen: str) -> Figure:
         },
         margin=dict.fromkeys("lrtb", 28),
         showlegend=False,
-        dragmode=False,
-    )
+    ) | {"config": {"displayModeBar": False, "doubleClick": False}}

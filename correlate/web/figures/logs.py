@@ -33,6 +33,8 @@ def log_figure(
         line = {"color": colour(k + len(temperatures)), "width": 1, "shape": "hv" if channel.hold else "linear"}
         keys = {"line": line, "yaxis": "y2", "visible": (k < 4 and bool(high > low)) or "legendonly"}
         traces.append(curve(label, channel.time / seconds, (channel.values - low) / ((high - low) or 1), **keys))
+    # Plotly offers its tool for selecting only where there are markers.
+    traces.append({"x": [None], "y": [None], "mode": "markers", "showlegend": False})
     shapes = [span(p.start / seconds, p.end / seconds, "rgba(27,122,72,0.16)") for p in plateaus]
     for case, window in windows:
         fill = "rgba(22,104,179,0.2)" if case.times is None else "rgba(22,104,179,0.06)"
@@ -44,10 +46,10 @@ def log_figure(
         traces,
         420,
         xaxis=axis(f"time, {name}", anchor="y2" if others else "y", range=[0, duration / seconds]),
-        yaxis=axis(unit, domain=[0.22 if others else 0, 1]),
+        yaxis=axis(unit, domain=[0.22 if others else 0, 0.95]),
         yaxis2=lower,
         shapes=shapes,
         showlegend=True,
         dragmode="select",
         selectdirection="h",
-    ) | {"config": {"displaylogo": False, "displayModeBar": True, "modeBarButtonsToAdd": ["select2d"]}}
+    ) | {"config": {"displaylogo": False, "displayModeBar": True, "modeBarButtonsToRemove": ["lasso2d"]}}

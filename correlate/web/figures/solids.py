@@ -70,11 +70,15 @@ def solids_figure(
     scene = {f"{name}axis": {"title": {"text": f"{name}, m"}, "tickfont": {"size": 10}, "nticks": 5} for name in "xyz"}
     traces = [_mesh(solid, values, unit) | {"opacity": opacity} for solid in solids]
     sizes = np.ptp(np.concatenate([solid.corners.reshape(-1, 3) for solid in solids] or [np.eye(3)]), axis=0)
-    shape = dict(zip("xyz", numbers(1.5 * np.maximum(sizes / sizes.max(), 0.02)), strict=True))
+    shape = dict(zip("xyz", numbers(1.9 * np.maximum(sizes / np.linalg.norm(sizes), 0.02)), strict=True))
     return figure(
         traces,
-        520,
-        scene={**scene, "aspectratio": shape, "camera": {"eye": {"x": 1.3, "y": -1.9, "z": 1.2}}},
+        540,
+        scene={
+            **scene,
+            "aspectratio": shape,
+            "camera": {"eye": {"x": 1.3, "y": -1.9, "z": 1.2}, "center": {"x": 0, "y": 0, "z": -0.15}},
+        },
         coloraxis={"colorscale": TEMPERATURE, "cmin": limits[0], "cmax": limits[1], "colorbar": bar},
         margin=dict.fromkeys("lrtb", 0),
     )

@@ -53,7 +53,7 @@ def axis(title: str, **keys: Any) -> dict[str, Any]:
 def span(start: float, end: float, fill: str, label: str = "", top: bool = True) -> dict[str, Any]:
     """A shaded stretch of time."""
     caption = {"text": text(label), "textposition": "top center" if top else "bottom center", "font": {"size": 10}}
-    where = {"xref": "x", "yref": "paper", "x0": start, "x1": end, "y0": 0, "y1": 1, "layer": "below"}
+    where = {"xref": "x", "yref": "paper", "x0": start, "x1": end, "y0": 0, "y1": 1}
     return {"type": "rect", **where, "fillcolor": fill, "line": {"width": 0}, "label": caption}
 
 

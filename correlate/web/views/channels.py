@@ -28,13 +28,13 @@ def channels_card(
     nodes = cases[-1].model.nodes
     offered = list(nodes.name[~nodes.auxiliary][:MOST_OFFERED])
     with kit.card("Channels"):
-        with kit.box("fields scrolling", "1.2fr 70px 1.6fr 3fr"):
+        with kit.box("fields scrolling", "1.2fr 70px 1.6fr 3fr").style("max-height: 640px"):
             for heading in ("Column", "Used", "Reads the nodes", ""):
                 kit.muted(heading)
             for column in sorted(log.columns, key=lambda column: column not in temperatures):
                 if column not in log.time_column.split(" + "):
                     ui.label(column).classes("ellipsis")
-                    _controls(tab, campaign, *readers.get(column, (None, column)))
+                    _controls(tab, campaign, column, *readers.get(column, (None, column)))
                     remarks = [fault.message for fault in faults if fault.column == column]
                     kit.muted("; ".join(["an input"] * (column in inputs) + remarks)).classes("caution" * bool(remarks))
         with ui.element("datalist").props("id=nodes"):
@@ -44,8 +44,9 @@ def channels_card(
         kit.notes(log.notes)
 
 
-def _controls(tab: Tab, campaign: Campaign, sensor: Sensor | None, column: str) -> None:
-    names = [column, sensor.name] if sensor else [column]
+def _controls(tab: Tab, campaign: Campaign, column: str, sensor: Sensor | None, written: str) -> None:
+    """`written` is the column's name in the campaign, which may lack its unit."""
+    names = [written, sensor.name] if sensor else [written]
     off = any(set(names) & set(case.exclude) for case in campaign.section.cases.values())
     used = ui.switch(value=bool(sensor) and not off).props("dense")
     used.on_value_change(lambda event: tab.edit(edits.switch(names, bool(event.value))))
@@ -55,7 +56,7 @@ def _controls(tab: Tab, campaign: Campaign, sensor: Sensor | None, column: str) 
         kit.muted(f"as the sensor {sensor.name} says")
         return
     read = ", ".join(section.nodes or [sensor.name]) if section and sensor else ""
-    field = ui.input(value=read, placeholder="none").props("dense list=nodes")
+    field = ui.input(value=read, placeholder="none").props("dense list=nodes").classes("slim")
     field.props["aria-label"] = f"Nodes of {column}"
     field.on("change", partial(_map, tab, names[-1]))
 

@@ -15,17 +15,17 @@ def file_view(tab: Tab) -> None:
 def _editor(tab: Tab, saved: str) -> None:
     """What is typed outlives a change of view. It is saved even if faulty, so that faults can be mended in turn."""
     desk = tab.desk
-    base, draft = desk.choices.get("draft", (saved, saved.replace("\r\n", "\n")))
+    base, draft = desk.choices.get("draft", (saved, saved))
 
     def typed(text: str) -> None:
         desk.choices["draft"], state.text = (base, text), "Not saved yet"
-        if text == base.replace("\r\n", "\n"):
+        if text == base:
             del desk.choices["draft"]
             state.text = ""
 
     async def save() -> None:
         nonlocal base
-        text = editor.value.replace("\n", "\r\n") if "\r\n" in base else editor.value
+        text = editor.value
         if await tab.change(lambda: desk.save(text, base), "Saved", redraw=False):
             base = text
             typed(editor.value)

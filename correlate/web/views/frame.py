@@ -47,7 +47,7 @@ def campaign_page(desk: Desk, view: str) -> None:
         if not tab.editing and tabs.value != "file" and tab.seen != stamp([desk.path]):
             redraw()
 
-    with ui.header().classes("items-center no-wrap q-py-none").style("background: #1c2430"):
+    with ui.header().classes("no-wrap"):
         ui.button(icon="home", on_click=lambda: ui.navigate.to("/")).props(
             "flat round color=white aria-label=Campaigns"
         )

@@ -35,9 +35,9 @@ def _geometry(states: States, solids: list[Solid]) -> None:
         return solids_figure(chosen, values, _range(states, chosen), states.unit, opacity.value or 1.0)
 
     with kit.card():
-        with kit.box("bar no-wrap"):
+        with kit.box("bar single"):
             shown = [name for name in names if name not in ("skin", "insulation")] or names
-            parts = ui.select(names, label="Parts", value=shown, multiple=True).props(kit.FIELD).style("width: 60%")
+            parts = ui.select(names, label="Parts", value=shown, multiple=True).props(kit.FIELD).style("width: 55%")
             parts.on_value_change(lambda: pane.refresh())
             kit.muted("Opacity")
             opacity: ui.slider = ui.slider(min=0.1, max=1, step=0.1, value=1, on_change=lambda: pane.refresh()).style(

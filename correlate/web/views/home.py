@@ -17,7 +17,7 @@ from correlate.web.views.upload import upload
 
 
 def home_page(trouble: str = "") -> None:
-    with ui.header().classes("items-center").style("background: #1c2430; padding: 12px 24px"):
+    with ui.header():
         ui.label("thermal-correlate").classes("card-title")
         ui.label(Path.cwd().name).classes("text-grey-5")
     if trouble:
@@ -27,7 +27,7 @@ def home_page(trouble: str = "") -> None:
     with kit.card("Start from your own files"):
         _own_files(listing.refresh)
     with kit.card("Start from an example"):
-        kit.muted("Each is made up, and is copied into this folder when you open it.")
+        kit.muted("Each is copied into this folder when you open it. Their measurements are made up.")
         Pane("Reading the examples", titles, _examples)
 
 

@@ -74,7 +74,7 @@ def _running(job: Job) -> Callable[[], None]:
         words += [f"best {fitness:.4g} K" for _, fitness in job.history[-1:]]
         state.text = " \N{MIDDLE DOT} ".join(words)
         if plot and count != len(job.history):
-            count, plot.visible = len(job.history), bool(job.history)
+            count = len(job.history)
             plot.update_figure(convergence_figure(job.history))
 
     tick()
@@ -90,12 +90,18 @@ def _fitted(tab: Tab, job: Job) -> None:
         tab.desk.choices["run"] = run.folder.as_posix()
         tab.show("judge")
 
+    def try_out() -> None:
+        tab.desk.choices["trial"] = run.values
+        tab.show("tune")
+        tab.redraw()
+
     with kit.box("bar"):
         headline(run)
-        ui.space()
-        kit.button("Judge it", judge)
+    with kit.box("bar"):
         keep_or_discard(tab, run)
-    kit.plot(convergence_figure(job.history))
+        kit.button("Try on the sliders", try_out)
+        kit.button("Judge it", judge)
+    kit.notes(run.result["warnings"], "caution")
 
 
 def headline(run: Run) -> None:

@@ -18,7 +18,7 @@ from correlate.measurements.plateaus import window_keys
 from correlate.web import edits
 from correlate.web.desk import stamp
 from correlate.web.figures.agreement import agreement_figure
-from correlate.web.figures.style import BLANK, Figure
+from correlate.web.figures.style import BLANK, Figure, time_unit
 from correlate.web.runs import next_folder, runs_of
 from correlate.web.views import kit
 from correlate.web.views.background import Pane
@@ -68,9 +68,7 @@ def live_view(tab: Tab, campaign: Campaign) -> None:
 def _age(path: Path) -> str:
     written = stamp([path])[0]
     return (
-        f"Last written {duration_text(round(max(time.time() - written[0] / 1e9, 0)))} ago"
-        if written
-        else "The file is gone"
+        f"Last written {_roughly(round(max(time.time() - written[0] / 1e9, 0)))} ago" if written else "The file is gone"
     )
 
 
@@ -79,27 +77,26 @@ class Board:
 
     def __init__(self, tab: Tab, campaign: Campaign) -> None:
         self._tab, self._campaign = tab, campaign
-        self._offered: dict[str, dict[str, Any]] = {}
+        self._offered: list[dict[str, Any]] = []
 
     def draw(self, outcome: tuple[Status, Figure]) -> None:
         unit = self._campaign.unit
         self._offers = kit.box("stack")
-        with kit.box("split", "1.15fr 1fr"):
+        with kit.box("split", "1.2fr 1fr"):
             with kit.card():
                 with kit.box("bar"):
                     self._clock, self._verdict = ui.label().classes("big"), ui.label().classes("card-title")
                 self._plot = kit.plot(BLANK).style("height: 430px")
-            with kit.card("Channels"):
-                self._channels = kit.Table(
-                    ["Sensor", "", unit, "Model", "Off, K", "Drift, K", "To come, K", "Steady in"], words=2
-                )
-                self._notes = kit.box("stack").style("gap: 2px")
-        with kit.box("split", "1.15fr 1fr"):
-            with kit.card("Margins to limits"):
-                self._margins = kit.Table(["Name", "Limit", "", unit, "Margin, K", "With its band, K"], words=3)
-                self._no_limits = kit.muted("The campaign has no `limits`.")
-            with kit.card("Nodes with no sensor"):
-                self._estimates = kit.Table(["Node", "Model", "Estimate", "95% band"])
+                self._notes = kit.box("stack").style("gap: 6px")
+            with kit.box("stack"):
+                with kit.card("Channels"):
+                    headings = ["Sensor", "", unit, "Model", "Off, K", "Drift, K", "To come, K", "Steady in"]
+                    self._channels = kit.Table(headings, words=2)
+                with kit.card("Margins to limits"):
+                    self._margins = kit.Table(["Name", "Limit", "", unit, "Margin, K", "With its band, K"], words=3)
+                    self._no_limits = kit.muted("The campaign has no limits yet.")
+                with kit.card("Nodes with no sensor") as self._unsensed:
+                    self._estimates = kit.Table(["Node", "Model", "Estimate", "95% band"])
         self.update(outcome)
 
     def update(self, outcome: tuple[Status, Figure]) -> None:
@@ -116,6 +113,7 @@ class Board:
         )
         self._margins.visible, self._no_limits.visible = not status.margins.empty, status.margins.empty
         unsensed = status.estimates.query("~sensed").head(MOST_ROWS)
+        self._unsensed.visible = not unsensed.empty
         self._estimates.fill(
             (e.node, kit.fixed(e.model), kit.fixed(e.estimate), f"{e.low:.1f} to {e.high:.1f}")
             for e in unsensed.itertuples()
@@ -126,7 +124,7 @@ class Board:
 
     def _offer(self, status: Status) -> None:
         """A button stays in place while its phase goes on, and takes the phase as it is by then."""
-        offered = {window_keys(plateau)["start"]: keys for plateau, keys in status.offers[-3:]}
+        offered = [keys for _, keys in status.offers[-3:]]
         if len(offered) != len(self._offered) or not offered:
             self._labels = []
             with self._offers.clear():
@@ -140,9 +138,14 @@ class Board:
             label.text = f"A phase has settled: {' to '.join(window_keys(plateau).values())}"
 
     async def _refit(self, position: int) -> None:
-        tab, keys = self._tab, list(self._offered.values())[position]
-        if await tab.edit(edits.add_case(new_name(self._campaign, "plateau"), keys), "The case is saved"):
+        tab, name = self._tab, new_name(self._campaign, "plateau")
+        if await tab.edit(edits.add_case(name, self._offered[position]), "The case is saved"):
             tab.start("fit", tab.desk.path, next_folder(tab.desk.path))
+
+
+def _roughly(seconds: float) -> str:
+    name, size = time_unit(seconds)
+    return f"{float(f'{seconds / size:.2g}'):g} {name}"
 
 
 def _channel(channel: Any) -> list[str]:
@@ -154,5 +157,5 @@ def _channel(channel: Any) -> list[str]:
         kit.fixed(channel.residual, "+.2f"),
         kit.fixed(channel.drift),
         kit.fixed(channel.to_come, "+.1f") * (not channel.steady),
-        duration_text(float(f"{channel.steady_in:.2g}")) if channel.steady_in > 0 else "",
+        _roughly(channel.steady_in) if channel.steady_in > 0 else "",
     ]

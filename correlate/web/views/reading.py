@@ -17,7 +17,7 @@ class Reading:
         self._field("drift", "Steady: under, K", "0.1", 120)
         self._field("over", "over", "2 h", 80)
         if with_keys:
-            self._field("keys", "How to read it, if need be", "", 200).props('placeholder="day_first: true"')
+            self._field("keys", "How to read it, if need be", "", 200).props('placeholder="such as day_first: true"')
 
     def _field(self, key: str, label: str, default: str, width: int) -> Any:
         def typed(event: Any) -> None:

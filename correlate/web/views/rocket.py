@@ -126,7 +126,12 @@ def _power(fields: Fields) -> None:
         given = given if isinstance(given, Mapping) else {"other": given}
         ui.label(label).classes("ellipsis q-py-xs")
         for phase in (*PHASES, "other"):
-            fields.bare(f"{label} in {phase}", given.get(phase), "", partial(set_phase, [*fields.home, *keys], phase))
+            fields.bare(
+                f"{label} in {phase}",
+                given.get(phase),
+                given.get("other", 0),
+                partial(set_phase, [*fields.home, *keys], phase),
+            )
 
     with kit.card(), kit.box("fields", f"1.5fr repeat({1 + len(PHASES)}, 1fr)"):
         for heading in ("Power, W", *(phase.capitalize() for phase in PHASES), "Where left empty"):

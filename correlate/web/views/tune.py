@@ -15,6 +15,7 @@ from correlate.web.figures.agreement import agreement_figure
 from correlate.web.figures.style import BLANK, Figure
 from correlate.web.preview import Preview
 from correlate.web.runs import next_folder
+from correlate.web.track import Track
 from correlate.web.views import kit
 from correlate.web.views.background import Pane
 from correlate.web.views.instants import SOLVING
@@ -30,6 +31,7 @@ def tune_view(tab: Tab, campaign: Campaign) -> None:
     if tab.chosen("values", (None,))[0] != saved:
         tab.desk.choices["values"] = saved, dict(saved)
     values = tab.desk.choices["values"][1]
+    values |= {name: value for name, value in tab.desk.choices.pop("trial", {}).items() if name in values}
     with kit.box("split", "minmax(300px, 1fr) 2.6fr"):
         sliders = kit.card("Parameters")
         with kit.box("stack"):
@@ -57,19 +59,12 @@ def _sliders(tab: Tab, campaign: Campaign, values: dict[str, float], refresh: Ca
 
 
 def _slider(parameter: Parameter, values: dict[str, float], refresh: Callable[[], None]) -> None:
-    name, (forward, back) = parameter.name, (math.log, math.exp) if parameter.log else (float, float)
-    low, high = forward(parameter.min), forward(parameter.max)
+    name, track = parameter.name, Track(parameter)
 
     def take(value: float) -> None:
         values[name] = min(max(value, parameter.min), parameter.max)
-        field.value, slider.value = f"{values[name]:.5g}", STEPS * (forward(values[name]) - low) / (high - low)
+        field.value, slider.value = f"{values[name]:.5g}", STEPS * track.position(values[name])
         refresh()
-
-    def moved(event: Any) -> None:
-        figures = 5 + max(
-            0, round(math.log10(max(abs(parameter.min), abs(parameter.max)) / (parameter.max - parameter.min)))
-        )
-        take(float(f"{back(low + (high - low) * event.args / STEPS):.{figures}g}"))
 
     def typed(event: Any) -> None:
         try:
@@ -84,9 +79,11 @@ def _slider(parameter: Parameter, values: dict[str, float], refresh: Callable[[]
         )
         field = ui.input(value=f"{values[name]:.5g}").props("dense borderless input-class=text-right").classes("slim")
         kit.muted(parameter.unit).classes("ellipsis")
-    slider = ui.slider(min=0, max=STEPS, value=STEPS * (forward(values[name]) - low) / (high - low)).props("dense")
+    slider = ui.slider(min=0, max=STEPS, value=STEPS * track.position(values[name])).props("dense")
     field.on("change", typed).props["aria-label"] = f"Value of {name}"
-    slider.on("update:model-value", moved, throttle=0.04).classes("q-px-sm").props["aria-label"] = name
+    slider.on("update:model-value", lambda event: take(track.value(event.args / STEPS)), throttle=0.04).classes(
+        "q-px-sm"
+    ).props["aria-label"] = name
 
 
 def _curves_card(tab: Tab, campaign: Campaign, values: dict[str, float]) -> Callable[[], None]:
@@ -102,7 +99,6 @@ def _curves_card(tab: Tab, campaign: Campaign, values: dict[str, float]) -> Call
     def update(outcome: tuple[float, Figure]) -> None:
         fitness.text = f"Fitness {outcome[0]:.4g} K" if math.isfinite(outcome[0]) else "Nothing is measured"
         state.text = "The sliders are not saved." * any(p.value != values[n] for n, p in campaign.parameters.items())
-        plot.visible = True
         plot.update_figure(outcome[1])
 
     with kit.card():
@@ -112,7 +108,6 @@ def _curves_card(tab: Tab, campaign: Campaign, values: dict[str, float]) -> Call
             fitness, state = ui.label().classes("big"), kit.muted("").classes("caution")
         pane = Pane(SOLVING, compute, update)
         plot = kit.plot(BLANK).style("height: 470px")
-        plot.visible = False
     return pane.refresh
 
 

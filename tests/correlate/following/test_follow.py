@@ -1,0 +1,94 @@
+import json
+import math
+
+import pytest
+
+import correlate
+from tests import chamber
+from tests.campaigns import campaign, changed, command, refusal, write
+
+TRUE = changed(chamber.CAMPAIGN, "{value: 1.0, min: 0.1, max: 10, scale: log, unit: W/K}", "0.5")
+
+
+def status(folder, rows, text=TRUE, **options):
+    return next(correlate.follow(campaign(folder, text, run=rows), **options))
+
+
+def test_a_half_written_row_waits_until_it_is_whole(tmp_path):
+    whole = chamber.log(1.5)
+    cut = len(chamber.log(1)) + len("3660,10,4")
+    states = correlate.follow(campaign(tmp_path, TRUE, run=whole[:cut]), every=0.01)
+    first = next(states)
+    assert (first.time, first.rows) == (3600, 61)
+    assert first.channels["measured"].item() == pytest.approx(chamber.box(3600), abs=1e-4)
+    (tmp_path / "run.csv").write_text(whole)
+    assert next(states).time == 5400
+
+
+def test_prediction_estimate_and_margins_match_the_closed_form(tmp_path):
+    now = status(tmp_path, chamber.log(2))
+    assert now.history["time"].max() == 7200
+    assert now.history["residual"].abs().max() < 2e-3
+    unsensed = now.estimates.query("~sensed").set_index("node")
+    assert list(unsensed.index) == ["bracket"]
+    assert unsensed["estimate"].item() == pytest.approx(chamber.bracket(7200), abs=0.01)
+    margins = now.margins.set_index(["name", "side"])
+    assert margins.loc[("TC1", "max"), "status"] == "exceeded"
+    assert margins.loc[("TC1", "max"), "margin"] == pytest.approx(44 - chamber.box(7200), abs=1e-3)
+    assert margins.loc[("bracket", "max"), "margin"] == pytest.approx(30 - chamber.bracket(7200), abs=0.01)
+
+
+def test_it_foretells_when_a_channel_will_be_steady(tmp_path):
+    early = status(tmp_path, chamber.log(1.5), over=3600).channels.iloc[0]
+    assert not early.steady
+    assert early.to_come == pytest.approx(45 - chamber.box(5400), rel=0.15)
+    hours = (5400 + early.steady_in) / 3600
+    assert not status(tmp_path, chamber.log(hours - 0.05), over=3600).steady
+    assert status(tmp_path, chamber.log(hours + 0.05), over=3600).steady
+
+
+def test_a_ramp_has_no_end_and_a_short_log_no_drift(tmp_path):
+    ramp = "Time (s),Power (W),TC1 (degC)\n" + "".join(f"{60 * k},10,{20 + k / 60:.4f}\n" for k in range(200))
+    channel = status(tmp_path, ramp).channels.iloc[0]
+    assert channel.drift == pytest.approx(2, abs=0.02)
+    assert math.isnan(channel.steady_in)
+    assert math.isnan(status(tmp_path, chamber.log(1)).channels["drift"].item())
+
+
+def test_a_settled_phase_is_offered_until_it_is_a_case(tmp_path):
+    ((plateau, keys),) = status(tmp_path, chamber.log(5.5)).offers
+    assert plateau.temperatures["TC1 (degC)"] == pytest.approx(45, abs=0.05)
+    taken = changed(TRUE, "limits:", f"  hot: {json.dumps(keys)}\nlimits:")
+    assert not status(tmp_path, chamber.log(5.9), taken).offers
+    assert len(status(tmp_path, chamber.log(12), taken).offers) == 1
+
+
+def test_a_broken_wire_ends_nothing(tmp_path):
+    text = changed(TRUE, "cases:", "  TC2: {nodes: bracket}\ncases:")
+    broken = "".join(f"{t},10,{chamber.box(t):.4f},-500\n" for t in range(7260, 7800, 60))
+    now = status(tmp_path, chamber.log(2) + broken, text)
+    assert list(now.channels["measured"].notna()) == [True, False]
+    assert any("TC2" in note for note in now.notes)
+
+
+def test_a_fit_gives_the_values(tmp_path):
+    untuned = campaign(tmp_path, chamber.CAMPAIGN, run=chamber.log(3))
+    assert next(correlate.follow(untuned)).channels["residual"].item() == pytest.approx(-10, abs=0.05)
+    fitted = next(correlate.follow(untuned, correlate.fit(untuned, "lsq")))
+    assert fitted.channels["residual"].item() == pytest.approx(0, abs=0.02)
+
+
+def test_what_cannot_be_followed_is_refused(tmp_path):
+    assert "did you mean 'start'" in str(refusal(lambda: status(tmp_path, chamber.log(1), case="strat")))
+    (tmp_path / "other.csv").write_text("Time (s),Power (W),Shroud\n0,1,2\n60,1,2\n120,1,2\n")
+    assert "no sensor reads" in str(refusal(lambda: status(tmp_path, chamber.log(1), log=tmp_path / "other.csv")))
+
+
+def test_the_command_prints_the_same(tmp_path, capsys):
+    file = write(tmp_path, TRUE, run=chamber.log(5.5))
+    assert command("follow", file, "--once", "--json") == 0
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["steady"]
+    assert printed["channels"][0]["measured"] == pytest.approx(45, abs=1e-3)
+    assert command("follow", file, "--once") == 0
+    assert "A phase has settled" in capsys.readouterr().out

@@ -1,0 +1,114 @@
+import itertools
+from pathlib import Path
+
+import pytest
+
+from correlate.campaign.parameters import Parameter
+from correlate.campaign.rewriting import rewritten
+from correlate.web import edits, folder
+from correlate.web.desk import Desk
+from correlate.web.rocket_edits import as_blocks
+from correlate.web.track import Track
+from solver.hardware.rocket.cylinder import Cell
+from tests import chamber
+from tests.campaigns import CHAIN, changed, refusal, write
+
+CONFIGS = sorted((Path(__file__).parents[3] / "configs").glob("*.yaml"))
+SHARED = changed(
+    chamber.CAMPAIGN,
+    "log: {file",
+    "log: &log {file",
+    "limits:",
+    "  10: &steady\n    log: *log\n    inputs: {heater: 1}\n  merged: {<<: *steady}\n"
+    "  bare: {log: run.csv, inputs: {heater: 1}}\nlimits:",
+)
+
+
+def desk_of(home, text):
+    return Desk(write(home, text, run=chamber.log(1)), False)
+
+
+@pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
+def test_an_edit_changes_only_its_own_words(path):
+    text = path.read_text(encoding="utf-8")
+    assert rewritten(text, path, lambda content: content.update(format=7)) == changed(
+        text, "\nformat: 1", "\nformat: 7"
+    )
+
+
+def test_windows_line_ends_and_deep_indents_are_kept(tmp_path):
+    text = "".join(" " * (len(line) - len(line.lstrip())) + line + "\r\n" for line in CHAIN.splitlines())
+    (tmp_path / "campaign.yaml").write_bytes(text.encode())
+    desk = Desk(tmp_path / "campaign.yaml", False)
+    desk.edit(edits.set_parameters({"g1": 0.25}))
+    assert desk.path.read_bytes().decode() == changed(text, "value: 1.0", "value: 0.25")
+    desk.edit(edits.add_case("new", {"inputs": {"heater": 1, "t_plate": 0}}))
+    assert list(Desk(desk.path, False).campaign().cases) == ["hot", "cold", "new"]
+    assert b"# the bolts\r\n" in desk.path.read_bytes()
+
+
+@pytest.mark.parametrize("name", ["start", "10", "merged", "bare"])
+def test_a_mask_goes_to_its_own_case_despite_aliases(tmp_path, name):
+    desk = desk_of(tmp_path, SHARED)
+    for start in (60, 600):
+        desk.edit(edits.add_mask([name], {"start": start, "end": start + 60}))
+    masked = [case.name for case in desk.campaign().cases.values() if case.window.masks]
+    assert masked == [name]
+    desk.edit(edits.remove_mask(name, 0))
+    assert [mask.start for mask in desk.campaign().cases[name].window.masks] == [600]
+
+
+def test_the_first_sensor_keeps_those_that_were_named_like_nodes(tmp_path):
+    desk = Desk(
+        write(
+            tmp_path,
+            CHAIN.split("cases:")[0] + "cases:\n  a: {log: run.csv, inputs: {heater: 1, t_plate: 0}}\n",
+            run="time,box,TC9\n0,30,25\n60,30,25\n",
+        ),
+        False,
+    )
+    desk.edit(edits.map_sensor("TC9", ["bracket"]))
+    assert {m.sensor.name: m.sensor.nodes for m in desk.campaign().cases["a"].measurements} == {
+        "box": ("box",),
+        "TC9": ("bracket",),
+    }
+    desk.edit(edits.switch(["TC9"], False))
+    desk.edit(edits.map_sensor("TC9", []))
+    assert "TC9" not in desk.text()
+
+
+def test_nothing_is_lost_to_a_bad_edit_or_to_another_editor(tmp_path):
+    desk = desk_of(tmp_path, chamber.CAMPAIGN)
+    assert "did you mean 'box'" in str(refusal(lambda: desk.edit(edits.map_sensor("TC1", ["boxx"]))))
+    assert "already" in str(refusal(lambda: desk.edit(edits.add_case("start", {}))))
+    assert desk.text() == chamber.CAMPAIGN
+    desk.edit(edits.set_parameters({"g1": 2}))
+    desk.path.write_text(theirs := desk.text() + "# a colleague's line\n")
+    assert "changed elsewhere" in str(refusal(desk.undo))
+    desk.edit(edits.set_parameters({"g1": 3}))
+    desk.undo()
+    assert desk.text() == theirs
+
+
+def test_an_upload_gets_a_harmless_name_and_overwrites_nothing(tmp_path):
+    names = ["../../run.csv", "C:\\logs\\run.csv", "run.csv", "nul.csv", ".hidden<b>.csv"]
+    stored = [
+        folder.store(tmp_path, name, content) for name, content in zip(names, [b"a", b"b", b"a", b"", b""], strict=True)
+    ]
+    assert [path.name for path in stored] == ["run.csv", "run-2.csv", "run.csv", "_nul.csv", "hidden_b_.csv"]
+    assert stored[0].read_bytes() == b"a"
+
+
+def test_cells_are_written_as_few_blocks():
+    block = {Cell(*cell) for cell in itertools.product([0, 1], [0, 1, 2, 7], [2, 3])}
+    assert as_blocks(block) == [{"sectors": ["1-3", 8], "rings": "1-2", "levels": "3-4"}]
+    assert as_blocks(block | {Cell(2, 4, 0)})[1] == {"sectors": 5, "rings": 3, "levels": 1}
+
+
+@pytest.mark.parametrize(
+    "bounds", [(0.02, 0, 10, False), (1, 0.1, 10, True), (0.8, 0.799, 0.801, False), (0, 0, 1, False)]
+)
+def test_a_slider_spans_the_bounds_and_holds_the_start(bounds):
+    track = Track(Parameter("p", *bounds))
+    assert (track.value(0), track.value(1)) == bounds[1:3]
+    assert track.value(track.position(bounds[0])) == pytest.approx(bounds[0])

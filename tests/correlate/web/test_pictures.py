@@ -1,0 +1,71 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import correlate
+from correlate.web.figures.network import network_figure
+from correlate.web.figures.solids import solids_of
+from correlate.web.graph import MOST_GROUPS, Graph
+from correlate.web.preview import Preview
+from correlate.web.states import States
+from tests import chamber
+from tests.campaigns import CHAIN, campaign, changed
+
+CONFIGS = Path(__file__).parents[3] / "configs"
+
+
+def states(loaded):
+    return States(loaded, next(iter(loaded.cases.values())))
+
+
+def test_the_graph_has_the_closed_forms_flows_and_residuals(tmp_path):
+    graph = Graph(states(campaign(tmp_path, changed(CHAIN, "from: bracket, to: plate", "from: plate, to: bracket"))))
+    flows = {(a, b): heat for a, b, _, heat in graph.flows(0).itertuples(index=False)}
+    assert flows == pytest.approx({("box", "bracket"): 10, ("bracket", "plate"): 10})
+    assert graph.nodes(0)["residual"].dropna().to_dict() == pytest.approx({"box": 60 - 65, "bracket": 50 - 45})
+
+
+def test_a_transients_flows_are_those_of_the_instant(tmp_path):
+    solved = states(campaign(tmp_path, changed(chamber.CAMPAIGN, "value: 1.0", "value: 0.5"), run=chamber.log(1)))
+    assert solved.times[60] == 900
+    assert solved.flows(60)[1] == pytest.approx(0.4 * (chamber.box(900) - 20), abs=2e-3)
+    assert solved.residuals(60)[0] == pytest.approx(0, abs=2e-3)
+
+
+def test_numbered_nodes_are_grouped_and_their_heat_is_conserved(tmp_path):
+    nodes = "name,power,boundary\n0,,20\n" + "".join(f"{k},{7 * (k == 300)},\n" for k in range(1, 301))
+    couplings = "from,to,kind,value\n" + "".join(f"{k},{k + 1},conductive,50\n" for k in range(300))
+    loaded = campaign(tmp_path, "format: 1\nmodel: {nodes: n.csv, couplings: c.csv}", n=nodes, c=couplings)
+    graph = Graph(states(loaded))
+    assert graph.nodes(0)["count"].sum() == 301
+    assert list(graph.flows(0)["heat"]) == pytest.approx([7] * 6)
+
+
+def test_a_lone_node_can_be_drawn(tmp_path):
+    graph = Graph(states(campaign(tmp_path, "format: 1\nmodel: {nodes: [{name: a, boundary: 5}]}")))
+    assert network_figure(graph.nodes(0), graph.flows(0), "degC", (0, 9))["data"][-1]["text"] == ["a"]
+
+
+def test_hold_down_is_grouped_by_its_parts_and_previewed_at_its_fitness():
+    loaded = correlate.load(CONFIGS / "hold-down.yaml")
+    groups = Graph(states(loaded)).nodes(0)
+    assert len(groups) <= MOST_GROUPS
+    assert groups.loc["bracket", "count"] == 4
+    curves = Preview(loaded).at({name: parameter.value for name, parameter in loaded.parameters.items()})
+    assert curves.fitness == pytest.approx(np.sqrt(np.mean(correlate.solve(loaded).cases["fitness"] ** 2)))
+
+
+def test_a_mesh_is_coloured_by_its_own_field():
+    solved = states(correlate.load(CONFIGS / "nafems-t4.yaml"))
+    (solid,) = solids_of(solved.model)
+    values, points = solid.values(solved.temperatures[0]).ravel(), solid.corners.reshape(-1, 3)
+    assert values[points[:, 1] == 0] == pytest.approx(100)
+    assert values[np.argmin(np.linalg.norm(points - [0.6, 0.2, 0], axis=1))] == pytest.approx(18.3, abs=0.3)  # NAFEMS
+
+
+def test_surfaces_are_coloured_by_their_nodes():
+    solved = states(correlate.load(CONFIGS / "facing-plates.yaml"))
+    solids, hottest = solids_of(solved.model), solved.temperatures[0, ~solved.model.nodes.auxiliary].max()
+    assert len(solids) >= 2
+    assert max(solid.values(solved.temperatures[0]).max() for solid in solids) == hottest

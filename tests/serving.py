@@ -1,0 +1,103 @@
+"""Starting `correlate serve`, and using its page as a person would."""
+
+import subprocess
+import sys
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+from playwright.sync_api import Page, expect
+
+
+@dataclass
+class Server:
+    address: str
+    folder: Path
+    errors: Path
+
+    @property
+    def base(self):
+        return self.address.split("/?")[0]
+
+    @property
+    def port(self):
+        return urlsplit(self.address).port
+
+    @property
+    def token(self):
+        return self.address.split("token=")[1]
+
+
+@contextmanager
+def served(folder, *flags):
+    errors = folder.parent / "errors.txt"
+    command = [sys.executable, "-m", "correlate", "serve", folder, "--port", "0", *flags]
+    with errors.open("w") as file, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=file, text=True) as process:
+        try:
+            address = process.stdout.readline().strip()
+            assert address.startswith("http://127.0.0.1:"), errors.read_text()
+            yield Server(address, folder, errors)
+        finally:
+            process.terminate()
+
+
+@dataclass
+class Visit:
+    page: Page
+    server: Server
+    folder: Path
+
+    def open(self, view, file="campaign.yaml"):
+        query = urlencode({"file": f"{self.folder.name}/{file}", "view": view})
+        self.page.goto(f"{self.server.base}/campaign?{query}")
+
+    def tab(self, name):
+        self.page.get_by_role("tab", name=name).click()
+
+    def click(self, name):
+        self.page.get_by_role("button", name=name, exact=True).first.click()
+
+    def choose(self, label, option):
+        self.page.get_by_label(label, exact=True).first.click()
+        self.page.get_by_role("option", name=option).first.click()
+
+    def type(self, label, text):
+        self.page.get_by_label(label, exact=True).fill(text)
+        self.page.keyboard.press("Tab")
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def upload(self, name, content):
+        self.page.wait_for_function("window.did_handshake")
+        self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
+
+    def download(self, name):
+        with self.page.expect_download() as download:
+            self.click(name)
+        return Path(download.value.path())
+
+    def plotted(self, expression):
+        """Waits until this is true of a figure's `data`, and gives its value."""
+        found = f"plot => {{ const data = plot.data; try {{ return {expression} }} catch {{}} }}"
+        script = f"[...document.querySelectorAll('.js-plotly-plot')].map({found}).find(Boolean)"
+        return self.page.wait_for_function(f"() => {script}").json_value()
+
+    def drag(self, start, end):
+        """Across the plot, between these shares of its width."""
+        self.plotted("data.length")
+        box = self.page.locator(".nsewdrag").first.bounding_box()
+        self.page.mouse.move(box["x"] + start * box["width"], box["y"] + 60)
+        self.page.mouse.down()
+        self.page.mouse.move(box["x"] + end * box["width"], box["y"] + 70, steps=3)
+        self.page.mouse.up()
+        expect(self.page.get_by_label("From", exact=True)).not_to_have_value("")
+
+    def saved(self, text, there=True):
+        """Waits for this in the campaign file."""
+        for _ in range(1800):
+            if (text in (self.folder / "campaign.yaml").read_text(encoding="utf-8")) == there:
+                return
+            self.page.wait_for_timeout(50)
+        raise AssertionError(f"{text!r} was not {'saved' if there else 'removed'}")
