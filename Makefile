@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint installed bench
 
 demo: .venv/installed
 	$(BIN)/correlate fit configs/hold-down.yaml --out out/hold-down
@@ -13,6 +13,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+installed:
+	$(PYTHON) tests/try_installed.py
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
