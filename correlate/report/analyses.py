@@ -43,7 +43,10 @@ def page_of(outcome: Outcome) -> str:
         Bullets(campaign.waivers, "Waivers: this result holds only with these", "caution"),
         Bullets(outcome.warnings, "Warnings", "caution"),
     ]
-    return render_page(campaign.title, layout.sections(outcome), subtitle=layout.title, lead=lead)
+    sections = layout.sections(outcome)
+    if len(sections) == 1:
+        lead, sections = [*lead, *sections[0].blocks], []
+    return render_page(campaign.title, sections, subtitle=layout.title, lead=lead)
 
 
 def section_of(analysis: Named) -> Section:

@@ -57,7 +57,10 @@ def diagnosis_lead(diagnosis: Diagnosis) -> list[Block]:
     figures += [("Faults screened", f"{sum(diagnosis.screened.values()):,}")]
     word = f"{groups} fault{'s' * (groups > 1)}" if groups else "Nothing significant"
     tone: Tone = "bad" if groups else "caution" if diagnosis.notes else "good"
-    return [Verdict(word, f"{text[0].upper()}{text[1:]}.", tone, figures), Bullets(diagnosis.findings, "Findings")]
+    return [
+        Verdict(word, f"{text[0].upper()}{text[1:].replace(' -> ', ' → ')}.", tone, figures),
+        Bullets(diagnosis.findings, "Findings"),
+    ]
 
 
 def _suspects(diagnosis: Diagnosis) -> list[Block]:
@@ -65,7 +68,7 @@ def _suspects(diagnosis: Diagnosis) -> list[Block]:
     blocks: list[Block] = []
     if len(suspects):
         rows = [
-            (s.group, s.kind, s.text, _interval(s), s.fitness, f"{s.probability:.0%}", f"{max(s.p_value, 1e-99):.1g}")
+            (s.group, s.kind, s.text, _interval(s), s.fitness, f"{s.probability:.0%}", _chance(s.p_value))
             for s in suspects.itertuples()
         ]
         caption = (
@@ -79,9 +82,7 @@ def _suspects(diagnosis: Diagnosis) -> list[Block]:
         caption = "The fitness that a refit gives with each fault put right, and the other groups' first suspects too."
         blocks.append(Picture(_bars(diagnosis), caption))
     if len(others):
-        summary = (
-            "Explanations that fit clearly worse" if len(suspects) else "The best leads, which noise could explain"
-        )
+        summary = "Less likely explanations" if len(suspects) else "The best leads, which noise could explain"
         rest = [(other.kind, other.text, other.fitness) for other in others.itertuples()]
         blocks.append(Details(summary, [Table(["Kind", "Fault", "Fitness, K"], rest)]))
     return blocks
@@ -95,6 +96,10 @@ def _tried(diagnosis: Diagnosis) -> list[Block]:
     )
     tried = Table(["Possible fault", "Number"], [(FORMS[form], count) for form, count in diagnosis.screened.items()])
     return [method, tried]
+
+
+def _chance(p: float) -> str:
+    return f"{p:.1g}" if p > 1e-6 else "< 1e-06"
 
 
 def _interval(suspect: Any) -> str:

@@ -99,10 +99,10 @@ def _draw(
 
 def _mark(panels: Any, views: Sequence[View], pictures: Sequence[Raster], positions: Floats, label: str) -> None:
     """At the nearest of its positions in each view that shows one, or else hollow in all."""
-    seen = [np.atleast_2d(positions) @ view.axes.T for view in views]
+    seen = [list(np.atleast_2d(positions) @ view.axes.T) for view in views]
     shown = [[at for at in points if picture.shows(*at)] for points, picture in zip(seen, pictures, strict=True)]
     for axes, points in zip(panels, shown if any(shown) else seen, strict=True):
-        if len(points):
+        if points:
             x, y, _ = max(points, key=lambda point: point[2])
             axes.plot(x, y, "o", ms=4, color=INK, mfc=INK if any(shown) else "white", clip_on=False)
             axes.annotate(label, (x, y), (4, 4), textcoords="offset points", fontsize=7, bbox=_LABEL)

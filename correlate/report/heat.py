@@ -11,6 +11,7 @@ from correlate.analysis.mesh_flows import by_parts
 from correlate.problem.objective import Objective
 from correlate.problem.runners import FAILURES
 from correlate.report.grid import Grid, decimals_for
+from correlate.report.node_names import NodeNames
 from correlate.report.page import Block, Heading, Paragraph, Section, number
 from correlate.report.readings import case_label
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS
@@ -33,7 +34,9 @@ def heat_section(result: Calibration, objective: Objective) -> Section:
     if len(steady) < len(flows):
         text = "A transient's figures are means over its span, from evenly spaced samples of its solution."
         blocks.append(Paragraph(text, "muted"))
-    return Section("Heat flows", [*blocks, *_balance(flows, steady), *_routes(flows)] if flows else blocks)
+    return Section(
+        "Heat flows", [*blocks, *_balance(flows, steady), *_routes(flows, NodeNames(campaign))] if flows else blocks
+    )
 
 
 def _grid(watts: pd.DataFrame) -> Grid:
@@ -61,7 +64,7 @@ def _balance(flows: dict[str, Flows], steady: list[str]) -> list[Block]:
     return [Heading("Energy balance"), Paragraph(text, "muted"), _grid(table)]
 
 
-def _routes(flows: dict[str, Flows]) -> list[Block]:
+def _routes(flows: dict[str, Flows], nodes: NodeNames) -> list[Block]:
     """Each case in turn names its next largest, so that a case of little power is not crowded out."""
     chosen: dict[Route, None] = {}
     for rank in zip_longest(*(case.largest(MOST_ROUTES) for case in flows.values())):
@@ -70,7 +73,9 @@ def _routes(flows: dict[str, Flows]) -> list[Block]:
                 chosen[source, target, kind] = None
     if not chosen:
         return []
-    names = [f"{source} → {target}, {COUPLING_KINDS[kind]}" for source, target, kind in chosen]
+    names = [
+        f"{nodes.shown(source)} → {nodes.shown(target)}, {COUPLING_KINDS[kind]}" for source, target, kind in chosen
+    ]
     table = pd.DataFrame({name: case.along(chosen) for name, case in flows.items()}, names)
     table = table.iloc[np.argsort(-table.abs().max(axis=1).to_numpy(), kind="stable")]
     text = "In W, positive along the arrow. Couplings in parallel are added up."

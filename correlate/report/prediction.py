@@ -4,6 +4,7 @@ import pandas as pd
 
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.report import prediction_pictures as pictures
+from correlate.report.node_names import NodeNames
 from correlate.report.page import (
     Block,
     Bullets,
@@ -23,12 +24,13 @@ _TONES: dict[str, Tone] = {"within": "good", "at risk": "caution", "exceeded": "
 
 
 def prediction_sections(prediction: Prediction) -> list[Section]:
+    names = NodeNames(prediction.campaign)
     return [
         Section("Basis of the prediction", _basis(prediction)),
-        Section("Margins", _margins(prediction)),
-        Section("Predicted temperatures", _temperatures(prediction)),
+        Section("Margins", _margins(prediction, names)),
+        Section("Predicted temperatures", _temperatures(prediction, names)),
         Section("Bands against validation cases", _validation(prediction)),
-        Section("Nodes without a sensor", _estimates(prediction)),
+        Section("Nodes without a sensor", _estimates(prediction, names)),
     ]
 
 
@@ -40,7 +42,8 @@ def prediction_lead(prediction: Prediction) -> list[Block]:
     worst, statuses = prediction.margins.iloc[0], set(prediction.margins["status"])
     status = next(status for status in reversed(_TONES) if status in statuses)
     word = {"within": "Within limits", "at risk": "At risk", "exceeded": "Limit exceeded"}[status]
-    text = f"The least margin is that of {worst['name']} to its {worst['side']}, in {worst['case']}."
+    name = NodeNames(prediction.campaign).shown(worst["name"])
+    text = f"The least margin is that of {name} to its {worst['side']}, in the case '{worst['case']}'."
     figures = [("Margin", f"{worst['margin']:.1f} K"), ("With the 95% band", f"{worst['band_margin']:.1f} K")]
     return [Verdict(word, text, _TONES[status], figures)]
 
@@ -67,18 +70,25 @@ def _basis(prediction: Prediction) -> list[Block]:
     ]
 
 
-def _caption(table: pd.DataFrame, which: str, file: str) -> str:
-    return f"The {MOST_ROWS} {which} of {len(table):,}; {file} has all." if len(table) > MOST_ROWS else ""
+def _caption(shown: int, count: int, which: str, file: str) -> str:
+    return f"The {shown} {which} of {count:,}; {file} has all." if count > shown else ""
 
 
 def _fixed(*values: float) -> list[str]:
     return [f"{value:.2f}" for value in values]
 
 
-def _margins(prediction: Prediction) -> list[Block]:
-    margins, unit = prediction.margins, DEGREES[prediction.campaign.unit]
+def _tightest(margins: pd.DataFrame, names: NodeNames) -> pd.DataFrame:
+    """With one node for each limit on a mesh."""
+    repeated = margins.assign(name=names.parts(margins["name"])).duplicated(["case", "kind", "name", "side", "limit"])
+    return margins[~repeated]
+
+
+def _margins(prediction: Prediction, names: NodeNames) -> list[Block]:
+    margins, unit = _tightest(prediction.margins, names), DEGREES[prediction.campaign.unit]
     if margins.empty:
         return []
+    margins = margins.assign(name=margins["name"].map(names.shown))
     rows = [
         (
             m.case,
@@ -90,28 +100,47 @@ def _margins(prediction: Prediction) -> list[Block]:
         for m in margins.head(MOST_ROWS).itertuples()
     ]
     headings = ["Case", "Name", "Side", f"Limit, {unit}", f"Predicted, {unit}", "Margin, K", "With band, K", "Status"]
-    return [pictures.margins(margins), Table(headings, rows, _caption(margins, "smallest", "margins.csv"))]
+    caption = _caption(len(rows), len(prediction.margins), "smallest", "margins.csv")
+    return [pictures.margins(margins.drop_duplicates(["case", "kind", "name"])), Table(headings, rows, caption)]
 
 
-def _temperatures(prediction: Prediction) -> list[Block]:
+def _ends(table: pd.DataFrame, low: str, high: str, names: NodeNames) -> list[str]:
+    """Its nodes, but of a mesh only the coldest and the hottest."""
+    parts = table.groupby(names.parts(table["node"]), sort=False)
+    return [*table["node"][parts[low].idxmin()], *table["node"][parts[high].idxmax()]]
+
+
+def _temperatures(prediction: Prediction, names: NodeNames) -> list[Block]:
     blocks: list[Block] = []
-    unit = DEGREES[prediction.campaign.unit]
+    unit, margins = DEGREES[prediction.campaign.unit], _tightest(prediction.margins, names)
     for case, extremes in prediction.extremes.groupby("case", sort=False):
-        limits = prediction.margins[(prediction.margins["case"] == case) & (prediction.margins["kind"] == "node")]
-        boundaries = prediction.campaign.cases[case].model.nodes
-        widest = extremes[~extremes["node"].isin(boundaries.name[boundaries.boundary.given])]
-        order = list(dict.fromkeys([*limits["name"], *widest.sort_values("width", ascending=False)["node"]]))
-        order = order or list(extremes["node"])
-        own = prediction.temperatures[prediction.temperatures["case"] == case]
+        limits, nodes = margins.query("case == @case and kind == 'node'"), prediction.campaign.cases[case].model.nodes
+        free = extremes[~extremes["node"].isin(nodes.name[nodes.boundary.given])]
+        widest = free[free["node"].isin(_ends(free, "min", "max", names))].sort_values("width", ascending=False)
+        order = list(dict.fromkeys([*limits["name"], *widest["node"]]) or extremes["node"])[:MOST_ROWS]
+        own = prediction.temperatures.query("case == @case and node in @order")
         central = ["min", "max"] if own["time"].notna().any() else ["max"]
-        listed = extremes.set_index("node").loc[order[:MOST_ROWS]]
-        rows = [(name, *_fixed(*row[["low", *central, "high"]]), row["mostly"]) for name, row in listed.iterrows()]
+        rows = [
+            (names.shown(name), *_fixed(*row[["low", *central, "high"]]), row["mostly"])
+            for name, row in extremes.set_index("node").loc[order].iterrows()
+        ]
         headings = ["Node", "Low", *(["Coldest", "Hottest"] if central[1:] else ["Predicted"]), "High", "Mostly from"]
-        table = Table(
-            headings, rows, f"In {unit}. {_caption(widest, 'most critical or least certain', 'prediction.csv')}"
-        )
-        blocks += [Heading(case), pictures.bands(own, order, limits, unit), Details("As a table", [table])]
+        caption = f"In {unit}. {_caption(len(rows), len(free), 'most critical or least certain', 'prediction.csv')}"
+        own, limits = own.assign(node=own["node"].map(names.shown)), limits.assign(name=limits["name"].map(names.shown))
+        picture = pictures.bands(own, [row[0] for row in rows], limits, unit)
+        tables = [Table(headings, rows, caption), _sensors(prediction.sensors.query("case == @case"), len(central) > 1)]
+        blocks += [Heading(case), picture, Details("As tables, with the sensors", tables)]
     return blocks
+
+
+def _sensors(readings: pd.DataFrame, is_transient: bool) -> Table:
+    central = {"Least": ("value", "min"), "Most": ("value", "max")} if is_transient else {"Predicted": ("value", "max")}
+    table = readings.groupby(["sensor", "unit"], sort=False).agg(Low=("low", "min"), **central, High=("high", "max"))
+    units = DEGREES | {"1": "duty"}
+    rows = [(name, units.get(unit, unit), *_fixed(*row)) for (name, unit), row in table.head(MOST_ROWS).iterrows()]
+    return Table(
+        ["Sensor", "Unit", *table.columns], rows, _caption(len(rows), len(table), "first", "predicted_sensors.csv")
+    )
 
 
 def _validation(prediction: Prediction) -> list[Block]:
@@ -126,7 +155,7 @@ def _validation(prediction: Prediction) -> list[Block]:
     return blocks
 
 
-def _estimates(prediction: Prediction) -> list[Block]:
+def _estimates(prediction: Prediction, names: NodeNames) -> list[Block]:
     checks = prediction.checks.query("check == 'left out'")
     if checks.empty:
         return []
@@ -143,5 +172,7 @@ def _estimates(prediction: Prediction) -> list[Block]:
         nodes = prediction.campaign.cases[case].model.nodes
         hidden = own[~own["node"].isin([*nodes.name[nodes.boundary.given], *own["node"][own["sensed"]]])]
         if len(hidden):
+            hidden = hidden[hidden["node"].isin(_ends(hidden, "estimate", "estimate", names))]
+            hidden = hidden.assign(node=hidden["node"].map(names.shown))
             blocks += [Heading(case), pictures.estimates(hidden, DEGREES[prediction.campaign.unit])]
     return blocks

@@ -74,10 +74,12 @@ def effect_map(study: Sensitivity) -> Picture:
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     for (row, column), value in np.ndenumerate(table.to_numpy()) if table.shape[1] <= 14 else ():
-        colour = "white" if abs(value) > top / 3 else INK
+        colour = "white" if abs(norm(value) - 0.5) > 0.36 else INK
         text = "" if abs(value) < 0.005 else f"{value:.2f}" if abs(value) < 1 else number(value, 2)
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
-    figure.colorbar(mesh, label="K across the range", format="%g", aspect=30)
+    figure.colorbar(
+        mesh, label="K across the range", ticks=np.outer([-1, 0, 1], 10 ** np.floor(np.log10(top))).ravel(), format="%g"
+    )
     caption = "The slope at the nominal values, times each parameter's range. In a transient, the largest over time."
     return Picture(figure, caption + (" Only the sensors that move most." if len(table) < len(effects) else ""))
 

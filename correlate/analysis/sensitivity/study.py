@@ -25,7 +25,7 @@ from correlate.problem.space import Space
 def study_sensitivity(campaign: Campaign, options: dict[str, Any], execution: Execution) -> Sensitivity:
     """`options` are those of `correlate.sensitivity`."""
     study, method = _study(campaign, options["cases"], options["sigma"]), METHODS.get(options["method"])
-    sampler = method and method(len(campaign.parameters), options["samples"], options["seed"])
+    sampler = method(len(campaign.parameters), options["samples"], options["seed"]) if method else None
     wanted = [options[key] for key in ("sensors", "phases", "candidates", "keep")]
     with threadpool_limits(1):
         plan = design(study, *wanted) if options["sensors"] or options["phases"] else None

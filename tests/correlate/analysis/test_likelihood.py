@@ -124,8 +124,8 @@ def test_the_posterior_depends_on_its_seed_alone(fitted, monkeypatch):
 
 
 def test_an_interrupted_chain_is_kept(fitted):
-    def stop(done, _):
-        if done == 20:
+    def stop(progress):
+        if progress.done == 20:
             raise KeyboardInterrupt
 
     found = posterior(fitted(), jobs=1, progress=stop)

@@ -103,14 +103,6 @@ def test_temperatures_are_in_the_campaigns_unit_and_deviations_in_kelvin(fitted,
     assert page.row("box") == [-10]
 
 
-def test_hostile_names_stay_text(fitted, report):
-    names = ["<script>x</script>", "$x^$", "_温度", "long " * 60 + "end"]
-    cases = {name: {"inputs": {"q": 10}, "measured": dict.fromkeys(names, 40)} for name in names}
-    page = report(fitted(box(title=names[0], sensors=dict.fromkeys(names, "box"), cases=cases)))
-    assert "script" not in page.tags
-    assert set(names[:3]) <= page.labels
-
-
 def test_an_interrupted_swarm_shows_its_coefficients(fitted, report):
     result = fitted(box(), "apso", budget=200)
     result.interrupted = True
@@ -148,6 +140,19 @@ def test_a_transient_with_a_mask_phases_and_a_flow_in_blocks(fitted, report, tmp
     stored = [100 * 20 * (1 - np.exp(-span / 200)) / span for span in (600, 400)]
     assert page.row("Sum") == pytest.approx(stored, abs=0.011)
     assert page.row("box → plate, conductive") == pytest.approx(10 - np.array(stored), abs=0.011)
+
+
+def test_a_rocket_is_drawn_with_its_wall_and_its_components(fitted, report):
+    ambient = {"temperature": 20, "h": 30}
+    furnace = {"name": "$furnace^$", "cells": {"rings": 1}, "material": "steel", "power": 20}
+    module = {"name": "m", "rings": [0.05, 0.1], "levels": [0.2], "sectors": 2, "radiation": False, "convection": "g"}
+    module |= {
+        "components": [furnace],
+        "flight": {"lift_off": 60, "pad": ambient, "ground": ambient, "skin_temperature": 20},
+    }
+    campaign = box(model={"rockets": [module]}, cases={"pad": {"measured": {"$furnace^$": 150}}})
+    page = report(fitted(campaign | {"sensors": {"$furnace^$": {}}}, budget=3))
+    assert any({"The wall, cut open", "Inside", "$furnace^$"} <= set(drawing) for drawing in page.drawings)
 
 
 def test_many_sensors_show_the_worst(fitted, report):

@@ -45,10 +45,12 @@ def test_the_users_settings_are_neither_used_nor_changed():
         assert dict(dict.items(matplotlib.rcParams)) == before
 
 
-def test_a_heavy_drawing_goes_in_as_pixels():
+@pytest.mark.parametrize(("title", "kind"), [("température", "png"), ("温度", "svg")])
+def test_a_heavy_drawing_goes_in_as_pixels_if_our_font_has_its_letters(title, kind):
     figure, axes = new_figure(1, width=1)
     axes.plot(*np.random.default_rng(0).random((2, 5000)), ".")
-    assert Picture(figure).source.startswith("data:image/png")
+    axes.set_title(title)
+    assert Picture(figure).source.startswith(f"data:image/{kind}")
 
 
 @pytest.mark.parametrize(
