@@ -19,6 +19,7 @@ from solver.model.values import Values
 
 _LITERAL = re.compile(rf"((?<![\w.]){NUMBER})")
 _BY_NAME = re.compile(r"\b(?:T|flow|duty|column)\s*\(")
+_SLOT = "__number"
 #: Shapes with fewer rows than this, or deeper than this, are parsed row by row.
 _FEW, _DEEPEST = 8, 50
 
@@ -76,9 +77,9 @@ def _row_by_row(texts: Sequence[str], rows: Ints) -> Values:
 def _at_once(shape: str, numbers: Floats) -> Values | None:
     if not shape:
         return Values.scaled(np.full(numbers.shape[1], np.nan))
-    if _BY_NAME.search(shape):  # digits in a node's name are not numbers
+    if _BY_NAME.search(shape) or _SLOT in shape:  # digits in a node's name are not numbers
         return None
-    slots = [f"__number{k}" for k in range(len(numbers))]
+    slots = [f"{_SLOT}{k}" for k in range(len(numbers))]
     try:
         template = parse("".join(f"{a} {b} " for a, b in zip(shape.split("\1"), [*slots, ""], strict=True)))
     except ModelError:
@@ -101,7 +102,8 @@ def _factor(part: Expr, slots: list[str], numbers: Floats) -> tuple[Floats, Expr
         return np.ones(numbers.shape[1]), part
     if used.issubset(slots) and not part.uses & (STATEFUL | mask(Op.CALL)):
         tape = Tape([part], slots, {})
-        return tape.load(numbers)[tape.roots[0]], ONE
+        registers = tape.load(numbers)
+        return (registers[tape.roots[0]], ONE) if np.isfinite(registers).all() else None
     if part.op not in (Op.MULTIPLY, Op.DIVIDE) or len(used) > 50:
         return None
     left, right = (_factor(argument, slots, numbers) for argument in part.args)
