@@ -127,10 +127,11 @@ class Interpreter(Effects):
         if any(isinstance(inner, Other) and inner.kind == "return" for inner in every(loop.body)):
             raise UntranslatableError("a RETURN from within a loop has no translation")
         self._refuse_too_many(int(turns) * len(loop.body))
-        self.assign(key, Value(number(first)))
+        whole = float(first).is_integer() and float(stride).is_integer()
+        self.assign(key, Value(number(first), whole))
         for turn in range(1, int(turns) + 1):
             self._block(loop.body)
-            self.assign(key, Value(number(first + turn * stride)))
+            self.assign(key, Value(number(first + turn * stride), whole))
 
     def _call(self, call: Call) -> None:
         routine = self.deck.program.routines.get(call.name)
