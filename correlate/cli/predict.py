@@ -60,6 +60,7 @@ def predict(
             cluster=cluster,
             progress=update,
         )
+    terminal.warn(warning for warning in prediction.warnings if warning not in campaign.warnings)
     summarise(prediction)
     terminal.wrote(prediction.save(folder))
     if prediction.unsolved:

@@ -145,6 +145,10 @@ def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) 
     covariance = np.array(spread["matrix"], float)[np.ix_(kept, kept)] * np.outer(scale, scale)
     if not (np.isfinite(covariance).all() and np.all(np.diag(covariance) > 0) and np.isfinite(values).all()):
         raise ValueError
+    if np.any(np.minimum(values, low)[log] <= 0) or any(
+        not 0 <= group["determined"] < len(group["parameters"]) for group in uncertainty["combinations"]
+    ):
+        raise ValueError
     groups, notes = [], _remarks(campaign, content, present)
     for combination in uncertainty["combinations"]:
         if set(members := combination["parameters"]) <= set(names):

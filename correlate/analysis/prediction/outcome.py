@@ -118,6 +118,14 @@ class Prediction(Outcome):
         return found + self.notes
 
     @property
+    def warnings(self) -> list[str]:
+        """With those of a fit that was made for it, which nobody has seen yet."""
+        unseen = (
+            self.result.warnings if self.source == "fit" and self.result and not isinstance(self.result, Path) else []
+        )
+        return list(dict.fromkeys([*self.campaign.warnings, *unseen]))
+
+    @property
     def inputs(self) -> list[Path]:
         return [*self.campaign.hashes, *([self.result] if isinstance(self.result, Path) else [])]
 

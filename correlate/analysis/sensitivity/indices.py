@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from correlate.analysis.uncertainty import Z95
-from correlate.errors import require_extra
+from correlate.analysis.views import MOST_NUMBERS
+from correlate.errors import InputError, require_extra
 from solver.arrays import Floats
 
 RESAMPLES = 100
+#: Of each case. Drawing a larger sample would itself take minutes.
+MOST_SOLVES = 2_000_000
 #: A reading that varies by less than this, in K, is constant: the solvers are no more exact.
 CONSTANT = 1e-6
 
@@ -24,7 +27,9 @@ class Method(ABC):
 
     def __init__(self, size: int, samples: int | None, seed: int) -> None:
         self.size, self.seed = size, seed
-        self.points = self._sample(samples or self.samples)
+        if (count := samples or self.samples) * (size + 2) > min(MOST_SOLVES, MOST_NUMBERS // size):
+            raise InputError(f"{count:,} samples of {size} parameters are too many to solve and hold; take fewer")
+        self.points = self._sample(count)
 
     @property
     def _problem(self) -> dict[str, Any]:

@@ -43,9 +43,30 @@ def test_a_result_serves_another_file_as_a_fit_serves_its_own(tmp_path):
     assert band(predict(correlate.load(other.path, {"g": 4}), first.result)) == pytest.approx([5, 5, 5])
     with pytest.raises(correlate.InputError, match="none of the result's parameters: g"):
         predict(box(tmp_path, {}, {"flight": FLIGHT}, [coupling("box", "sink", 1)]), first.result)
-    (tmp_path / "result.json").write_text('{"format": 1, "parameters": {}}', encoding="utf-8")
-    with pytest.raises(correlate.InputError, match="run the fit again"):
-        predict(other, tmp_path)
+    damaged = first.result.to_dict()
+    damaged["uncertainty"]["combinations"] = [{"parameters": ["g"], "determined": 7}]
+    for content in ({"format": 1, "parameters": {}}, damaged):
+        (tmp_path / "result.json").write_text(json.dumps(content, default=float), encoding="utf-8")
+        with pytest.raises(correlate.InputError, match="run the fit again"):
+            predict(other, tmp_path)
+
+
+def test_a_fit_that_is_made_first_gives_its_warnings_and_its_interruption(tmp_path):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    campaign = box(tmp_path, {"g": tuned(1)}, {"test": TEST, "flight": FLIGHT})
+    for analysis in (predict, correlate.diagnose):
+        assert any("budget ran out" in warning for warning in analysis(campaign, budget=2, jobs=1).warnings)
+        with pytest.raises(KeyboardInterrupt):
+            analysis(campaign, jobs=1, progress=stop)
+
+
+def test_an_estimator_passes_over_a_missing_reading_and_refuses_an_impossible_one(tmp_path):
+    estimator = correlate.Estimator(box(tmp_path, {"g": 2}, {"flight": FLIGHT}), "flight")
+    assert list(estimator.estimate({"box": 10, "sink": None}).left_out["sensor"]) == ["box"]
+    with pytest.raises(correlate.InputError, match="below absolute zero"):
+        estimator.estimate({"box": -999})
 
 
 @pytest.mark.parametrize("samples", [None, 2000])

@@ -164,6 +164,9 @@ def test_a_large_model_without_sensors_shows_the_nodes_that_move_most(tmp_path, 
         ({"cases": ["heat7"]}, "no case 'heat7'"),
         ({"method": "sobel"}, "did you mean 'sobol'"),
         ({"sigma": 0}, "above 0"),
+        ({"sensors": 1.5}, "a whole number"),
+        ({"samples": 8}, "morris and sobol"),
+        ({"method": "morris", "samples": 10**10}, "too many"),
     ],
 )
 def test_bad_options_are_refused(tmp_path, options, words):
