@@ -70,13 +70,6 @@ class Steadiness:
         return Plateau(start, end, float(self.drifts[first : last + 1].min()), means)
 
 
-def find_plateaus(
-    log: Log, columns: Sequence[str] | None = None, drift: float = 0.1, over: float = 7200.0
-) -> list[Plateau]:
-    """Where no column drifts by over `drift` K in `over` s. By default, those of sound temperatures."""
-    return Steadiness(log, columns, over).plateaus(drift)
-
-
 def _sound(log: Log, faults: list[Finding]) -> list[Channel]:
     """The temperatures, without those that are broken for much of the log."""
     broken = {

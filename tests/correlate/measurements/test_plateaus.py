@@ -6,7 +6,7 @@ from ruamel.yaml import YAML
 from scipy.stats import linregress
 
 from correlate.measurements.log import Channel, read_log
-from correlate.measurements.plateaus import as_cases, find_plateaus
+from correlate.measurements.plateaus import Steadiness, as_cases
 from correlate.measurements.summary import describe_log
 from correlate.measurements.trend import drift, drift_warning
 
@@ -27,6 +27,10 @@ def test_plateaus_start_where_the_exponential_meets_the_criterion(make, noise, e
     assert [first.start / HOUR, second.start / HOUR - 12] == pytest.approx([settled] * 2, abs=early)
     assert 11.5 < first.end / HOUR <= 12
     assert second.temperatures == pytest.approx({"T1": 80}, abs=0.05)
+
+
+def find_plateaus(log):
+    return Steadiness(log, None, 7200).plateaus(0.1)
 
 
 def test_a_swing_is_no_plateau_and_the_summary_says_what_would_be(make):
