@@ -78,7 +78,11 @@ def effect_map(study: Sensitivity) -> Picture:
         text = "" if abs(value) < 0.005 else f"{value:.2f}" if abs(value) < 1 else number(value, 2)
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
     figure.colorbar(
-        mesh, label="K across the range", ticks=np.outer([-1, 0, 1], 10 ** np.floor(np.log10(top))).ravel(), format="%g"
+        mesh,
+        label="K across the range",
+        ticks=np.outer([-1, 0, 1], 10 ** np.floor(np.log10(top))).ravel(),
+        format="%g",
+        aspect=30,
     )
     caption = "The slope at the nominal values, times each parameter's range. In a transient, the largest over time."
     return Picture(figure, caption + (" Only the sensors that move most." if len(table) < len(effects) else ""))
