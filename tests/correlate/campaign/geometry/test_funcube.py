@@ -37,7 +37,7 @@ def rms(values):
 
 def test_the_cube_predicts_later_orbits_better_than_one_node(shared_data, tmp_path):
     shutil.copytree(shared_data / "funcube-1", tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    text = re.search(r"```text\n(format: 1\ntitle: FUNcube-1.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1]
+    text = re.search(r"```yaml\n(title: FUNcube-1.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1]
     tmp_path.chmod(0o700)
     result = fit(campaign(tmp_path, text), "lsq", jobs=1)
     log = pd.read_csv(tmp_path / "telemetry.csv")
