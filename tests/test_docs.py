@@ -1,0 +1,205 @@
+"""The manual does what it says. Each page is followed from top to bottom, in a folder with copies of the examples.
+
+sh      its `correlate` commands run, and the other lines must name something that exists
+python  runs, in one namespace for the page
+yaml    is saved if its first line is `# FILE` or `# at the end of FILE`. A whole campaign must load, and a fragment
+        must fit the schema
+diff    is applied to the file that its first line names
+"""
+
+import io
+import pkgutil
+import re
+import shlex
+import shutil
+import tomllib
+from contextlib import chdir, redirect_stdout
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import typer
+
+import correlate
+from correlate.campaign.document import Place, yaml_codec
+from correlate.campaign.schema.campaign import CampaignSection
+from correlate.campaign.validation import validate
+from correlate.cli import app, main
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+@cache
+def commands():
+    return typer.main.get_command(app).commands
+
+
+def is_endless(words):
+    return words[1] == "serve" or (words[1] == "follow" and "--once" not in words)
+
+
+def check_without_running(words):
+    match words:
+        case ["correlate", name, *arguments]:
+            commands()[name].make_context(name, arguments)
+        case ["make", *targets]:
+            assert set(targets) <= set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(encoding="utf-8"), re.M))
+        case ["python", "-m", "pip", "install", *wanted] | ["pip", "install", *wanted]:
+            project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+            for extras in re.findall(r"\[(.*?)\]", " ".join(wanted)):
+                assert set(extras.split(",")) <= set(project["optional-dependencies"])
+        case ["python", "-m", "benchmarks", *names]:
+            assert all(name == "NAME" or find_spec(f"benchmarks.{name}") for name in names)
+        case ["python", "-m", module, *_]:
+            assert find_spec(module)
+        case ["pytest", *arguments] | ["python", *arguments]:
+            assert all((ROOT / word).exists() for word in arguments if "/" in word)
+        case _:
+            pytest.fail(f"neither run nor checked: {words}")
+
+
+def run(line):
+    """What a line of a shell prints."""
+    words, printed = shlex.split(line, comments=True), io.StringIO()
+    if words and words[0] == "correlate" and not is_endless(words):
+        with redirect_stdout(printed), pytest.raises(SystemExit) as ended:
+            main(words[1:])
+        assert not ended.value.code, line
+    elif words:
+        check_without_running(words)
+    return printed.getvalue()
+
+
+def check_fragment(text):
+    """Its keys are those of a campaign, of its model, or of a case."""
+    keys, faults = yaml_codec().load(text), []
+    for whole in ({"model": {}, **keys}, {"model": keys}, {"model": {}, "cases": {"case": keys}}):
+        try:
+            validate(CampaignSection, Place(ROOT, None, whole))
+        except correlate.InputError as error:
+            faults.append(error.cause)
+    assert len(faults) < 3, faults
+
+
+def take_yaml(text):
+    if named := re.match(r"# (at the end of )?(\S+\.yaml)\n", text):
+        with Path(named[2]).open("a" if named[1] else "w", encoding="utf-8") as file:
+            file.write(text)
+    elif text.startswith("format:"):
+        Path("whole.yaml").write_text(text, encoding="utf-8")
+        correlate.load("whole.yaml")
+    else:
+        check_fragment(text)
+
+
+def apply_diff(text):
+    heading, hunks = text.split("\n", 1)
+    path = Path(heading.removeprefix("--- "))
+    content = path.read_text(encoding="utf-8")
+    for hunk in hunks.split("@@\n"):
+        old, new = ("".join(line[1:] for line in hunk.splitlines(True) if line[0] != mark) for mark in "+-")
+        assert content.count(old) == 1, old
+        content = content.replace(old, new)
+    path.write_text(content, encoding="utf-8")
+
+
+def follow(page, folder):
+    """Gives each `text` block, with what the last `sh` block before it printed."""
+    for name in ("configs", "testdata"):
+        shutil.copytree(ROOT / name, folder / name)
+    printed, quotations, namespace = "", [], {}
+    with chdir(folder):
+        for language, text in FENCED.findall(text_of(page)):
+            if language == "sh":
+                printed = "".join(map(run, text.splitlines()))
+            elif language == "python":
+                exec(compile(text, page, "exec"), namespace)
+            elif language == "text":
+                quotations.append((text, printed))
+            else:
+                {"yaml": take_yaml, "diff": apply_diff}[language](text)
+    return quotations
+
+
+def is_quoted_from(line, printed):
+    """The same words, and the same figures but for another machine's rounding."""
+    figures = pytest.approx([float(n) for n in NUMBER.findall(line)], rel=2e-3)
+    return any(
+        NUMBER.sub("#", other).split() == NUMBER.sub("#", line).split()
+        and [float(n) for n in NUMBER.findall(other)] == figures
+        for other in printed.splitlines()
+    )
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != "tutorial.md"])
+def test_the_page_runs(page, tmp_path):
+    follow(page, tmp_path)
+
+
+def test_the_tutorial_prints_what_it_quotes_and_finds_the_made_up_truth(tmp_path):
+    _sketch, *quotations = follow("tutorial.md", tmp_path)
+    assert quotations
+    for text, printed in quotations:
+        assert not [line for line in text.splitlines() if line and not is_quoted_from(line, printed)], printed
+
+    data, page = ROOT / "testdata" / "chamber", " ".join(text_of("tutorial.md").split())
+    fitted = correlate.load_result(tmp_path / "out" / "second").parameters
+    true = pd.read_csv(data / "true-values.csv", index_col="parameter")["value"][fitted.index]
+    assert true.between(fitted["low"], fitted["high"]).all()
+    assert "made with {}, {}, {}, {} and {},".format(*true) in page
+
+    flight = pd.read_csv(data / "true-flight.csv")
+    predicted = pd.read_csv(tmp_path / "out" / "flight" / "prediction.csv")
+    both = flight.melt("case", var_name="node").merge(predicted)
+    assert len(both) == 6
+    assert both["temperature"].to_list() == pytest.approx(both["value"].to_list(), abs=0.2)
+    assert "board are {} and {} degC".format(*flight["board"]) in page
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_commands_and_paths_within_sentences_exist(page):
+    for code in re.findall(r"`([^`]+)`", FENCED.sub("", text_of(page))):
+        first, *rest = words = code.split()
+        if first in ("make", "pytest", "python", "pip") and rest:
+            check_without_running(words)
+        elif first == "correlate" and rest and rest[0].isalpha() and rest[0].islower():
+            options = {option for taken in commands()[rest[0]].params for option in taken.opts}
+            assert set(re.findall(r"--[\w-]+", code)) <= options, code
+        for path in re.findall(r"(?<![\w/%\\-])(?:configs|testdata|tests|correlate|solver|benchmarks)/[\w./-]*", code):
+            assert "NAME" in path or (ROOT / path).exists(), path
+
+
+def test_the_limits_are_those_of_the_code():
+    rows = re.findall(r"^\|.*\| ([\d,]+)( MB)?[^|]*\| `([\w.]+)` \|$", text_of("limits.md"), re.MULTILINE)
+    assert len(rows) == len(re.findall(r"^\| (?!what)", text_of("limits.md"), re.MULTILINE))
+    stated = {name: int(value.replace(",", "")) * (2**20 if unit else 1) for value, unit, name in rows}
+    assert stated == {name: pkgutil.resolve_name(name) for name in stated}
+
+
+@pytest.mark.parametrize(
+    ("language", "text"),
+    [
+        ("sh", "correlate solve configs/absent.yaml"),
+        ("sh", "correlate serve --prot 80"),
+        ("sh", "make tset"),
+        ("sh", 'python -m pip install ".[wbe]"'),
+        ("python", "import correlate; correlate.solve_all"),
+        ("yaml", "nodes: [{name: box, capacty: 1}]"),
+        ("yaml", "format: 1\nmodel: {nodes: absent.csv}"),
+        ("bash", "correlate --help"),
+    ],
+)
+def test_a_faulty_block_is_noticed(language, text, tmp_path, monkeypatch):
+    monkeypatch.setitem(PAGES, "faulty.md", tmp_path / "faulty.md")
+    PAGES["faulty.md"].write_text(f"```{language}\n{text}\n```\n", encoding="utf-8")
+    with pytest.raises(Exception, match=r"absent|prot|tset|wbe|solve_all|capacty|bash"):
+        follow("faulty.md", tmp_path)
