@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[s
         if window := case.window:
             if id(window.log) not in faults:
                 faults[id(window.log)] = findings(window.log)
-            found += [*_faults(case, window, faults[id(window.log)]), *_drift(case, window)]
+            found += [*_faults(case, window, faults[id(window.log)]), *drift_of(case, window)]
         warnings += [f"case '{case.name}': {warning}" for warning in found]
     return list(dict.fromkeys(warnings))
 
@@ -157,10 +158,12 @@ def _faults(case: Case, window: Window, faults: list[Finding]) -> Iterator[str]:
                 yield fault.message
 
 
-def _drift(case: Case, window: Window) -> Iterator[str]:
+def drift_of(case: Case, window: Window) -> Iterator[str]:
+    """A warning if a steady case is not."""
     if case.times is not None:
         return
     channels = [window.measured(c, s) for c, s in _columns(case, window).items() if case.sensors[s].is_temperature]
+    channels = [replace(channel, unit=channel.unit or window.log.usual_unit) for channel in channels]
     drifting = list(filter(None, (drift_warning(channel, window.start, window.end) for channel in channels)))
     if drifting:
         yield drifting[0] + (f". {len(drifting) - 1} more of its channels drift too" if drifting[1:] else "")

@@ -70,13 +70,13 @@ class Files:
         self.note(path, matrix.notes)
         return path, matrix
 
-    def log(self, sections: Sequence[LogFile], place: Place) -> Log:
+    def log(self, sections: Sequence[LogFile], place: Place, unit: str) -> Log:
         files = []
         for k, section in enumerate(sections):
             keys = section.model_fields_set & set(LogFile.model_fields)
             path = self.path(section.file, place / k)
             files.append(LogFile.model_validate(section.model_dump(include=keys) | {"file": str(path)}))
-        log = self.once(("log", repr(files)), lambda: read_log(files, Path()))
+        log = self.once(("log", repr(files)), lambda: read_log(files, Path(), unit))
         self.note(log.paths[0], log.notes)
         return log
 

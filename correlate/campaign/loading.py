@@ -156,10 +156,16 @@ def _read_cases(
         if not any(is_present(name, sensor, model) for model in whole.values()):
             read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not
     declared = {name: sensor.columns for name, sensor in section.sensors.items()}
+    known = [*declared, *(column for columns in declared.values() for column in columns)]
+    for name in section.exclude:
+        if name not in known and not any(name in model.index for model in whole.values()):
+            raise (top / "exclude").error(f"there is no sensor '{name}'{suggestion(name, known)}")
     cases = {}
     for name, case in sections.items():
         place = top / "cases" / name
         model = without_absent(whole[name], case, place).with_constants(overrides)
+        general = [excluded for excluded in section.exclude if excluded in known or excluded in model.index]
+        case = case.model_copy(update={"exclude": [*case.exclude, *general]})
         window = Window(case.log, scope, place / "log") if case.log else None
         sensors = _sensors(section, model, scope, top)
         gathering = Gathering(name, case, model, sensors, declared, window, scope, place)

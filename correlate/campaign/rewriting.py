@@ -10,8 +10,10 @@ from operator import getitem
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ruamel.yaml.comments import CommentedMap
+from ruamel.yaml.anchor import Anchor
+from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
+from correlate.campaign import comments
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.document import parse_document, yaml_codec
 from correlate.errors import InputError
@@ -26,17 +28,40 @@ _SCHEMA_LINE = re.compile(r"\A(# yaml-language-server: \$schema=)([^/:\n][^:\n]*
 
 
 def rewritten(text: str, path: Path, change: Change) -> str:
-    content = parse_document(text, path).content
+    original = parse_document(text, path).content
+    bare, lifted = comments.lifted(text, original)
+    if (content := _content(bare, path)) != original:  # they were lines of a long text, and no comments
+        change(original)
+        return _dumped(original, text, path)
+    addressed = comments.addressed(bare, content, lifted)
     change(content)
+    new = _dumped(content, bare, path)
+    return comments.restored(new, content, parse_document(new, path).content, addressed)
+
+
+def _content(text: str, path: Path) -> Any:
+    with suppress(InputError):
+        return parse_document(text, path).content
+    return None
+
+
+def _dumped(content: Any, old: str, path: Path) -> str:
     stream, codec = io.StringIO(), yaml_codec()
     codec.brace_single_entry_mapping_in_flow_sequence = True
+    _keep_anchors(content)
     codec.dump(content, stream)
     new = stream.getvalue()
-    spaced = _spaced_like(text, new)
-    with suppress(InputError):  # indentation is syntax, so the old one may not suit new lines
-        if parse_document(spaced, path).content == parse_document(new, path).content:
-            return spaced
-    return new
+    spaced = _spaced_like(old, new)
+    # Indentation is syntax, so the old one may not suit new lines.
+    return spaced if _content(spaced, path) == _content(new, path) else new
+
+
+def _keep_anchors(content: Any) -> None:
+    """The codec would drop those that no alias uses yet."""
+    if isinstance(content, CommentedMap | CommentedSeq):
+        content.anchor.always_dump = True
+        for inner in content.values() if isinstance(content, CommentedMap) else content:
+            _keep_anchors(inner)
 
 
 def _spaced_like(old: str, new: str) -> str:
@@ -85,6 +110,7 @@ def _set(content: Any, campaign: Campaign, name: str, value: float) -> None:
         written, section = content["parameters"][name], campaign.section.parameters[name]
         entry = CommentedMap(written.items())
         written.copy_attributes(entry)
+        setattr(entry, Anchor.attrib, Anchor())  # the old mapping keeps its own
         entry["value"] = value
         if section.prior_sigma and section.prior_mean is None:
             entry["prior_mean"] = section.value  # or the next fit would count this test twice

@@ -34,7 +34,7 @@ def model_case(campaign: Campaign, log: Path) -> Case:
 
 def written(case: Case, key: str) -> Any:
     """As in the file, or None."""
-    return (case.place / key).content if key in case.section.model_fields_set else None
+    return None if (inner := case.place / key) is case.place else inner.content
 
 
 def log_entries(campaign: Campaign, log: Path, like: Case) -> list[dict[str, Any]]:
@@ -51,7 +51,7 @@ def log_entries(campaign: Campaign, log: Path, like: Case) -> list[dict[str, Any
 
 def read_entries(campaign: Campaign, entries: list[dict[str, Any]]) -> Log:
     section = validate(CaseSection, Place(campaign.path, None, {"log": entries}))
-    return read_log(section.log, campaign.path.parent)
+    return read_log(section.log, campaign.path.parent, campaign.unit)
 
 
 def case_on(

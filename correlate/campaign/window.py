@@ -27,7 +27,7 @@ class Window:
     """Times are seconds from the log's first row."""
 
     def __init__(self, sections: list[LogSection], scope: Scope, place: Place) -> None:
-        self.log, self._unit = scope.files.log(sections, place), scope.unit
+        self.log, self._unit = scope.files.log(sections, place, scope.unit), scope.unit
         first, self.place = sections[0], place / 0
         self.every = first.every
         self.start = self.seconds(first.start, self.place / "start", 0.0)

@@ -1,7 +1,6 @@
 """Comparing a growing log with the model, again and again."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +17,10 @@ from correlate.campaign.sensors import Sensor
 from correlate.campaign.stretches import case_on, model_case, read_entries, windows_on
 from correlate.errors import ComputationError, InputError, suggestion
 from correlate.following.settling import settling
-from correlate.following.so_far import campaign_so_far, growing_entries
+from correlate.following.so_far import campaign_so_far, growing_entries, impossible
 from correlate.following.status import Status
 from correlate.measurements.health import findings
-from correlate.measurements.log import Log
+from correlate.measurements.log import Channel, Log
 from correlate.measurements.plateaus import Plateau, Steadiness, window_keys
 from correlate.preparation import predictions, require_network
 from correlate.problem.compile import compile_problem
@@ -60,9 +59,11 @@ class Follower:
         history, failures = self._history(campaign)
         channels = pd.DataFrame([self._channel(name, own, log, history) for name, own in columns.items()])
         estimates, trouble = self._estimates(campaign, case, channels)
-        used = {column for own in columns.values() for column in own}
+        used = {column for own in columns.values() for column in own} | {*case.input_columns}
         notes = [*failures, *trouble, *self._assumed(case)]
-        notes += [f"{f.column}: {f.message}" if f.column else f.message for f in faults if f.column in (None, *used)]
+        notes += [fault.message for fault in faults if fault.column in (None, *used)]
+        silent = [name for name in case.input_columns if _is_silent(log.channel(name, campaign.unit), log)]
+        notes += [f"the input '{name}' has no recent value, so the model keeps its last" for name in silent]
         reading = [column for name in channels.dropna(subset="measured")["sensor"] for column in columns[name]]
         offers = self._offers(Steadiness(log, reading, self._over, faults).plateaus(self._drift))
         margins = _margins(campaign, case, channels, estimates).drop(columns=["case", "time"])
@@ -121,24 +122,27 @@ def _columns(sensor: Sensor, case: Case, log: Log) -> list[str]:
     return [found for name in sensor.columns if name not in case.section.exclude and (found := log.find(name))]
 
 
+def _is_silent(channel: Channel, log: Log) -> bool:
+    """For five of its usual intervals. A channel that is held is written only when it changes."""
+    patience = 5 * np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
+    return not channel.hold and bool(log.duration - channel.time.max(initial=-np.inf) > patience)
+
+
 def _latest(log: Log, column: str, unit: str) -> float:
     """NaN if the channel has fallen silent, or reads what cannot be."""
-    channel, (slope, offset) = log.channel(column, unit), KELVIN[unit]
-    with suppress(IndexError):
-        patience = 5 * np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
-        if log.duration - channel.time[-1] <= patience and 0 < slope * channel.values[-1] + offset < 1e4:
-            return float(channel.values[-1])
-    return np.nan
+    channel = log.channel(column, unit)
+    return np.nan if _is_silent(channel, log) or impossible(log.temperature(column))[-1] else float(channel.values[-1])
 
 
 def _margins(campaign: Campaign, case: Case, channels: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
-    measured = channels.dropna(subset="measured")
-    sensors = {
-        "kind": "sensor",
-        "name": measured["sensor"],
-        **dict.fromkeys(("value", "low", "high"), measured["measured"]),
-    }
-    nodes = estimates.rename(columns={"node": "name", "estimate": "value"})[["name", "value", "low", "high"]]
-    parts = [part for part in (pd.DataFrame(sensors), nodes.assign(kind="node")) if len(part)]
-    bands = pd.concat(parts or [pd.DataFrame(sensors)], ignore_index=True).assign(case=case.name, time=0.0)
+    """The limit of a sensor that has no reading is held against the estimate of its nodes."""
+    nodes = estimates.set_index("node")[["estimate", "low", "high"]]
+    rows = [("node", *row) for row in nodes.itertuples()]
+    measured = channels.set_index("sensor")["measured"].dropna()
+    for name, sensor in case.sensors.items():
+        if name in measured:
+            rows.append(("sensor", name, *[measured[name]] * 3))
+        elif len(read := nodes[nodes.index.isin(sensor.nodes)]):
+            rows.append(("sensor", name, *read.mean()))
+    bands = pd.DataFrame(rows, columns=["kind", "name", "value", "low", "high"]).assign(case=case.name, time=0.0)
     return margin_table(campaign, bands, {case.name: limits_of(case, campaign.section.limits)})

@@ -28,7 +28,7 @@ def findings(log: Log) -> list[Finding]:
     stale = np.array([span for finding in found if finding.kind == "stale" for span in finding.spans])
     every = channels(log)
     found += [finding for channel in every for finding in _dead(channel, log)]
-    sensors = [_outside(channel, stale) for channel in thermometers(every) if channel.values.size]
+    sensors = [_outside(log.temperature(each.name), stale) for each in thermometers(every) if each.values.size]
     scatters = [_scatter(channel.values) for channel in sensors]
     for at, channel in enumerate(sensors):
         others = scatters[:at] + scatters[at + 1 :]

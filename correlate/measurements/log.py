@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -32,10 +32,13 @@ class Channel:
 
 
 class Log:
-    """The recordings of one test. Time 0 is the earliest row of the first."""
+    """The recordings of one test. Time 0 is the earliest row of the first.
 
-    def __init__(self, files: Sequence[LogFile], recordings: Sequence[Recording]) -> None:
-        first = recordings[0]
+    A temperature whose column names no unit is in the `usual_unit`.
+    """
+
+    def __init__(self, files: Sequence[LogFile], recordings: Sequence[Recording], usual_unit: str = "degC") -> None:
+        first, self.usual_unit = recordings[0], usual_unit
         self.files = tuple(files)
         self.paths = tuple(recording.path for recording in recordings)
         self.columns = tuple(dict.fromkeys(name for recording in recordings for name in recording.names))
@@ -77,6 +80,12 @@ class Log:
         keep = time > np.maximum.accumulate(np.append(-np.inf, time))[:-1]  # Files may share their border row.
         return Channel(found, pieces[0].unit, any(piece.hold for piece in pieces), time[keep], values[keep])
 
+    def temperature(self, name: str) -> Channel:
+        """A column that is known to be one, in degC."""
+        channel = self.channel(name, "degC")
+        slope, offset = units.conversion(self.usual_unit, "degC")
+        return channel if channel.unit or not offset else replace(channel, values=slope * channel.values + offset)
+
     def seconds(self, moment: float | str | datetime) -> float:
         """A duration from the first row, such as `21.5 h`, or a date-time, on the log's clock."""
         if not isinstance(moment, str | date):
@@ -99,8 +108,8 @@ def _piece(name: str, start: float, recording: Recording, temperature_unit: str)
     return Channel(name, unit, column.hold, start + recording.time[present], values)
 
 
-def read_log(files: Sequence[LogFile], folder: Path) -> Log:
+def read_log(files: Sequence[LogFile], folder: Path, usual_unit: str = "degC") -> Log:
     """Read the files of a log, whose paths are relative to `folder`."""
     if not files:
         raise InputError("a log needs at least one file")
-    return Log(files, [read_recording(file, folder) for file in files])
+    return Log(files, [read_recording(file, folder) for file in files], usual_unit)

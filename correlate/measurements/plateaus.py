@@ -41,7 +41,7 @@ class Steadiness:
             raise InputError("the time over which drift is judged must be more than zero")
         faults = findings(log) if faults is None else faults
         self.over = over
-        self.channels = _sound(log, faults) if columns is None else [log.channel(c, "degC") for c in columns]
+        self.channels = _sound(log, faults) if columns is None else [log.temperature(column) for column in columns]
         self._step = max(over / (_PARTS * _SHIFTS), log.duration / _MAX_WINDOWS)
         count = int((log.duration - over) / self._step + 1e-9) + 1 if log.duration >= over else 0
         self.starts = log.duration - over - self._step * np.arange(count)[::-1]  # The end is the most settled.
@@ -78,7 +78,7 @@ def _sound(log: Log, faults: list[Finding]) -> list[Channel]:
         if fault.kind in ("dead", "impossible", "stuck")
         and sum(end - start for start, end in fault.spans or [(fault.start, fault.end)]) >= log.duration / 10
     }
-    return [channel for channel in thermometers(channels(log)) if channel.name not in broken]
+    return [log.temperature(each.name) for each in thermometers(channels(log)) if each.name not in broken]
 
 
 def _drifts(channel: Channel, starts: Floats, over: float) -> Floats:

@@ -98,6 +98,9 @@ class Cores(Workers):
         threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()
 
     def _warm_up(self, task: Any, item: Any) -> None:
+        # The workers inherit this. If Ctrl-C ended one before it had read the model, writing to it would never return.
+        if hasattr(signal, "pthread_sigmask"):
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         for _ in range(self._jobs - 1):
             self._submit(task, [item] if self._seconds.get(task, 1.0) < LONGEST_SHARE else [])
 

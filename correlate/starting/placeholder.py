@@ -15,6 +15,9 @@ _SURROUNDINGS = re.compile(r"chamber|shroud|ambient|room|cold.?plate", re.IGNORE
 
 def from_log(survey: Survey, folder: Path) -> Draft:
     if not survey.sound:
+        for column in (column for _, part in survey.log.parts[1:] for column in part.columns):
+            if column not in survey.log.time_column:
+                survey.log.channel(column, "degC")  # says so, if the files are two tests with the same columns
         cause = "; ".join(survey.faulty.values()) or "name their units, as in `units: {COLUMN: degC}`"
         raise InputError(f"no column looks like a sound temperature: {cause}", survey.log.paths[0])
     name = survey.log.paths[0].name

@@ -89,7 +89,9 @@ class Desk:
     def undo(self) -> None:
         with self._lock:
             if self._edits:
-                self._write(*self._edits.pop())
+                edits, self._edits = self._edits, []  # after a change elsewhere, none of them applies
+                self._write(*edits[-1])
+                self._edits = edits[:-1]
 
     def _write(self, text: str, old: str) -> None:
         if self.text() != old:

@@ -39,15 +39,10 @@ def inline(value: Any) -> Any:
     return written
 
 
-def key_in(holder: Any, name: str | int) -> Any:
-    """As YAML read it: a case or a sensor may be called 10."""
-    return name if isinstance(holder, list) else next((key for key in holder if str(key) == name), name)
-
-
 def own(content: Any, keys: Keys) -> Any:
     """The mapping or list there, made if it is missing, and copied if an alias shares it."""
-    for name in keys:
-        key = key_in(content, name)
+    key: Any
+    for key in keys:
         inner = content[key] if isinstance(content, list) else content.get(key)
         inherited = isinstance(content, CommentedMap) and key not in dict(content.non_merged_items())
         if inner is None:
@@ -59,12 +54,12 @@ def own(content: Any, keys: Keys) -> Any:
     return content
 
 
-def put(holder: Any, name: str | int, value: Any) -> None:
+def put(holder: Any, name: Any, value: Any) -> None:
     """None takes the key away."""
     if value is not None:
-        holder[key_in(holder, name)] = value
-    elif isinstance(holder, list) or key_in(holder, name) in holder:
-        del holder[key_in(holder, name)]
+        holder[name] = value
+    elif isinstance(holder, list) or name in holder:
+        del holder[name]
 
 
 def listed(value: Any) -> list[Any]:
@@ -73,14 +68,20 @@ def listed(value: Any) -> list[Any]:
 
 @edit
 def set_key(content: Any, campaign: Campaign, keys: Keys, value: Any) -> None:
-    put(own(content, keys[:-1]), keys[-1], inline(value))
+    """What is left empty by taking a key away goes too."""
+    put(holder := own(content, keys[:-1]), keys[-1], inline(value))
+    if not holder and keys[1:]:
+        set_key(keys[:-1], None)(campaign)(content)
 
 
 @edit
 def set_parameters(content: Any, campaign: Campaign, values: Mapping[str, float]) -> None:
-    if gone := values.keys() - campaign.parameters.keys():
+    """To eight figures, which is beyond any interval, and can still be read."""
+    tuned = campaign.parameters
+    if gone := values.keys() - tuned.keys():
         raise InputError(f"the campaign no longer tunes {', '.join(sorted(gone))}", campaign.path)
-    set_values(content, campaign, {name: v for name, v in values.items() if v != campaign.parameters[name].value})
+    moved = {name: float(f"{value:.8g}") for name, value in values.items() if value != tuned[name].value}
+    set_values(content, campaign, {name: min(max(v, tuned[name].min), tuned[name].max) for name, v in moved.items()})
 
 
 @edit
@@ -105,34 +106,39 @@ def add_mask(content: Any, campaign: Campaign, cases: Sequence[str], mask: Mappi
 
 @edit
 def remove_mask(content: Any, campaign: Campaign, case: str, position: int) -> None:
-    log = own(content, ["cases", case, "log"])
-    log = own(log, [0]) if isinstance(log, list) else log
-    put(log, "mask", inline([mask for k, mask in enumerate(listed(log["mask"])) if k != position] or None))
+    keys: list[str | int] = ["cases", case, "log"]
+    keys += [0, "mask"] if isinstance(own(content, keys), list) else ["mask"]
+    keys += [position] if isinstance(own(content, keys), list) else []
+    set_key(keys, None)(campaign)(content)
 
 
 @edit
 def switch(content: Any, campaign: Campaign, names: Sequence[str], on: bool) -> None:
-    """Off, the first of these names for a measurement is excluded from every case. On, none of them is."""
-    for name, case in campaign.section.cases.items():
-        excluded = [other for other in case.exclude if other not in names]
-        excluded += [names[0]] * (not on and bool(case.log or case.measured))
-        if excluded != case.exclude:
-            own(content, ["cases", name])["exclude"] = inline(excluded)
+    """Off, the campaign excludes the first of these names for a measurement. What a case excludes stays so."""
+    excluded = [other for other in campaign.section.exclude if other not in names] + [names[0]] * (not on)
+    if excluded and "exclude" not in content:
+        _insert_before_cases(content, "exclude", None)
+    put(content, "exclude", inline(excluded or None))
+
+
+def _insert_before_cases(content: Any, key: str, value: Any) -> None:
+    content.insert(list(content).index("cases") if "cases" in content else len(content), key, value)
 
 
 @edit
-def map_sensor(content: Any, campaign: Campaign, sensor: str, nodes: Sequence[str]) -> None:
-    """Without nodes, the sensor goes."""
+def map_sensor(content: Any, campaign: Campaign, sensor: str, typed: str) -> None:
+    """To one node, or to several with commas between them. Without any, the sensor goes."""
+    is_one = any(typed in case.model.index for case in campaign.cases.values())
+    nodes = [typed] if is_one else [name.strip() for name in typed.split(",") if name.strip()]
     if not campaign.section.sensors:  # those that were named like nodes would be lost with the first entry
-        implied = {name: None for case in campaign.cases.values() for name in case.sensors}
+        implied = {name: inline({"nodes": name}) for case in campaign.cases.values() for name in case.sensors}
         put(content, "sensors", None)
-        entries = CommentedMap({name: inline({"nodes": name}) for name in implied})
-        content.insert(list(content).index("cases") if "cases" in content else len(content), "sensors", entries)
-    sensors, read = own(content, ["sensors"]), inline(nodes[0] if len(nodes) == 1 else list(nodes))
+        _insert_before_cases(content, "sensors", CommentedMap(implied))
+    sensors, read = own(content, ["sensors"]), inline(nodes[0] if len(nodes) == 1 else nodes)
     if not nodes:
-        put(sensors, sensor, None)
+        set_key(["sensors", sensor], None)(campaign)(content)
         switch([sensor], True)(campaign)(content)
-    elif isinstance(sensors.get(key_in(sensors, sensor)), Mapping):
+    elif isinstance(sensors.get(sensor), Mapping):
         own(sensors, [sensor])["nodes"] = read
     else:
-        put(sensors, sensor, inline({"nodes": read}))
+        sensors[sensor] = inline({"nodes": read})

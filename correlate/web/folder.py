@@ -16,8 +16,10 @@ OUT = "out"
 MOST_FILES, MOST_LEVELS = 20_000, 4
 CAMPAIGNS = (".yaml", ".yml")
 LOGS = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".xlsx", ".xlsm")
+MODELS = (".d", ".inp", ".sin", ".tmd")
+_INCLUDED = (".cc", ".k", ".hra", ".hrl", ".rad", ".inc", ".data", ".out", ".f", ".for")
 #: Data only: nothing that Python or the system would run.
-UPLOADS = (*CAMPAIGNS, *LOGS, ".d", ".inp", ".sin", ".tmd", ".msh", ".bdf", ".nas", ".stl", ".obj", ".ply", ".mtx")
+UPLOADS = (*CAMPAIGNS, *LOGS, *MODELS, *_INCLUDED, ".msh", ".bdf", ".nas", ".stl", ".obj", ".ply")
 
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)\s*(\.|$)")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
-from correlate.web.edits import Keys, edit, inline, own, put
+from correlate.web.edits import Keys, edit, inline, own, set_key
 from solver.hardware.rocket.cylinder import Cell
 from solver.hardware.rocket.module import Module
 
@@ -57,4 +57,4 @@ def set_phase(content: Any, campaign: Campaign, keys: Keys, phase: str, value: A
     holder = own(content, keys[:-1])
     if not isinstance(given := holder.get(keys[-1]), Mapping):
         holder[keys[-1]] = inline({} if given is None else {"other": given})
-    put(own(content, keys), phase, value)
+    set_key([*keys, phase], value)(campaign)(content)

@@ -7,13 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
+from math import isclose
 from pathlib import Path
 from typing import Any
 
 from correlate.access import is_inside, permitted
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.document import parse_document, read_document
+from correlate.campaign.rewriting import with_values
 from correlate.errors import InputError
 from correlate.formats.files import read_bytes
+from correlate.provenance import input_hashes
 from correlate.stored import read_result
 from correlate.web.folder import OUT
 
@@ -54,7 +58,18 @@ class Run:
         return bool(re.fullmatch(r"run-\d+", self.folder.name))
 
     def is_kept_in(self, campaign: Campaign) -> bool:
-        return self.values == {name: parameter.value for name, parameter in campaign.parameters.items()}
+        values, tuned = self.values, campaign.parameters
+        return values.keys() == tuned.keys() and all(isclose(values[n], tuned[n].value, rel_tol=1e-7) for n in tuned)
+
+    def changes_since(self, campaign: Campaign) -> list[str]:
+        """The files that are not as they were fitted. In the campaign, comments and start values do not count."""
+        then, now = self.result["provenance"]["inputs"], input_hashes(campaign)
+        changed = [name for name in now if name != campaign.path.name and then.get(name, now[name]) != now[name]]
+        with suppress(InputError):
+            fitted = read_document(self.folder / "calibrated.yaml")[1].content
+            if fitted == parse_document(with_values(campaign, self.values, self.folder), campaign.path).content:
+                return changed
+        return [campaign.path.name, *changed]
 
     def analysis(self, name: str) -> dict[str, Any] | None:
         """From its own file, or from the result if the fit was asked for it."""

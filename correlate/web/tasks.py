@@ -52,7 +52,7 @@ TASKS: dict[str, Callable[..., None]] = {
 
 def perform(pipe: Any, command: str, file: Path, out: Path, options: dict[str, Any], allow_command: bool) -> None:
     """Sends ("progress", ...) and, unless all went well, ("stopped", "") or ("failed", message)."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGINT, _interrupt_once)
     with suppress(OSError):  # the page may be gone
         try:
             threading.Thread(target=_interrupt_when_told, args=(pipe,), daemon=True).start()
@@ -62,6 +62,12 @@ def perform(pipe: Any, command: str, file: Path, out: Path, options: dict[str, A
             pipe.send(("stopped", ""))
         except (InputError, ComputationError, MemoryError) as error:
             pipe.send(("failed", str(error) or "out of memory"))
+
+
+def _interrupt_once(*_: object) -> None:
+    """Ctrl-C comes both from the terminal and from the page as it ends, and a second would lose the result."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def _interrupt_when_told(pipe: Any) -> None:

@@ -11,7 +11,7 @@ from correlate.campaign.schema.model import ModelSection
 from correlate.campaign.schema.parameters import ParameterSection, TableSection
 from correlate.campaign.schema.prediction import LimitSection
 from correlate.campaign.schema.sensors import CriteriaSection, SensorSection
-from correlate.campaign.schema.values import Identifier
+from correlate.campaign.schema.values import Identifier, Names
 from correlate.section import Section
 from correlate.units import TemperatureUnit
 
@@ -39,6 +39,8 @@ class CampaignSection(Section):
     """A solver that is run as a command. With it, `model` may be left out."""
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
     """What each measurement reads. Without any, a measurement named like a node reads that node."""
+    exclude: Names = Field(default_factory=list)
+    """Sensors, or single columns of a sensor, to leave out of every case."""
     cases: dict[str, CaseSection] = Field(default_factory=dict)
     """Without any, the model is solved as it stands."""
     criteria: CriteriaSection = CriteriaSection()

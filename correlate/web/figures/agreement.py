@@ -56,7 +56,8 @@ def _transient(readings: pd.DataFrame, seconds: float) -> list[Trace]:
     traces = []
     for k, (sensor, rows) in enumerate(readings.groupby("sensor", sort=False)):
         time, same = rows["time"] / seconds, {"legendgroup": str(k), "line": {"color": colour(k), "width": 1.4}}
-        dots = {"mode": "markers", "marker": {"color": colour(k), "size": 3.5, "opacity": 0.45}, "showlegend": False}
+        marker = {"size": 3.5, "opacity": 0.45} if len(rows) > 8 else {"size": 10, "symbol": "circle-open"}
+        dots = {"mode": "markers", "marker": {"color": colour(k), **marker}, "showlegend": False}
         rare = slice(None, None, len(rows) // 300 + 1)  # dots are slow to draw, and the residuals show every peak
         traces += [
             curve(sensor, time, rows["model"], **same),

@@ -15,7 +15,9 @@ MOST_NAMES, MOST_FIGURES = 60, 14
 
 def network_figure(nodes: pd.DataFrame, flows: pd.DataFrame, unit: str, limits: tuple[float, float] | None) -> Figure:
     """Coloured by temperature between the `limits`, or without them by residual. Boundaries are squares."""
-    flows = flows[flows["heat"] > 1e-4 * flows["heat"].max()].head(min(MOST_ARROWS, 2 * len(nodes)))
+    flows = flows[flows["heat"] > 1e-4 * flows["heat"].max()]
+    own = (flows.groupby("to").cumcount() < 2) | (flows.groupby("from").cumcount() < 1)  # so that no node is left out
+    flows = flows[own | (np.arange(len(flows)) < min(MOST_ARROWS, 1.5 * len(nodes)))]
     largest = float(np.nan_to_num(nodes["residual"].abs().max())) or 1.0
     scale: dict[str, Any] = {
         "colorscale": TEMPERATURE if limits else SIGNED,

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from correlate.campaign.parameters import Parameter
 from correlate.report.style import BEFORE
 from correlate.web.figures.style import Figure, Trace, axis, colour, figure, numbers, text
+from correlate.web.track import Track
 
 Parameters = Mapping[str, Mapping[str, Any]]
 
@@ -21,15 +23,15 @@ def convergence_figure(history: Sequence[tuple[int, float]]) -> Figure:
 
 
 def intervals_figure(runs: Mapping[str, Parameters]) -> Figure:
-    """Each value and its 95% interval, between the bounds that it has in the first run that tunes it."""
+    """Each value and its 95% interval, placed as on its slider in the first run that tunes it."""
     bounds = {name: entry for parameters in runs.values() for name, entry in parameters.items()}
     bounds |= next(iter(runs.values()))
     row = {name: k for k, name in enumerate(bounds)}
 
+    tracks = {n: Track(Parameter(n, p["initial"], p["min"], p["max"], p["scale"] == "log")) for n, p in bounds.items()}
+
     def share(name: str, value: float | None, otherwise: float = np.nan) -> float:
-        scale = np.log if bounds[name]["scale"] == "log" else np.asarray
-        ends = np.array([bounds[name]["min"], bounds[name]["max"]])
-        return otherwise if value is None else float(np.interp(scale(np.clip(value, *ends)), scale(ends), [0, 1]))
+        return otherwise if value is None else tracks[name].position(max(value, bounds[name]["min"]))
 
     start = {"x": [share(name, entry["initial"]) for name, entry in bounds.items()], "y": list(row.values())}
     mark = {"symbol": "line-ns-open", "size": 12, "color": BEFORE, "line": {"width": 2}}

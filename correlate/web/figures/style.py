@@ -42,7 +42,13 @@ def time_unit(longest: float) -> tuple[str, float]:
 def curve(name: str, x: ArrayLike, y: ArrayLike, **keys: Any) -> Trace:
     """A long one is thinned, and keeps its peaks."""
     across, up = decimate(np.asarray(x, float), np.asarray(y, float), MOST_POINTS // 2)
-    return {"name": text(name), "x": numbers(across), "y": numbers(up), "mode": "lines", **keys}
+    return {
+        "name": text(name),
+        "x": numbers(across),
+        "y": numbers(up),
+        "mode": "lines" if across.size > 8 else "lines+markers",
+        **keys,
+    }
 
 
 def axis(title: str, **keys: Any) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The Data view: a log's channels and plateaus, and what the campaign takes from it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,12 +15,13 @@ from correlate.measurements.health import findings
 from correlate.measurements.log import Log
 from correlate.measurements.plateaus import Plateau, Steadiness
 from correlate.measurements.thermometers import channels, thermometers
-from correlate.web import edits, folder
+from correlate.web import folder
 from correlate.web.desk import stamp
 from correlate.web.figures.logs import log_figure
 from correlate.web.figures.style import Figure, time_unit
 from correlate.web.views import kit
 from correlate.web.views.background import Pane
+from correlate.web.views.cases import cases_table
 from correlate.web.views.channels import channels_card
 from correlate.web.views.reading import Reading
 from correlate.web.views.stretch import Stretch
@@ -40,10 +42,11 @@ class Look:
 
 
 def choose_log(tab: Tab, campaign: Campaign) -> Path | None:
-    """Among those that the campaign uses, and the other tables beside it that it does not read as something else."""
+    """Among those that the campaign uses, and the other tables beside it or at the top of the served folder."""
     used = [folder.local(case.window.log.paths[0]) for case in campaign.cases.values() if case.window]
     read = {folder.local(path) for path in campaign.hashes}
-    beside = [path for path in folder.files(campaign.path.parent, folder.LOGS) if path not in read]
+    top = [path for path in folder.files(Path(), folder.LOGS) if not path.parent.parts]
+    beside = [path for path in (*folder.files(campaign.path.parent, folder.LOGS), *top) if path not in read]
     names = [path.as_posix() for path in dict.fromkeys([*used, *beside])]
     name = tab.chosen("log", used[-1].as_posix() if used else None, names)
     if names:
@@ -62,10 +65,15 @@ def data_view(tab: Tab, campaign: Campaign) -> None:
         ui.space()
         reading = Reading(tab.desk.choices, tab.redraw) if path else None
     if path and reading:
-        Pane("Reading the log", lambda: _look(tab, campaign, path, reading), partial(_draw, tab, campaign))
+        Pane(
+            "Reading the log",
+            lambda: _look(tab, campaign, path, reading),
+            partial(_draw, tab, campaign, lambda: cases.refresh()),
+        )
     else:
         kit.empty("show_chart", "No log is open", "Drop in a logger's file to see its channels and make cases of it.")
-    _cases_card(tab, campaign)
+    with kit.card("Cases"):
+        cases: Pane[Campaign] = Pane("", tab.desk.campaign, partial(cases_table, tab))
 
 
 def _look(tab: Tab, campaign: Campaign, path: Path, reading: Reading) -> Look:
@@ -89,7 +97,7 @@ def _look(tab: Tab, campaign: Campaign, path: Path, reading: Reading) -> Look:
     return Look(entries, log, faults, [channel.name for channel in temperatures], plateaus, figure)
 
 
-def _draw(tab: Tab, campaign: Campaign, look: Look) -> None:
+def _draw(tab: Tab, campaign: Campaign, saved: Callable[[], None], look: Look) -> None:
     log, seconds = look.log, time_unit(look.log.duration)[1]
     with kit.card():
         kit.muted(
@@ -97,38 +105,11 @@ def _draw(tab: Tab, campaign: Campaign, look: Look) -> None:
             "Green is steady, blue is a case, and red is masked."
         )
         plot = kit.plot(look.figure)
-        stretch = Stretch(tab, campaign, log, look.entries, look.plateaus)
+        stretch = Stretch(tab, log, look.entries, look.plateaus)
         dragged = "(event) => event.range && emit(event.range.x)"
         plot.on(
             "plotly_selected",
             lambda event: stretch.take(*(seconds * x for x in sorted(event.args))),
             js_handler=dragged,
         )
-    channels_card(tab, campaign, log, look.temperatures, look.faults)
-
-
-def _cases_card(tab: Tab, campaign: Campaign) -> None:
-    with kit.card("Cases"), kit.box("fields", "1.2fr 0.6fr 3fr 130px 40px"):
-        for name, case in campaign.cases.items():
-            ui.label(name).classes("ellipsis")
-            kit.muted(case.section.kind)
-            with kit.box("bar"):
-                source = f"{len(case.measurements)} sensors measured"
-                if window := case.window:
-                    source += (
-                        f" in {window.log.paths[0].name}, {duration_text(window.start)} to {duration_text(window.end)}"
-                    )
-                kit.muted(source)
-                for k, mask in enumerate(window.masks if window else ()):
-                    ends = (
-                        duration_text(min(max(t, 0), window.log.duration)) for t in (mask.start, mask.end) if window
-                    )
-                    label = f"mask {' to '.join(ends)} {', '.join(mask.only)}"
-                    ui.chip(label, removable=True, color="red-1").props("dense").on(
-                        "remove", partial(tab.edit, edits.remove_mask(name, k))
-                    )
-            use = ui.select(["fit", "validate", "predict"], value=case.section.use).props("dense options-dense")
-            use.on_value_change(lambda event, name=name: tab.edit(edits.set_key(["cases", name, "use"], event.value)))
-            remove = ui.button(icon="delete", on_click=partial(tab.edit, edits.set_key(["cases", name], None)))
-            remove.props("flat round dense color=grey-7").props["aria-label"] = f"Remove {name}"
-            use.enabled = remove.enabled = name in campaign.section.cases
+    channels_card(tab, campaign, log, look.temperatures, look.faults, saved)

@@ -1,53 +1,58 @@
 """The campaign's text, for all that the other views have no field for."""
 
+from typing import Any
+
 from nicegui import ui
 
-from correlate.campaign.campaign import Campaign
+from correlate.checking import check
 from correlate.web.views import kit
 from correlate.web.views.background import Pane
 from correlate.web.views.tab import Tab
 
 
 def file_view(tab: Tab) -> None:
-    Pane("Reading the file", tab.desk.text, lambda text: _editor(tab, text))
+    Pane("Reading the file", tab.desk.text, lambda text: Editor(tab, text))
 
 
-def _editor(tab: Tab, saved: str) -> None:
-    """What is typed outlives a change of view. It is saved even if faulty, so that faults can be mended in turn."""
-    desk = tab.desk
-    base, draft = desk.choices.get("draft", (saved, saved))
+class Editor:
+    """A draft outlives a change of view. It is saved even if faulty, so that faults can be mended in turn."""
 
-    def typed(text: str) -> None:
-        desk.choices["draft"], state.text = (base, text), "Not saved yet"
-        if text == base:
-            del desk.choices["draft"]
-            state.text = ""
+    def __init__(self, tab: Tab, saved: str) -> None:
+        self._tab, choices = tab, tab.desk.choices
+        self._base, draft = choices.get("draft", (saved, saved))
+        with kit.box("split", "2.3fr 1fr"):
+            with kit.card():
+                with kit.box("bar"):
+                    kit.button("Save", self._save, main=True)
+                    kit.button("Revert", self._revert)
+                    self._state = kit.muted("Not saved yet" * ("draft" in choices)).classes("caution")
+                self._editor = ui.codemirror(draft, language="YAML", indent="  ", on_change=self._typed)
+                self._editor.style("height: calc(100vh - 160px); font-size: 13px")
+            with kit.card("As it is read"):
+                self._verdict = Pane("Checking the campaign", lambda: check(tab.desk.path), _verdict)
 
-    async def save() -> None:
-        nonlocal base
-        text = editor.value
-        if await tab.change(lambda: desk.save(text, base), "Saved", redraw=False):
-            base = text
-            typed(editor.value)
-            verdict.refresh()
+    def _typed(self) -> None:
+        choices, text = self._tab.desk.choices, self._editor.value
+        choices["draft"], self._state.text = (self._base, text), "Not saved yet" * (text != self._base)
+        if text == self._base:
+            del choices["draft"]
 
-    def revert() -> None:
-        desk.choices.pop("draft", None)
-        tab.redraw()
+    async def _save(self) -> None:
+        desk, text = self._tab.desk, self._editor.value
+        if (now := desk.text()) != self._base:
+            self._base = now
+            self._state.text = "The file has changed since you began. Save again to replace it; Undo brings it back."
+        elif await self._tab.change(lambda: desk.save(text, now), "Saved", redraw=False):
+            self._base = text
+            self._typed()
+            self._verdict.refresh()
 
-    with kit.box("split", "2.3fr 1fr"):
-        with kit.card():
-            with kit.box("bar"):
-                kit.button("Save", save, main=True)
-                kit.button("Revert", revert)
-                state = kit.muted("Not saved yet" * ("draft" in desk.choices)).classes("caution")
-            editor = ui.codemirror(draft, language="YAML", indent="  ", on_change=lambda event: typed(event.value))
-            editor.style("height: calc(100vh - 160px); font-size: 13px")
-        with kit.card("As it is read"):
-            verdict = Pane("Reading the campaign", desk.campaign, _verdict)
+    def _revert(self) -> None:
+        self._tab.desk.choices.pop("draft", None)
+        self._tab.redraw()
 
 
-def _verdict(campaign: Campaign) -> None:
-    ui.label(f"{len(campaign.cases)} cases, {len(campaign.parameters)} tuned parameters")
-    kit.notes(campaign.warnings, "caution")
-    kit.notes(campaign.notes)
+def _verdict(checked: dict[str, Any]) -> None:
+    ui.label(f"{len(checked['cases'])} cases, {len(checked['parameters'])} tuned parameters")
+    kit.notes(checked["warnings"], "caution")
+    kit.notes(checked["notes"])

@@ -71,14 +71,12 @@ def _means(states: States) -> Figure:
     free = ~nodes.auxiliary & ~nodes.boundary.given & (nodes.label != "")
     means = pd.DataFrame(states.temperatures[:, free].T).groupby(nodes.label[free], sort=False).mean()
     name, seconds = time_unit(states.times[-1])
-    mode = "lines" if len(states.times) > 1 else "markers"
     traces = [
         curve(
             part,
             pd.Series(states.times).fillna(0) / seconds,
             row,
             line={"color": colour(k), "dash": ("solid", "dot", "dash")[k // 8 % 3]},
-            mode=mode,
         )
         for k, (part, row) in enumerate(means.iterrows())
     ]

@@ -1,6 +1,7 @@
 """A campaign's page: its header, and the view that is chosen there."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from nicegui import ui
 
@@ -44,7 +45,8 @@ def campaign_page(desk: Desk, view: str) -> None:
         """The editor keeps what is being typed, and finds out when it saves."""
         undo.enabled, job = desk.can_undo, desk.job
         busy.text = f"{job.command} is running" if job and job.is_active else ""
-        if not tab.editing and tabs.value != "file" and tab.seen != stamp([desk.path]):
+        is_typing = tabs.value == "file" and "draft" in desk.choices
+        if not (tab.editing or is_typing) and tab.seen != stamp([desk.path]):
             redraw()
 
     with ui.header().classes("no-wrap"):
@@ -78,6 +80,9 @@ def _read(desk: Desk) -> Campaign | InputError:
 def _draw(tab: Tab, view: str, read: Campaign | InputError) -> None:
     if isinstance(read, Campaign):
         return VIEWS[view](tab, read)
+    blamed = [Path(read.file)] if read.file else []
+    seen = stamp(blamed)
+    ui.timer(1.0, lambda: stamp(blamed) == seen or tab.redraw())  # as when a logger has yet to write its first rows
     with kit.card("The campaign cannot be read"):
         kit.failure(str(read))
         with kit.box("bar"):

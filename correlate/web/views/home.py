@@ -59,9 +59,7 @@ async def _begin(name: str, view: str, **source: Any) -> None:
 
 def _own_files(relist: Callable[[], None]) -> None:
     def offer(stored: list[Path]) -> None:
-        known = [
-            path.as_posix() for path in folder.files(Path(), folder.UPLOADS) if path.suffix not in folder.CAMPAIGNS
-        ]
+        known = [path.as_posix() for path in folder.files(Path(), folder.LOGS + folder.MODELS)]
         sources.set_options(known, value=[name for name in known if name in sources.value or Path(name) in stored])
         relist()
 

@@ -67,6 +67,8 @@ def _summary(tab: Tab, campaign: Campaign, run: Run) -> None:
                 kit.muted("The campaign has these values.").classes("good")
             else:
                 keep_or_discard(tab, run)
+        if changed := run.changes_since(campaign):
+            kit.failure(f"These figures are out of date. Changed since this fit: {', '.join(changed)}.")
         kit.notes(run.result["warnings"], "caution")
         kit.notes(run.result["findings"])
 

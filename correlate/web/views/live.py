@@ -40,7 +40,9 @@ def live_view(tab: Tab, campaign: Campaign) -> None:
             tab.remember("like", kit.select("Inputs as in", list(campaign.cases), like), tab.redraw)
             reading = Reading(tab.desk.choices, tab.redraw, with_keys=False)
         ui.space()
-        age = kit.muted("" if path else "Logs beside the campaign, or below it, are offered here.")
+        age = kit.muted(
+            "" if path else "Logs beside the campaign, and at the top of the served folder, are offered here."
+        )
     if not path:
         kit.empty(
             "sensors", "No log is being followed", "Have the logger write into the served folder, and choose its file."
@@ -102,9 +104,8 @@ class Board:
     def update(self, outcome: tuple[Status, Figure]) -> None:
         status, figure = outcome
         self._clock.text = f"{duration_text(status.time)}, {status.rows:,} rows"
-        exceeded = int((status.margins["status"] == "exceeded").sum())
-        self._verdict.text = f"Limits exceeded: {exceeded}" if exceeded else "Steady" if status.steady else "Not steady"
-        self._verdict.classes(replace=f"card-title {'bad' if exceeded else 'good' if status.steady else 'caution'}")
+        self._verdict.text, tone = _headline(status)
+        self._verdict.classes(replace=f"card-title {tone}")
         self._plot.update_figure(figure)
         self._channels.fill(map(_channel, status.channels.itertuples()))
         self._margins.fill(
@@ -139,8 +140,19 @@ class Board:
 
     async def _refit(self, position: int) -> None:
         tab, name = self._tab, new_name(self._campaign, "plateau")
-        if await tab.edit(edits.add_case(name, self._offered[position]), "The case is saved"):
+        if tab.is_free() and await tab.edit(edits.add_case(name, self._offered[position]), "", redraw=False):
             tab.start("fit", tab.desk.path, next_folder(tab.desk.path))
+            tab.redraw()
+
+
+def _headline(status: Status) -> tuple[str, str]:
+    """The worst first, with its colour."""
+    if exceeded := (status.margins["status"] == "exceeded").sum():
+        return f"Limits exceeded: {exceeded}", "bad"
+    state = "Steady" if status.steady else "Not steady"
+    if silent := status.channels["measured"].isna().sum():
+        return f"{state}, and sensors with no reading: {silent}", "bad"
+    return state, "good" if status.steady else "caution"
 
 
 def _roughly(seconds: float) -> str:

@@ -45,8 +45,8 @@ def _network(tab: Tab, graph: Graph) -> None:
                     tab.remember("grouped", ui.switch("Grouped", value=tab.chosen("grouped", True)), tab.redraw)
                 groups = f" in {len(graph.places)} groups" * (len(graph.places) < count)
                 kit.muted(f"{count:,} nodes{groups}. Squares are boundaries, and arrows the largest heat flows.")
-            plot = kit.plot(BLANK)
             instant = time_slider(states, lambda: pane.refresh())
+            plot = kit.plot(BLANK)
         with kit.card("Heat flows"):
             table = kit.Table(["From", "To", "Kind", "W"], words=3).style("max-height: 560px")
             pane = Pane("", compute, update)

@@ -33,6 +33,8 @@ class Reading:
             raise InputError(f"the drift is a number of kelvin, such as 0.1, not '{self._choices['drift']}'") from None
 
     def over(self) -> float:
+        if not any(map(str.isalpha, self._choices["over"])):
+            raise InputError(f"say what unit of time '{self._choices['over']}' is in, as in 2 h or 30 min")
         try:
             return units.seconds(self._choices["over"])
         except ValueError as error:

@@ -24,10 +24,8 @@ def new_name(campaign: Campaign, stem: str) -> str:
 
 
 class Stretch:
-    def __init__(
-        self, tab: Tab, campaign: Campaign, log: Log, entries: list[dict[str, Any]], plateaus: Sequence[Plateau]
-    ) -> None:
-        self._tab, self._campaign, self._log, self._entries = tab, campaign, log, entries
+    def __init__(self, tab: Tab, log: Log, entries: list[dict[str, Any]], plateaus: Sequence[Plateau]) -> None:
+        self._tab, self._log, self._entries = tab, log, entries
         with kit.box("bar"):
             kit.muted("Plateaus:" if plateaus else "No plateau meets the criterion above.")
             for plateau in plateaus[:40]:
@@ -54,7 +52,10 @@ class Stretch:
         def change(campaign: Campaign) -> Change:
             if not mask:
                 raise InputError("drag over the stretch to mask first")
-            start, end = self._log.seconds(mask.get("start", 0)), self._log.seconds(mask.get("end", self._log.duration))
+            try:
+                start, end = map(self._log.seconds, (mask.get("start", 0), mask.get("end", self._log.duration)))
+            except (ValueError, TypeError) as error:
+                raise InputError(f"the stretch cannot be read: {error}") from None
             names = [c.name for c, w in windows_on(campaign, self._log.paths[0]) if w.start <= end and start <= w.end]
             if not names:
                 raise InputError("no case uses this stretch, so there is nothing to mask")
@@ -63,7 +64,7 @@ class Stretch:
         await self._tab.edit(change, "The mask is saved")
 
     def _ask_for_case(self) -> None:
-        campaign, inputs = self._campaign, dict[str, ui.input]()
+        campaign, inputs = self._tab.desk.campaign(), dict[str, ui.input]()
 
         def list_inputs() -> None:
             inputs.clear()

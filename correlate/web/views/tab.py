@@ -49,9 +49,12 @@ class Tab:
     async def edit(self, edit: Edit, done: str = "Saved in the campaign", redraw: bool = True) -> bool:
         return await self.change(lambda: self.desk.edit(edit), done, redraw)
 
+    def is_free(self) -> bool:
+        """Whether a job can start. If not, the user is told."""
+        if (job := self.desk.job) and job.is_active:
+            ui.notify(f"'{job.command}' is still running; wait for it, or stop it", type="warning")
+        return not (job and job.is_active)
+
     def start(self, command: str, file: Path, out: Path, **options: Any) -> None:
-        desk = self.desk
-        if desk.job and desk.job.is_active:
-            ui.notify(f"'{desk.job.command}' is still running; wait for it, or stop it", type="warning")
-        else:
-            desk.job = Job(command, file, out, options, desk.allow_command)
+        if self.is_free():
+            self.desk.job = Job(command, file, out, options, self.desk.allow_command)

@@ -28,18 +28,22 @@ STEPS = 1000
 def tune_view(tab: Tab, campaign: Campaign) -> None:
     """The sliders' values outlive a reload, but not a change of the campaign's own."""
     saved = {name: parameter.value for name, parameter in campaign.parameters.items()}
-    if tab.chosen("values", (None,))[0] != saved:
-        tab.desk.choices["values"] = saved, dict(saved)
-    values = tab.desk.choices["values"][1]
+    before, last = tab.chosen("values", (None, {}))
+    values = dict(last if before == saved else saved)  # this tab's own
     values |= {name: value for name, value in tab.desk.choices.pop("trial", {}).items() if name in values}
+
+    def moved() -> None:
+        tab.desk.choices["values"] = saved, dict(values)
+        refresh()
+
     with kit.box("split", "minmax(300px, 1fr) 2.6fr"):
         sliders = kit.card("Parameters")
         with kit.box("stack"):
             _fit_card(tab, campaign, values)
             job_panel(tab, "fit")
-            refresh = _curves_card(tab, campaign, values)
+            refresh: Callable[[], None] = _curves_card(tab, campaign, values)
     with sliders:
-        _sliders(tab, campaign, values, refresh)
+        _sliders(tab, campaign, values, moved)
 
 
 def _sliders(tab: Tab, campaign: Campaign, values: dict[str, float], refresh: Callable[[], None]) -> None:
@@ -63,6 +67,8 @@ def _slider(parameter: Parameter, values: dict[str, float], refresh: Callable[[]
 
     def take(value: float) -> None:
         values[name] = min(max(value, parameter.min), parameter.max)
+        if values[name] != value:
+            ui.notify(f"{name} lies between {parameter.min:g} and {parameter.max:g}", type="warning")
         field.value, slider.value = f"{values[name]:.5g}", STEPS * track.position(values[name])
         refresh()
 
@@ -115,6 +121,8 @@ def _fit_card(tab: Tab, campaign: Campaign, values: dict[str, float]) -> None:
     settings = campaign.section.fit
 
     async def fit() -> None:
+        if not tab.is_free():
+            return
         moved = any(parameter.value != values[name] for name, parameter in campaign.parameters.items())
         options = {"method": method.value, "seed": int(seed.value or 0)} | (
             {"budget": int(budget.value)} if budget.value else {}

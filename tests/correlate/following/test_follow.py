@@ -92,3 +92,23 @@ def test_the_command_prints_the_same(tmp_path, capsys):
     assert printed["channels"][0]["measured"] == pytest.approx(45, abs=1e-3)
     assert command("follow", file, "--once") == 0
     assert "A phase has settled" in capsys.readouterr().out
+
+
+def test_a_dead_sensors_limit_is_held_against_its_estimate_and_a_dead_input_is_named(tmp_path):
+    text = changed(TRUE, "cases:", "  TC2: {nodes: bracket}\ncases:", "hold: Power, ", "")
+    now = status(
+        tmp_path, chamber.log(2) + "".join(f"{t},,,{chamber.bracket(t):.4f}\n" for t in range(7260, 7900, 60)), text
+    )
+    margin = now.margins.set_index("name").loc["TC1"]
+    assert (margin["status"], margin["temperature"]) == ("exceeded", pytest.approx(chamber.box(7860), abs=0.05))
+    assert any("the input 'Power (W)'" in note for note in now.notes)
+
+
+def test_columns_without_a_unit_are_in_the_campaigns(tmp_path):
+    """At -330 degF, which in degC could not be."""
+    text = changed(TRUE, "format: 1", "format: 1\ntemperature_unit: degF", "boundary: 20", "boundary: -330")
+    rows = [f"{t},10,{-330 + 1.8 * (chamber.box(t) - 20):.4f}\n" for t in range(0, 9001, 60)]
+    cold, usual = status(tmp_path, "".join(["Time (s),Power,TC1\n", *rows]), text), status(tmp_path, chamber.log(2.5))
+    assert not cold.notes
+    assert cold.channels["residual"].item() == pytest.approx(0, abs=2e-3)
+    assert cold.channels["drift"].item() == pytest.approx(usual.channels["drift"].item(), rel=1e-3)

@@ -44,6 +44,10 @@ def test_from_an_uploaded_log_to_a_downloaded_report(visit):
     visit.saved("start:    #", there=False)
     expect(page.get_by_role("button", name="Remove start")).to_have_count(0)
     visit.drag(10.5 / 12, 11 / 12)
+    visit.type("From", "8,5 h")
+    visit.click("Mask")
+    visit.sees("the stretch cannot be read")
+    visit.type("From", "10.5 h")
     visit.click("Mask")
     visit.sees(re.compile("mask 10.* to 1"))
     page.get_by_label("Use TC1 (degC)").click()
@@ -63,14 +67,16 @@ def test_from_an_uploaded_log_to_a_downloaded_report(visit):
     assert (fitted["g1"]["value"], fitted["g2"]["value"]) == pytest.approx((0.5, 2), rel=2e-3)
     visit.click("Keep the values")
     visit.sees("The campaign has these values")
-    assert correlate.load(file).parameters["g1"].value == fitted["g1"]["value"]
+    assert correlate.load(file).parameters["g1"].value == pytest.approx(fitted["g1"]["value"], rel=1e-7)
     assert "unit: W/K}  # the bolts\n  g2:   {" in file.read_text(encoding="utf-8")
 
 
 def test_a_growing_log_is_followed_and_a_settled_phase_refitted(visit):
     whole, log = chamber.log(5.5), visit.folder / "run.csv"
-    file = write(visit.folder, chamber.CAMPAIGN, run=whole[: len(chamber.log(1)) + len("3660,10,4")])
+    file = write(visit.folder, chamber.CAMPAIGN, run=whole.splitlines(True)[0])
     visit.open("live")
+    visit.sees("The campaign cannot be read")  # until the logger has written rows
+    log.write_text(whole[: len(chamber.log(1)) + len("3660,10,4")])
     visit.sees("1 h, 61 rows")
     visit.sees("Not steady")
     expect(visit.page.get_by_role("row", name="TC1").first).to_contain_text(f"{chamber.box(3600):.2f}")

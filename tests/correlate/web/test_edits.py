@@ -3,11 +3,13 @@ from pathlib import Path
 
 import pytest
 
+import correlate
 from correlate.campaign.parameters import Parameter
 from correlate.campaign.rewriting import rewritten
 from correlate.web import edits, folder
 from correlate.web.desk import Desk
 from correlate.web.rocket_edits import as_blocks
+from correlate.web.runs import Run
 from correlate.web.track import Track
 from solver.hardware.rocket.cylinder import Cell
 from tests import chamber
@@ -67,19 +69,19 @@ def test_the_first_sensor_keeps_those_that_were_named_like_nodes(tmp_path):
         ),
         False,
     )
-    desk.edit(edits.map_sensor("TC9", ["bracket"]))
+    desk.edit(edits.map_sensor("TC9", "bracket"))
     assert {m.sensor.name: m.sensor.nodes for m in desk.campaign().cases["a"].measurements} == {
         "box": ("box",),
         "TC9": ("bracket",),
     }
     desk.edit(edits.switch(["TC9"], False))
-    desk.edit(edits.map_sensor("TC9", []))
+    desk.edit(edits.map_sensor("TC9", ""))
     assert "TC9" not in desk.text()
 
 
 def test_nothing_is_lost_to_a_bad_edit_or_to_another_editor(tmp_path):
     desk = desk_of(tmp_path, chamber.CAMPAIGN)
-    assert "did you mean 'box'" in str(refusal(lambda: desk.edit(edits.map_sensor("TC1", ["boxx"]))))
+    assert "did you mean 'box'" in str(refusal(lambda: desk.edit(edits.map_sensor("TC1", "boxx"))))
     assert "already" in str(refusal(lambda: desk.edit(edits.add_case("start", {}))))
     assert desk.text() == chamber.CAMPAIGN
     desk.edit(edits.set_parameters({"g1": 2}))
@@ -112,3 +114,79 @@ def test_a_slider_spans_the_bounds_and_holds_the_start(bounds):
     track = Track(Parameter("p", *bounds))
     assert (track.value(0), track.value(1)) == bounds[1:3]
     assert track.value(track.position(bounds[0])) == pytest.approx(bounds[0])
+
+
+REMARKED = (
+    chamber.CAMPAIGN.split("cases:")[0]
+    + """\
+cases:
+  # HOT
+  hot: &base
+    log: run.csv
+    inputs: {heater: 1}
+
+  # COLD: a valve stuck
+  cold:
+    log: run.csv
+    inputs: {heater: 2}
+    exclude: [TC1]  # came off
+
+  # MILD
+  mild:
+    inputs: {heater: 3}
+    log:
+      file: run.csv
+      mask:
+        - {start: 60, end: 120}  # door
+        # the second shift
+        - {start: 180, end: 240}  # power cut
+
+# agreed with the customer
+criteria: {max: 3}
+# the end
+"""
+)
+DOOR, CUSTOMER = "        - {start: 60, end: 120}  # door\n", "\n# agreed with"
+COLD = "  cold:\n    log: run.csv\n    inputs: {heater: 2}\n    exclude: [TC1]  # came off\n"
+
+
+@pytest.mark.parametrize(
+    ("edit", "old", "new"),
+    [
+        (edits.remove_mask("mild", 0), DOOR, ""),
+        (edits.set_key(["cases", "cold"], None), COLD, "  # (what stood here was removed)\n"),
+        (edits.add_case("new", {"inputs": {"heater": 0}}), CUSTOMER, "  new:\n    inputs: {heater: 0}\n" + CUSTOMER),
+        (edits.switch(["TC1"], False), "cases:\n", "exclude: [TC1]\ncases:\n"),
+    ],
+)
+def test_comments_stay_with_the_entry_below_them(tmp_path, edit, old, new):
+    desk = desk_of(tmp_path, REMARKED)
+    desk.edit(edit)
+    assert desk.text() == changed(REMARKED, old, new)
+
+
+def test_lines_of_a_long_text_are_not_taken_for_comments(tmp_path):
+    text = changed(CHAIN, "model:", "description: |\n  Channels\n  # 1 to 4\nmodel:")
+    desk = desk_of(tmp_path, text)
+    desk.edit(edits.set_parameters({"g1": 2}))
+    assert desk.text() == changed(text, "value: 1.0", "value: 2.0")
+
+
+def test_a_channel_switched_off_and_on_is_as_it_was(tmp_path):
+    desk = desk_of(tmp_path, REMARKED)
+    desk.edit(edits.switch(["TC1"], False))
+    assert not any(case.measurements for case in desk.campaign().cases.values())
+    desk.edit(edits.switch(["TC1"], True))
+    assert desk.text() == REMARKED
+    assert "did you mean 'TC1'" in str(refusal(lambda: desk.edit(edits.switch(["TC11"], False))))
+
+
+def test_a_run_knows_what_has_changed_since(tmp_path):
+    desk = desk_of(tmp_path, chamber.CAMPAIGN)
+    correlate.fit(desk.campaign(), "lsq").save(tmp_path / "out")
+    run = Run.of(tmp_path / "out")
+    desk.edit(edits.set_parameters(run.values))
+    assert run.is_kept_in(desk.campaign())
+    assert run.changes_since(desk.campaign()) == []
+    write(tmp_path, changed(desk.text(), "boundary: 20", "boundary: 25"), run=chamber.log(2))
+    assert run.changes_since(desk.campaign()) == ["campaign.yaml", "run.csv"]
