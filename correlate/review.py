@@ -9,6 +9,7 @@ import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
+from correlate.campaign.signs import never_negative
 from correlate.campaign.temperatures import ROOM
 from correlate.campaign.window import Window
 from correlate.formats.tables.notes import counted
@@ -23,7 +24,7 @@ from solver import solve_steady
 from solver.arrays import Floats
 from solver.expressions.operators import Op
 from solver.expressions.tree import STATEFUL, TIME, TIMED, walk
-from solver.model.parts import RADIATIVE
+from solver.model.parts import COUPLING_KINDS
 from solver.network.soundness import at_absolute_zero, listed
 
 #: K. A test that never gets warmer is rarer than a campaign whose numbers are in degC.
@@ -31,13 +32,19 @@ CRYOGENIC = 120.0
 
 
 def review(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[str]:
-    warnings = [*campaign.warnings, *_too_few(campaign, problem), *_units_throughout(campaign)]
+    return list(dict.fromkeys([*campaign.warnings, *_too_few(campaign, problem), *doubts(campaign, problem, nominal)]))
+
+
+def doubts(campaign: Campaign, problem: Problem, nominal: Predictions) -> list[str]:
+    """Those that loading did not raise, and that matter whether or not anything is fitted."""
+    warnings = list(_units_throughout(campaign))
     faults: dict[int, list[Finding]] = {}
     for comparison in problem.comparisons:
         case = campaign.cases[comparison.name]
         warnings += _units_apart(campaign, case, comparison, nominal[case.name])
         warnings += _loose_nodes(campaign, case, comparison)
         found = [*_model(case, comparison), *_frozen(comparison, problem.nominal)]
+        found += _negative(comparison, problem.nominal)
         found += [*_other_states(comparison, problem.nominal), *_short_tables(case, comparison)]
         if window := case.window:
             if id(window.log) not in faults:
@@ -95,15 +102,10 @@ def _loose_nodes(campaign: Campaign, case: Case, comparison: Comparison) -> Iter
 
 def _model(case: Case, comparison: Comparison) -> Iterator[str]:
     model = comparison.runner.model
-    names, couplings = model.nodes.name, model.couplings
     if isinstance(comparison.runner, SteadyRunner) and any(term.uses & TIMED for term in model.terms):
         yield "it is steady, so what depends on time is taken at t = 0"
     if case.times is not None and not case.model.nodes.capacity.scale.any():
         yield "it is a transient, and no node has a capacity"
-    for entry in np.flatnonzero((couplings.kind == RADIATIVE) & (couplings.value.scale < 0))[:1]:
-        if couplings.value.entry(entry).value is not None:
-            ends = names[[couplings.source[entry], couplings.target[entry]]]
-            yield f"the radiative coupling of {' and '.join(ends)} is negative"
 
 
 def _other_states(comparison: Comparison, values: Floats) -> Iterator[str]:
@@ -124,6 +126,18 @@ def _frozen(comparison: Comparison, values: Floats) -> Iterator[str]:
     if isinstance(runner := comparison.runner, SteadyRunner):
         with suppress(*FAILURES):
             yield from at_absolute_zero(runner.model, runner.state(values).temperatures)
+
+
+def _negative(comparison: Comparison, values: Floats) -> Iterator[str]:
+    """Of couplings that follow a temperature. The others were looked at in loading."""
+    if not isinstance(runner := comparison.runner, SteadyRunner):
+        return
+    couplings, names = runner.model.couplings, runner.model.nodes.name
+    chosen = np.flatnonzero(couplings.value.uses(STATEFUL) & never_negative(runner.model))
+    with suppress(*FAILURES):
+        for k in chosen[runner.state(values).balance.values[chosen] < -1e-12][:1]:
+            ends = f"{names[couplings.source[k]]} and {names[couplings.target[k]]}"
+            yield f"the {COUPLING_KINDS[couplings.kind[k]]} coupling of {ends} is negative at the steady temperatures"
 
 
 def _short_tables(case: Case, comparison: Comparison) -> Iterator[str]:

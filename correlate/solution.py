@@ -20,6 +20,7 @@ from correlate.problem.compile import compile_problem, solving
 from correlate.problem.problem import Comparison
 from correlate.problem.runners import SteadyRunner
 from correlate.residuals import case_table
+from correlate.review import doubts
 from correlate.units import conversion
 from solver import Model
 from solver.arrays import Floats
@@ -73,6 +74,7 @@ class Solution:
         held = every[every["unit"] == _METER].reset_index(drop=True)
         self.held = held[["case", "time"]].assign(boundary=held["sensor"].str[len(_METER) :], heat=held["value"])
         solved = replace(problem, comparisons=list(nodes))
+        self.warnings = list(dict.fromkeys([*self.warnings, *doubts(campaign, solved, predicted)]))
         self.cases = case_table(solved, predicted, predicted).filter(regex="^(?!initial_)")
 
     def _solve(self, case: Case, compiled: Comparison, values: Floats) -> tuple[pd.DataFrame, pd.DataFrame, Floats]:

@@ -56,8 +56,14 @@ def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
 
 
 def _assemble(model: Model, layers: Layers, case: str, geometry: Geometry, scope: Scope) -> Model:
-    for section, place in layers:
-        model = with_nodes(model, Rows(section.nodes, NodeSection, scope, place / "nodes"), scope)
+    has_nodes = len(model.nodes) > 0 or any(section.matrices.L or section.matrices.R for section, _ in layers)
+    for owner, (section, place) in zip((None, case), layers, strict=False):
+        rows = Rows(section.nodes, NodeSection, scope, place / "nodes")
+        if has_nodes:
+            new = {name: rows.place(row) for row, name in enumerate(rows.text("name")) if name not in model.index}
+            scope.new_nodes.setdefault(owner, {}).update(new)
+        model = with_nodes(model, rows, scope)
+        has_nodes = has_nodes or bool(section.model_fields_set)
     model = _with_matrices(model, layers, case, scope)
     for add in (with_meshes, with_hardware, with_conditions):
         for section, place in layers:
@@ -66,7 +72,7 @@ def _assemble(model: Model, layers: Layers, case: str, geometry: Geometry, scope
         raise layers[0][1].error("the model has no nodes")
     model = geometry.added_to(model)
     for section, place in layers:
-        model = with_couplings(model, Rows(section.couplings, CouplingSection, scope, place / "couplings"))
+        model = with_couplings(model, Rows(section.couplings, CouplingSection, scope, place / "couplings"), scope)
         for k, heater in enumerate(section.heaters):
             model = with_heater(model, heater, scope, place / "heaters" / k)
     for section, place in layers:

@@ -10,6 +10,7 @@ from correlate.campaign.imports import Origin
 from correlate.campaign.parameters import Parameter
 from correlate.campaign.priors import JointPrior
 from correlate.campaign.schema.campaign import CampaignSection
+from correlate.formats.logic.thermostats import NO_DEAD_BAND
 from correlate.units import TemperatureUnit
 from solver.expressions.tree import Expr
 
@@ -51,6 +52,12 @@ class Campaign:
     @property
     def unit(self) -> TemperatureUnit:
         return self.section.temperature_unit
+
+    @property
+    def likely_cause(self) -> str:
+        """The end of a message about a solution that does not settle: a deck's heater without a dead band, if any."""
+        found = [warning.partition(NO_DEAD_BAND)[0] for warning in self.warnings if NO_DEAD_BAND in warning]
+        return f". See {found[0]}{NO_DEAD_BAND}" if found else ""
 
     @property
     def is_external(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from correlate.campaign.boundaries import refuse_frozen
 from correlate.campaign.document import Place
 from correlate.campaign.inputs import Defining, phase_start
 from correlate.campaign.measurements import Gathering, Measurement
@@ -13,11 +14,12 @@ from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor
 from correlate.campaign.timeline import in_blocks, result_times, with_start
-from correlate.campaign.window import Window
+from correlate.campaign.window import SLACK, Window
 from correlate.errors import suggestion
 from solver import Model
 from solver.arrays import Floats
 from solver.expressions.operators import Op
+from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, names
 
 
@@ -77,10 +79,24 @@ def read_case(
         edges = [edge for m in measurements if m.since is not None for edge in (m.since, m.time)]
         times = np.unique(np.concatenate([times, *edges]))
     phases = tuple((phase.name, phase_start(phase, window, scope, place)) for phase in section.phases)
+    if times is not None:
+        refuse_frozen(model, defining, times[0], times[-1])
+        if not (window and window.growing):
+            _warn_of_late([start for _, start in phases], window.end if window else times[-1], defining)
+    elif window and channels:
+        refuse_frozen(model, defining, window.start, window.end)
     columns = tuple(channel.name for channel in channels)
     return Case(
         name, section, place, model, inputs, sensors, tuple(measurements), times, window, columns, phases, external
     )
+
+
+def _warn_of_late(starts: list[Expr], end: float, defining: Defining) -> None:
+    for k, start in enumerate(bind(starts, {**defining.shared, **defining.sampled})):
+        if start.value is not None and start.value > end + SLACK:
+            cause = f"this phase starts at {start.value:g} s, after the case ends at {end:g} s"
+            defining.scope.warn(f"case '{defining.name}': {cause}", defining.place / "phases" / k / "start")
+            return
 
 
 def _check_nodes(expressions: list[Expr], model: Model, scope: Scope, place: Place) -> None:

@@ -1,5 +1,7 @@
 """Turning YAML's events into a tree: within limits, of plain data alone, and with every key as text."""
 
+import re
+from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
 
@@ -14,6 +16,8 @@ from correlate.errors import InputError
 #: Of the file, and of its content with every alias and merge written out.
 MAX_CHARACTERS = 5_000_000
 MAX_DEPTH = 50
+
+COMMA_HINT = "; within { }, quote a value that has a comma, and write decimals with a point"
 
 _CORE = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {"!", *(_CORE + kind for kind in ("str", "int", "float", "bool", "null", "map", "seq"))}
@@ -49,6 +53,7 @@ class Guarded(Composer):
             self._extents[id(node)] = self._characters - characters, self._deepest - self._depth
         self._deepest = max(self._deepest, deepest)
         if isinstance(node, MappingNode):
+            _refuse_decimal_commas(node)
             _settle_keys(node)
         return node
 
@@ -59,6 +64,22 @@ class Guarded(Composer):
             raise _refusal(f"it is nested more than {MAX_DEPTH} deep", event)
         if self._characters > MAX_CHARACTERS:
             raise _refusal(f"with its aliases written out it has more than {MAX_CHARACTERS:,} characters", event)
+
+
+def _refuse_decimal_commas(mapping: MappingNode) -> None:
+    """To YAML, {a: 40,9} is a = 40 and a key 9, which may well be a node. Only here is its lack of a colon seen."""
+    for (_, before), (key, value) in pairwise(mapping.value if mapping.flow_style else ()):
+        if all(isinstance(node, ScalarNode) and not node.style for node in (before, key, value)) and not value.value:
+            between = (key.end_mark.buffer or ":")[key.end_mark.pointer : value.start_mark.pointer]
+            if re.search(r"\d$", before.value) and re.match(r"\d[^:]*$", key.value) and ":" not in between:
+                raise _refusal(f"'{before.value},{key.value}' is read as two entries{COMMA_HINT}", key)
+
+
+def slip_hint(key: str) -> str:
+    """The end of a message about a key without a value, if a slip within { } may have made it."""
+    if ":" in key:
+        return "; put a space after the colon"
+    return COMMA_HINT if key.count(")") > key.count("(") else ""
 
 
 def _settle_keys(mapping: MappingNode) -> None:

@@ -1,7 +1,7 @@
 """Defining every name that a case's model uses: from its inputs, its phases and its log."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from correlate.campaign.schema.cases import CaseSection, PhaseSection
 from correlate.campaign.scope import Scope, column_name, column_symbol
 from correlate.campaign.window import SLACK, Window
 from correlate.errors import suggestion
+from correlate.formats.tables.names import split_unit
 from correlate.measurements.log import Channel
 from correlate.units import is_prefixed, seconds
 from solver.expressions.averaging import time_average
@@ -32,6 +33,9 @@ class Defining:
     shared: Mapping[str, Expr]
     scope: Scope
     place: Place
+    #: Set by `inputs`: the definitions before anything is averaged, and the names in them that are a log's columns.
+    sampled: dict[str, Expr] = field(default_factory=dict)
+    logged: tuple[str, ...] = ()
 
     def inputs(self, used: Sequence[Expr], overrides: Mapping[str, float]) -> tuple[dict[str, Expr], list[Channel]]:
         """The definitions that the `used` expressions need, and the log's columns among them."""
@@ -39,24 +43,31 @@ class Defining:
         for k, phase in enumerate(self.section.phases):
             inputs = self._with_phase(inputs, phase, k)
         inputs |= {name: number(value) for name, value in overrides.items() if name in inputs}
-        needed = self._needed(used, inputs)
+        needed = self.needed(used, inputs)
         for name in sorted(inputs.keys() - needed):
             hint = suggestion(name, [other for other in needed if other not in inputs])
             cause = f"the input '{name}' is not used{hint if 'did you mean' in hint else ''}"
             self.scope.warn(f"case '{self.name}': {cause}", self.place / "inputs" / name)
-        for name in sorted(self.shared.keys() & needed) if self.window else ():
-            if self.window and name in self.window.log.columns:
-                self.scope.warn(
-                    f"'{name}' is a parameter and a column of the log; write column(\"{name}\") for the column"
-                )
+        self._warn_of_hidden([name for name in needed if name in self.shared and name not in inputs])
         undefined = [name for name in needed if name not in inputs and name not in self.shared]
         channels = {name: self._channel(name, inputs) for name in undefined if name not in PREDEFINED}
-        inputs |= {name: lookup(Curve(c.time, c.values, c.hold), TIME) for name, c in channels.items()}
+        inputs |= {name: _in_time(channel) for name, channel in channels.items()}
         if "T" in undefined:
             inputs["T"] = self.scope.from_kelvin(OWN_TEMPERATURE)
+        self.sampled, self.logged = dict(inputs), tuple(channels)
+        if self.window and self.window.every:
+            self.sampled |= {name: _in_time(self.window.input(c.name, thinned=False)) for name, c in channels.items()}
         if self.section.kind == "steady" and self.window:
             inputs = self._averaged({name: inputs[name] for name in needed if name in inputs}, [*channels.values()])
         return inputs, list(channels.values())
+
+    def _warn_of_hidden(self, parameters: list[str]) -> None:
+        """Of columns named like one but for a unit. `q` and `Q` are meant to differ."""
+        columns = self.window.log.columns if self.window else ()
+        taken = {*columns, *(stem for stem, unit in map(split_unit, columns) if unit)}
+        for name in sorted(taken.intersection(parameters)):
+            cause = f"'{name}' is a parameter and a column of the log; write column(\"{name}\") for the column"
+            self.scope.warn(cause, self.scope.used_at.get(name))
 
     def _written(self, written: Mapping[str, float | str], place: Place) -> dict[str, Expr]:
         inputs = {}
@@ -82,7 +93,7 @@ class Defining:
             name: where(greater(start, TIME), inputs.get(name, value), value) for name, value in changed.items()
         }
 
-    def _needed(self, used: Sequence[Expr], inputs: Mapping[str, Expr]) -> list[str]:
+    def needed(self, used: Sequence[Expr], inputs: Mapping[str, Expr]) -> list[str]:
         needed, definitions = dict.fromkeys(names(used)), {**self.shared, **inputs}
         waiting = list(needed)
         while waiting:
@@ -132,6 +143,10 @@ class Defining:
             constant = {name for name, value in whole.items() if not value.uses & TIMED}
             bound = bind(list(inputs.values()), inputs, shared | constant)
         return {name: time_average(value, times, weights) for name, value in zip(inputs, bound, strict=True)}
+
+
+def _in_time(channel: Channel) -> Expr:
+    return lookup(Curve(channel.time, channel.values, channel.hold), TIME)
 
 
 def phase_start(phase: PhaseSection, window: Window | None, scope: Scope, place: Place) -> Expr:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import numbers
 import os
 import re
 from collections.abc import Mapping
@@ -10,10 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 from unicodedata import normalize
 
+import numpy as np
+import pandas as pd
+
 from correlate.access import permitted
+from correlate.campaign.amendments import check_new_nodes
 from correlate.campaign.assembly import case_model, timed_case, without_absent
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case, read_case
+from correlate.campaign.composing import slip_hint
 from correlate.campaign.document import Place, read_document
 from correlate.campaign.files import Files
 from correlate.campaign.imports import Imports
@@ -27,7 +33,8 @@ from correlate.campaign.schema.campaign import FORMAT, CampaignSection
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
 from correlate.campaign.sensors import Sensor, is_present, read_sensor
-from correlate.campaign.temperatures import check_temperatures
+from correlate.campaign.signs import warn_of_negative
+from correlate.campaign.temperatures import check_temperatures, warn_of_limits
 from correlate.campaign.validation import validate
 from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
@@ -50,7 +57,7 @@ def is_foreign(path: Path) -> bool:
 
 
 def load(
-    path: str | os.PathLike[str], values: Mapping[str, float] | None = None, *, allow_command: bool = False
+    path: str | os.PathLike[str], values: Mapping[str, float] | pd.Series | None = None, *, allow_command: bool = False
 ) -> Campaign:
     """Read a campaign file, or a model from another tool as a campaign that runs what it asks, in degC.
 
@@ -58,7 +65,9 @@ def load(
     under `external` is run only with `allow_command`.
     """
     file = permitted(Path(path))
-    given = {normalize("NFC", name): _finite(name, value) for name, value in (values or {}).items()}
+    if not (values is None or hasattr(values, "items")):
+        raise TypeError(f"the values are a mapping or a Series of numbers by name, not a {type(values).__name__}")
+    given = {} if values is None else {normalize("NFC", str(k)): _finite(str(k), v) for k, v in values.items()}
     if not is_foreign(file):
         return read_campaign(*read_document(file), given, allow_command)
     text = f"format: 1\nmodel:\n  file: {json.dumps(file.name, ensure_ascii=False)}\n"
@@ -67,14 +76,18 @@ def load(
     return read_campaign(text, Place(file, None, content), given)
 
 
-def _finite(name: str, value: float) -> float:
-    with suppress(TypeError, ValueError, OverflowError):
-        if math.isfinite(number := float(value)):
-            return number
-    raise InputError(f"the value of '{name}' should be a finite number, not {value!r}")
+def _finite(name: str, value: object) -> float:
+    with suppress(OverflowError):
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):
+            return float(value)
+    shown = repr(value) if np.isscalar(value) or value is None else f"a {type(value).__name__}"
+    raise InputError(f"the value of '{name}' should be a finite number, not {shown}")
 
 
-def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_command: bool = False) -> Campaign:
+def read_campaign(
+    text: str, top: Place, overrides: Mapping[str, float], allow_command: bool = False, *, excerpt: bool = False
+) -> Campaign:
+    """An `excerpt` has only some cases of a campaign that was loaded, and may have no use for some nodes."""
     _refuse_newer(top)
     section = validate(CampaignSection, top)
     scope = Scope(section.temperature_unit, Files(top.file.parent))
@@ -84,12 +97,17 @@ def read_campaign(text: str, top: Place, overrides: Mapping[str, float], allow_c
     bound = bind(list(values.values()), values, _varied(section))
     scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
-    cases = _read_cases(section, values, overrides, imports, top, allow_command)
+    cases, whole = _read_cases(section, values, overrides, imports, top, allow_command)
+    if not excerpt:
+        check_new_nodes(cases, whole, section.limits, scope)
     parameters = tuned(section.parameters, scope)
     _check_names(section, cases, parameters, values, overrides, scope, top)
     for case in cases.values():
         refuse_beyond_one(case, parameters, scope, top / "parameters")
         check_temperatures(case, scope, top)
+        warn_of_negative(case, scope)
+        warn_of_limits(case.section.limits, scope, case.place / "limits")
+    warn_of_limits(section.limits, scope, top / "limits")
     warn_beyond_one(section.parameters, cases, scope, top / "parameters")
     prior = read_priors(section.fit.priors, parameters, scope, top / "fit" / "priors")
     scope.files.release()
@@ -141,20 +159,24 @@ def _read_cases(
     imports: Imports,
     top: Place,
     allow_command: bool,
-) -> dict[str, Case]:
+) -> tuple[dict[str, Case], dict[str, Model]]:
+    """And the model of each before `without` is applied."""
     scope, sections = imports.scope, section.cases
     if not sections:
         sections = (
             imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
         )
     sections = {name: timed_case(section.model, name, case, scope, top) for name, case in sections.items()}
+    scope.case_names = tuple(sections)
     if section.external and not has_model(section):
         whole = dict.fromkeys(sections, stand_in(section, top))
     else:
         whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
     for name, sensor in section.sensors.items():
         if not any(is_present(name, sensor, model) for model in whole.values()):
-            read_sensor(name, sensor, next(iter(whole.values())), scope, top / "sensors" / name)  # says why not
+            if (place := top / "sensors" / name).content is None and (hint := slip_hint(name)):
+                raise place.error(f"the sensor '{name}' reads no node{hint}")
+            read_sensor(name, sensor, next(iter(whole.values())), scope, place)  # says why not
     declared = {name: sensor.columns for name, sensor in section.sensors.items()}
     known = [*declared, *(column for columns in declared.values() for column in columns)]
     for name in section.exclude:
@@ -170,7 +192,7 @@ def _read_cases(
         sensors = _sensors(section, model, scope, top)
         gathering = Gathering(name, case, model, sensors, declared, window, scope, place)
         cases[name] = read_case(gathering, values, overrides, read_program(section, name, scope, top, allow_command))
-    return cases
+    return cases, whole
 
 
 def _sensors(section: CampaignSection, model: Model, scope: Scope, top: Place) -> dict[str, Sensor]:

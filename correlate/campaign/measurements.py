@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from correlate.campaign.composing import slip_hint
 from correlate.campaign.document import Place
 from correlate.campaign.readings import Reading, read_measured
 from correlate.campaign.schema.cases import CaseSection
@@ -54,12 +55,21 @@ class Gathering:
         nodes = [] if self.declared else list(self.model.nodes.name[~self.model.nodes.boundary.given])
         place, steady = self.place / "measured", self.section.kind == "steady"
         written = read_measured(self.section.measured, self.name, known + nodes, self.scope, place, steady)
+        self._check_blanks(known, place)
         self._adopt_nodes(written, known)
         if self.window:
             self.sensors |= {node: node_sensor(node) for node in nodes if self.window.log.find(node)}
         self._check_names([*known, *self.sensors, *written])
         gathered = (self._measure(sensor, written) for sensor in self.sensors.values())
         return [measurement for measurement in gathered if measurement]
+
+    def _check_blanks(self, known: list[str], place: Place) -> None:
+        """A reading may be left blank, but under a name that means something."""
+        typed = self.section.measured if isinstance(self.section.measured, dict) else {}
+        for name in (name for name, value in typed.items() if value is None):
+            if not any(name in names for names in (known, self.model.index, self.scope.node_at)):
+                hint = slip_hint(name) or suggestion(name, known or self.model.index)
+                raise (place / name).error(f"'{name}' is no sensor or node{hint}")
 
     def _adopt_nodes(self, written: dict[str, Reading], known: list[str]) -> None:
         for name, reading in written.items():

@@ -46,10 +46,13 @@ def warn_beyond_one(
     for name, section in sections.items():
         if not _OPTICAL.search(name) or _FACTOR.search(name) or section.unit not in ("", "-", "1"):
             continue
-        value = scope.nominal.get(name, 0)
-        if value <= 1 < (section.max or 0) or (value > 1 and any(_radiates(name, case) for case in cases.values())):
-            key, highest = ("value", value) if section.max is None else ("max", section.max)
-            cause = f"'{name}' is named like an emissivity or absorptivity, but has a {key} above 1: {highest:g}"
+        given = {"value": scope.nominal.get(name, 0), "max": section.max or 0, "min": section.min or 0}
+        outside = [key for key, value in given.items() if not 0 <= value <= 1]
+        # An angle or a temperature coefficient may be called alpha too, so more than the name must speak for it.
+        likely = outside[:1] == ["max"] or (outside == ["value"] and section.max is not None)
+        if outside and (likely or any(_radiates(name, case) for case in cases.values())):
+            key, side = outside[0], "above 1" if given[outside[0]] > 1 else "below 0"
+            cause = f"'{name}' is named like an emissivity or absorptivity, but has a {key} {side}: {given[key]:g}"
             scope.warn(f"{cause}. If it is one, keep it in 0 to 1", place / name / key)
 
 

@@ -81,6 +81,11 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
     )
     for key, kind in (("power", "internal"), ("solar", "solar")):
         power = rows.values(key, "W")
+        loaded = model.loads.node[(model.loads.power.scale != 0) & (model.loads.kind == kind)]
+        for row in np.flatnonzero((power.scale == 0) & np.isin(positions, loaded))[:1]:
+            cause = f"loads add, so `{key}: 0` leaves that of '{names[row]}' on"
+            advice = f"To switch off its loads, write `adjust: [{{nodes: {names[row]}, scale_power: 0}}]`"
+            scope.warn(f"{cause}. {advice}", rows.place(row, key))
         loads += Loads.on(positions[power.given], power[power.given], kind)
     return replace(model, nodes=nodes, loads=loads)
 
@@ -89,7 +94,7 @@ def _is_number(values: Values) -> Bools:
     return np.array([term is ONE for term in values.terms], bool)[values.term]
 
 
-def with_couplings(model: Model, rows: Rows) -> Model:
+def with_couplings(model: Model, rows: Rows, scope: Scope) -> Model:
     index = node_index(model)
     source, target = (_positions(rows, key, index, "there is no node") for key in ("from", "to"))
     rows.refuse(source == target, "from", "the coupling joins '{}' to itself")
@@ -108,6 +113,12 @@ def with_couplings(model: Model, rows: Rows) -> Model:
     exponent = Values(np.nan_to_num(exponent.scale), exponent.term, exponent.terms)
     rows.refuse((exponent.scale != 0) & (kind != CONVECTIVE), "exponent", "only convection takes an exponent")
     added = Couplings(source, target, kind, value, exponent, rows.text("label"))
+
+    def place_of(first: str, second: str, wanted: int) -> Place | None:
+        found = np.flatnonzero((source == index.get(first, -1)) & (target == index.get(second, -1)) & (kind == wanted))
+        return rows.place(found[value.scale[found].argmin()], "value") if found.size else None
+
+    scope.coupling_at.append(place_of)
     return replace(model, couplings=model.couplings + added)
 
 
@@ -127,6 +138,7 @@ def with_heater(model: Model, section: HeaterSection, scope: Scope, place: Place
     high = scope.temperature(section.off_above, place / "off_above")
     if low is high or (low.value is not None and high.value is not None and low.value > high.value):
         raise place.error("on_below must be lower than off_above")
+    scope.heater_at.setdefault(section.name, place / "on_below")
     heater = Heater(
         section.name,
         tuple(model.nodes.name[selected(model, section.nodes, place / "nodes")]),

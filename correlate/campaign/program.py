@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from correlate.access import permitted
+from correlate.campaign.composing import slip_hint
 from correlate.campaign.document import Place
 from correlate.campaign.schema.campaign import CampaignSection
 from correlate.campaign.schema.external import ExternalSection, InputFile
@@ -163,7 +164,8 @@ def stand_in(campaign: CampaignSection, top: Place) -> Model:
             raise (top / "sensors" / name).error("only temperatures are read from an external solver")
         names += [node for node in sensor.nodes or [name] if not {"*", "?"} & set(node)]
     for case in () if campaign.sensors else campaign.cases.values():
-        names += list(case.measured) if isinstance(case.measured, dict) else []
+        typed = case.measured if isinstance(case.measured, dict) else {}
+        names += [name for name, value in typed.items() if value is not None or not slip_hint(name)]
     if not names:
         raise (top / "external").error("say which temperatures to read from the output, under `nodes` or `sensors`")
     return Model.of(Node(name, capacity=1.0) for name in dict.fromkeys(names))

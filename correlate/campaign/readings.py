@@ -1,5 +1,6 @@
 """Measured values by the names under which they were written: typed in, or in a long or wide table."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -45,6 +46,7 @@ def read_measured(
     rows = _rows_of_case(table, case)
     timed = table.find("time") is not None
     time = in_campaign_units(table, "time", scope.unit) if timed else np.full(table.rows, np.nan)
+    _warn_of_lost_rows(table, case, rows, time, scope)
     if (name_column := _first(table, _NAME_COLUMNS)) is None:
         meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
         for column in (column for column in table.columns if column not in meant):
@@ -87,6 +89,30 @@ def _rows_of_case(table: Table, case: str) -> Bools:
     if not rows.any():
         raise Place(table.path).error(f"no row is for the case '{case}'{suggestion(case, dict.fromkeys(cases))}")
     return rows
+
+
+def _warn_of_lost_rows(table: Table, case: str, rows: Bools, time: Floats, scope: Scope) -> None:
+    """A table may have cases that the campaign leaves out. Those are numbered apart, or repeat this one's readings."""
+    if not scope.case_names or (column := _first(table, _CASE_COLUMNS)) is None:
+        return
+    cases, name_column = table.text(column), _first(table, _NAME_COLUMNS)
+    written = dict.fromkeys(cases)
+    taken = {name.casefold() for name in scope.case_names if name not in written}
+
+    def readings(chosen: Bools) -> set[tuple[str, float]]:
+        names = table.text(name_column) if name_column else np.full(table.rows, "")
+        return set(zip(names[chosen], np.nan_to_num(time[chosen]), strict=True))
+
+    for other in (name for name in written if name not in scope.case_names and name.casefold() not in taken):
+        hint, lost = suggestion(other, scope.case_names), cases == other
+        if other.casefold() != case.casefold():
+            numbered = re.sub(r"\d+", "0", other) == re.sub(r"\d+", "0", case)
+            near = hint == f"; did you mean '{case}'?" and not numbered
+            if (other and not near) or readings(lost) <= readings(rows):
+                continue
+        cause = f"the rows for '{other}' are left out, as there is no such case{hint}"
+        place = Place(table.path, int(table.lines[lost.argmax()]))
+        scope.warn(cause if other else "the rows that name no case are left out", place)
 
 
 def _value_column(table: Table, case: str) -> str:

@@ -46,6 +46,12 @@ class Scope:
     #: Where each name is first used, and where each node is defined.
     used_at: dict[str, Place] = field(default_factory=dict)
     node_at: dict[str, Place] = field(default_factory=dict)
+    heater_at: dict[str, Place] = field(default_factory=dict)
+    #: For each list of couplings, what finds one in it by its ends and kind.
+    coupling_at: list[Callable[[str, str, int], Place | None]] = field(default_factory=list)
+    #: The nodes that amendments made: under a case's name for its own `model`, and under None for the campaign's.
+    new_nodes: dict[str | None, dict[str, Place]] = field(default_factory=dict)
+    case_names: tuple[str, ...] = ()
     #: Each emissivity or absorptivity that is no plain number, with its key and where that is.
     optical: dict[Expr, tuple[str, Place]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -12,6 +12,7 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from ruamel.yaml.scalarfloat import ScalarFloat
 from ruamel.yaml.scalarint import ScalarInt
 
+from correlate.campaign.composing import slip_hint
 from correlate.campaign.document import Place, yaml_codec
 from correlate.errors import InputError, suggestion
 from correlate.section import Section
@@ -65,6 +66,8 @@ def _explain(error: ErrorDetails, place: Place) -> InputError:
     where = ".".join(filter(None, keys)) + ": " if any(keys) else ""
     if error["type"] == "unknown_key":
         return (place / str(error["ctx"]["key"])).error(where + error["msg"])
+    if place.content is None and keys and (hint := slip_hint(str(keys[-1]))):
+        return place.error(f"{where}this needs a value{hint}")
     if error["type"] == "missing":
         if keys and keys[-1] == error["loc"][-1]:
             return place.error(f"{where}this needs a value")

@@ -9,6 +9,7 @@ from correlate.campaign.document import Place
 from correlate.campaign.schema.cases import LogSection
 from correlate.campaign.scope import Scope
 from correlate.measurements.log import Channel
+from correlate.units import KELVIN
 from solver.arrays import Bools, Floats
 
 #: A row written at the very start or end belongs to the window, whatever rounding does (s).
@@ -29,7 +30,7 @@ class Window:
     def __init__(self, sections: list[LogSection], scope: Scope, place: Place) -> None:
         self.log, self._unit = scope.files.log(sections, place, scope.unit), scope.unit
         first, self.place = sections[0], place / 0
-        self.every = first.every
+        self.every, self.growing = first.every, first.growing
         self.start = self.seconds(first.start, self.place / "start", 0.0)
         self.end = self.seconds(first.end, self.place / "end", self.log.duration)
         if self.start > self.end or self.start > self.log.duration or self.end < 0:
@@ -44,6 +45,9 @@ class Window:
             end = self.seconds(mask.end, self.place / "mask" / k / "end", np.inf)
             if start > end:
                 raise (self.place / "mask" / k).error("the mask ends before it starts")
+            if end < -SLACK or (start > self.log.duration + SLACK and not self.growing):
+                cause = f"the mask hides nothing, as {self.log.paths[0].name} runs from 0 to {self.log.duration:g} s"
+                scope.warn(cause, self.place / "mask" / k)
             self.masks.append(Mask(start, end, tuple(mask.only), mask.reason))
 
     def seconds(self, moment: float | str | datetime | None, place: Place, default: float = 0.0) -> float:
@@ -70,13 +74,16 @@ class Window:
         channel = self.log.channel(column, self._unit)
         return self._thinned(channel, self.inside(channel.time) & ~self.masked(channel.time, channel.name, sensor))
 
-    def input(self, column: str) -> Channel:
+    def input(self, column: str, thinned: bool = True) -> Channel:
         """The samples within the window, and one to each side."""
         channel = self.log.channel(column, self._unit)
         kept = ~self.masked(channel.time, channel.name, general=False)
+        if channel.unit in KELVIN:  # any mask hides the mark of a broken wire, which no difference is as large as
+            slope, offset = KELVIN[channel.unit]
+            kept &= ~((slope * channel.values + (offset or 273.15) < 0) & self.masked(channel.time, None))
         before, after = (channel.time[kept & side] for side in (channel.time < self.start, channel.time > self.end))
         kept &= (channel.time >= before.max(initial=-np.inf)) & (channel.time <= after.min(initial=np.inf))
-        return self._thinned(channel, kept)
+        return self._thinned(channel, kept, thinned)
 
     def durations(self, time: Floats, hold: bool) -> Floats:
         """How long each sample within the window stands for: up to the next if held, else halfway to each side."""
@@ -89,9 +96,9 @@ class Window:
         steps = np.minimum(np.r_[steps[0], steps, steps[-1]], 10 * np.median(steps))  # a gap is not a reading
         return np.asarray((steps[1:] + steps[:-1])[: time.size] / 2)
 
-    def _thinned(self, channel: Channel, kept: Bools) -> Channel:
+    def _thinned(self, channel: Channel, kept: Bools, thinned: bool = True) -> Channel:
         time, values = channel.time[kept], channel.values[kept]
-        if self.every and time.size and not channel.hold:
+        if thinned and self.every and time.size and not channel.hold:
             block = np.unique(np.floor((time - self.start) / self.every), return_inverse=True)[1]
             time, values = (np.bincount(block, column) / np.bincount(block) for column in (time, values))
         return replace(channel, time=time, values=values)

@@ -51,4 +51,4 @@ def campaign_so_far(campaign: Campaign, like: Case, log: Log, faults: Sequence[F
         top.content.pop(key, None)
     for name in [name for name in top.content.get("sensors") or () if str(name) not in like.sensors]:
         del top.content["sensors"][name]
-    return read_campaign(campaign.text, top, campaign.overrides)
+    return read_campaign(campaign.text, top, campaign.overrides, excerpt=True)

@@ -33,7 +33,7 @@ def solving(campaign: Campaign, case: Case) -> Iterator[None]:
         place = next((campaign.node_places[n] for n in error.nodes if n in campaign.node_places), case.place)
         raise place.error(f"in the case '{case.name}', {error}") from None
     except ConvergenceError as error:
-        raise ComputationError(f"in the case '{case.name}': {error}") from None
+        raise ComputationError(f"in the case '{case.name}': {error}{campaign.likely_cause}") from None
 
 
 def compile_problem(campaign: Campaign, free: Sequence[str] | None = None) -> Problem:

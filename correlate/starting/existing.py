@@ -51,7 +51,7 @@ def read_existing(sources: Sources, folder: Path, waive: Sequence[str]) -> Exist
         return Existing(sources.foreign[0].name, imported.model, keys, frozenset(imported.settled))
     scope, (nodes, couplings) = Scope("degC", Files(Path())), sources.tables.values()
     model = with_nodes(Model.of(), Rows(TableFile(file=str(nodes)), NodeSection, scope, Place(nodes)), scope)
-    model = with_couplings(model, Rows(TableFile(file=str(couplings)), CouplingSection, scope, Place(couplings)))
+    model = with_couplings(model, Rows(TableFile(file=str(couplings)), CouplingSection, scope, Place(couplings)), scope)
     keys = {key: path_from(folder, path) for key, path in sources.tables.items()}
     return Existing(f"{nodes.name} and {couplings.name}", model, keys)
 

@@ -9,7 +9,7 @@ from correlate.formats.decks.sources import Piece
 from correlate.formats.logic.interpreter import Interpreter
 from correlate.formats.logic.memory import Memory, undamped
 from correlate.formats.logic.syntax import UntranslatableError
-from correlate.formats.logic.thermostats import Band, sensors_without_band
+from correlate.formats.logic.thermostats import NO_DEAD_BAND, Band, sensors_without_band
 from solver.expressions.functions import duty
 from solver.expressions.tree import (
     ONE,
@@ -170,7 +170,7 @@ class Snapshots:
             sensors = sensors_without_band(parts[key], deck.nominal) if key[0] in LOAD_KINDS and key in parts else []
             if any(types[name] == "D" for name in sensors):
                 deck.warn(
-                    f"{piece}: the heater on node {key[1]} goes on and off at one temperature. If it reaches that, "
+                    f"{piece}: the heater on node {key[1]} {NO_DEAD_BAND}. If it reaches that, "
                     "it switches without end and the solution fails; give it a lower threshold for on than for off"
                 )
 

@@ -36,7 +36,7 @@ class Waivers:
 
     def refusal(self, piece: Piece, cause: str, name: str = "") -> InputError:
         how = f'To go on without it, add `waive: ["{name or piece}"]` under `model` in a campaign'
-        return piece.error(f"'{piece.shown}': {cause}. {how}")
+        return piece.error(f"'{piece.shown}': {cause}{'' if cause.endswith(('?', '.')) else '.'} {how}")
 
     def refuse(self, piece: Piece, cause: str, name: str = "") -> None:
         """Unless it is waived."""

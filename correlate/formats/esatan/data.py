@@ -1,9 +1,10 @@
 """The data blocks of an ESATAN deck."""
 
+import difflib
 import math
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from correlate.formats.decks.deck import MAX_CONDUCTORS, VARYING
 from correlate.formats.decks.shapes import Shapes
@@ -22,6 +23,8 @@ _NODE = re.compile(r"([A-Za-z])(\d{1,12})\s*(?:=|(?=,)|$)", re.ASCII)
 _LABEL = re.compile(r"""\s*('(?:[^']|'')*'|"(?:[^"]|"")*")""")
 _CONDUCTOR = re.compile(r"([A-Za-z]+)\s*\(\s*([\w:]+)\s*,\s*([\w:]+)\s*\)\s*=\s*")
 _TRAILING = re.compile(r"[ \t]*#[ \t#]*(?:from (?:conductor |primitive |conductive interface )?)?([^\n]*)")
+#: The entities of a node whose loss would change a temperature.
+_FELT = ("QI", "QS", "QA", "QE", "QR", "C", "T", "EPS", "ALP")
 
 
 class Data:
@@ -29,6 +32,7 @@ class Data:
         self.blocks, self.logic, self.deck = blocks, logic, logic.deck
         self._shapes: dict[str, Shapes] = {}
         self._positions: dict[str, dict[str, int]] = {}
+        self._doubted: set[str] = set()
 
     def read(self) -> None:
         """In the order in which they need each other, whatever their order in the deck."""
@@ -141,10 +145,19 @@ class Data:
             if entity == "Q":
                 raise UntranslatableError("Q is no entity of a node; loads are QI, QS, QA, QE and QR")
             if not ENTITY.fullmatch(f"{entity}:1"):
-                self.deck.passed_over[f"the nodes' {entity}"] = None
+                self._pass_over(entity, field, rest)
                 continue
             self.deck.values[entity, name] = self.logic.expression(value.text)
             self.deck.spans[entity, name] = [value.span]
+
+    def _pass_over(self, entity: str, field: Piece, node: Piece) -> None:
+        """Users have entities of their own, so only one like an entity that the node lacks is doubted."""
+        near = _meant(entity)
+        if near is None or re.search(rf"\b{near}\s*=", node.text, re.IGNORECASE):
+            self.deck.passed_over[f"the nodes' {entity}"] = None
+        elif entity not in self._doubted:
+            self._doubted.add(entity)
+            self.deck.warn(f"{field}: {entity} is no entity of a node, and is left out; did you mean '{near}'?")
 
     def _conductor(self, block: Block, piece: Piece) -> None:
         source, start, text = piece
@@ -165,6 +178,13 @@ class Data:
         comment = _TRAILING.match(source.text, start + len(text) + 1)
         ends, span = (positions[found[2]], positions[found[3]]), (source.index, at, at + len(written))
         self.deck.conductors.add(ends, kind, value, comment[1].strip() if comment else "", span)
+
+
+@lru_cache(256)
+def _meant(entity: str) -> str | None:
+    near = [known for known in _FELT if sorted(known) == sorted(entity)]
+    near += difflib.get_close_matches(entity, _FELT, n=1)
+    return near[0] if near else "QI" if re.fullmatch(r"Q\w", entity) else None
 
 
 def _definition(piece: Piece) -> re.Match[str]:

@@ -10,6 +10,9 @@ from correlate.formats.logic.regions import Regions, State
 from solver.expressions.operators import Op
 from solver.expressions.tree import SYMBOLIC, Expr, mask, names, total, walk
 
+#: In the warning about such a heater, by which it is found again when a solution fails.
+NO_DEAD_BAND = "goes on and off at one temperature"
+
 
 class Band(NamedTuple):
     """What a thermostat senses and where it switches, in the deck's units."""
