@@ -15,6 +15,7 @@ class Server:
     address: str
     folder: Path
     errors: Path
+    process: subprocess.Popen
 
     @property
     def base(self):
@@ -33,11 +34,12 @@ class Server:
 def served(folder, *flags):
     errors = folder.parent / "errors.txt"
     command = [sys.executable, "-m", "correlate", "serve", folder, "--port", "0", *flags]
-    with errors.open("w") as file, subprocess.Popen(command, stdout=subprocess.PIPE, stderr=file, text=True) as process:
+    options = {"stdout": subprocess.PIPE, "text": True, "start_new_session": True}
+    with errors.open("w") as file, subprocess.Popen(command, stderr=file, **options) as process:
         try:
             address = process.stdout.readline().strip()
             assert address.startswith("http://127.0.0.1:"), errors.read_text()
-            yield Server(address, folder, errors)
+            yield Server(address, folder, errors, process)
         finally:
             process.terminate()
 

@@ -8,7 +8,8 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
@@ -36,11 +37,30 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-def _prepare(token: str, shared: Any, parent: int) -> None:
+def _prepare(parent: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's business
-    threadpool_limits(1)
-    install(token, shared)
+
+
+def _run(token: str, task: Callable[[Any, Item], Outcome], items: Sequence[Item], shared: Any) -> list[Outcome] | None:
+    if shared is not None:
+        threadpool_limits(1)
+        install(token, shared)
+    return run_installed(token, task, items)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started meanwhile inherit this, so Ctrl-C cannot end one before it has learnt to ignore it."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class Cores(Workers):
@@ -81,7 +101,7 @@ class Cores(Workers):
             if k in taken:
                 future, position = taken[k]
                 # What a worker fails at, or dies of, is done again here, where an error can be reported.
-                yield None if future.exception() else future.result()[position]
+                yield None if future.exception() or future.result() is None else future.result()[position]
                 continue
             if waiting and not self._executor and time.monotonic() - self._began > PATIENCE:
                 self._start(task, items[k])
@@ -91,31 +111,30 @@ class Cores(Workers):
             self._seconds[task] = time.monotonic() - began
 
     def _start(self, task: Any, item: Any) -> None:
+        """The model goes with a first item. As part of a process's start, it would block for ever if that died."""
         self._executor = ProcessPoolExecutor(
-            self._jobs - 1, initializer=_prepare, initargs=(self._token, self.shared, os.getpid()), env=_ONE_THREAD
+            self._jobs - 1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD
         )
-        # Starting blocks until a worker has read the model, and a first item warms it up. No one waits.
-        threading.Thread(target=self._warm_up, args=(task, item), daemon=True).start()
+        with _interrupts_held():
+            for _ in range(self._jobs - 1):
+                self._submit(task, [item] if self._seconds.get(task, 1.0) < LONGEST_SHARE else [], self.shared)
 
-    def _warm_up(self, task: Any, item: Any) -> None:
-        # The workers inherit this. If Ctrl-C ended one before it had read the model, writing to it would never return.
-        if hasattr(signal, "pthread_sigmask"):
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-        for _ in range(self._jobs - 1):
-            self._submit(task, [item] if self._seconds.get(task, 1.0) < LONGEST_SHARE else [])
-
-    def _submit(self, task: Any, items: list[Any]) -> Future[Any] | None:
+    def _submit(self, task: Any, items: list[Any], shared: Any = None) -> Future[Any] | None:
         with suppress(RuntimeError, OSError):  # shut down, or broken by a worker's death
-            future: Future[Any] = self._executor.submit(run_installed, self._token, task, items)
+            future: Future[Any] = self._executor.submit(_run, self._token, task, items, shared)
             future.add_done_callback(self._freed)
             return future
         return None
 
     def _freed(self, future: Future[Any]) -> None:
-        if not future.cancelled() and not future.exception():
-            with self._lock:
+        if future.cancelled() or future.exception():
+            return
+        with self._lock:
+            if future.result() is not None:
                 self._idle += 1
                 self._hand_out()
+            elif self._job:  # another worker took this one's copy of the model
+                self._submit(None, [], self.shared)
 
     def _hand_out(self) -> None:
         with self._lock:

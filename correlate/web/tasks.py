@@ -4,88 +4,72 @@ import _thread
 import signal
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import correlate
 from correlate.errors import ComputationError, InputError
+from correlate.progress import Progress
 
-#: Takes the work done, the work in all, and the best fitness if there is one.
-Report: TypeAlias = Callable[[int, int, float | None], None]
-#: Between two reports that bring no better fitness, s.
-PAUSE = 0.2
-
-
-def _fit(campaign: "correlate.Campaign", out: Path, report: Report, **options: Any) -> None:
-    result = correlate.fit(campaign, progress=lambda now: report(now.done, now.total, now.fitness), **options)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # too late to stop, and too early to lose it
-    report(result.evaluations, result.evaluations, result.fitness)
-    result.save(out)
-
-
-def _diagnose(campaign: "correlate.Campaign", out: Path, report: Report) -> None:
-    correlate.diagnose(campaign, progress=lambda now: report(now.done, now.total, None)).save(out)
-
-
-def _sensitivity(campaign: "correlate.Campaign", out: Path, report: Report) -> None:
-    correlate.sensitivity(campaign).save(out)
-
-
-def _solve(campaign: "correlate.Campaign", out: Path, report: Report) -> None:
-    correlate.solve(campaign).save(out)
-
-
-def _export(campaign: "correlate.Campaign", out: Path, report: Report, to: str) -> None:
-    correlate.export(campaign, to, out)
-
-
-TASKS: dict[str, Callable[..., None]] = {
-    "fit": _fit,
-    "diagnose": _diagnose,
-    "sensitivity": _sensitivity,
-    "solve": _solve,
-    "export": _export,
-}
+#: Between two reports that bring no better fitness, and before a job that reports nothing is interrupted anyhow, s.
+PAUSE, PATIENCE = 0.2, 5.0
 
 
 def perform(pipe: Any, command: str, file: Path, out: Path, options: dict[str, Any], allow_command: bool) -> None:
     """Sends ("progress", ...) and, unless all went well, ("stopped", "") or ("failed", message)."""
-    signal.signal(signal.SIGINT, _interrupt_once)
     with suppress(OSError):  # the page may be gone
         try:
-            threading.Thread(target=_interrupt_when_told, args=(pipe,), daemon=True).start()
-            TASKS[command](correlate.load(file, allow_command=allow_command), out, _reporter(pipe), **options)
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            with Line(pipe) as line:
+                campaign = correlate.load(file, allow_command=allow_command)
+                if command == "export":
+                    correlate.export(campaign, options["to"], out)
+                    return
+                watched = {} if command == "solve" else {"progress": line.report}
+                outcome = getattr(correlate, command)(campaign, **options, **watched)
+            outcome.save(out)
         except KeyboardInterrupt:
             pipe.send(("stopped", ""))
         except (InputError, ComputationError, MemoryError) as error:
             pipe.send(("failed", str(error) or "out of memory"))
 
 
-def _interrupt_once(*_: object) -> None:
-    """Ctrl-C comes both from the terminal and from the page as it ends, and a second would lose the result."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    raise KeyboardInterrupt
+class Line:
+    """To the page. When that says stop, or ends, the work is interrupted once: if possible at its next report.
 
+    Ctrl-C at the terminal is left to the page to pass on, as a second interruption would lose the result.
+    """
 
-def _interrupt_when_told(pipe: Any) -> None:
-    """As Ctrl-C does, on any system. The page's end closes the pipe, which counts too."""
-    with suppress(EOFError, OSError):
-        pipe.recv()
-    _thread.interrupt_main()
+    def __init__(self, pipe: Any) -> None:
+        self._pipe, self._due = pipe, 0.0
+        self._best: float | None = None
+        self._asked = self._overdue = self._over = False
 
+    def __enter__(self) -> "Line":
+        signal.signal(signal.SIGINT, lambda *_: self._interrupt() if self._overdue else None)
+        threading.Thread(target=self._listen, daemon=True).start()
+        return self
 
-def _reporter(pipe: Any) -> Report:
-    due = 0.0
-    best: float | None = None
+    def __exit__(self, *failure: object) -> None:
+        self._over = True
 
-    def report(done: int, total: int, fitness: float | None) -> None:
-        nonlocal due, best
-        if time.monotonic() >= due or fitness != best or done == total:
-            due, best = time.monotonic() + PAUSE, fitness
+    def report(self, now: Progress) -> None:
+        if time.monotonic() >= self._due or now.fitness != self._best:
+            self._due, self._best = time.monotonic() + PAUSE, now.fitness
             with suppress(OSError):
-                pipe.send(("progress", (done, total, fitness)))
+                self._pipe.send(("progress", (now.done, now.total, now.fitness)))
+        if self._asked:
+            self._interrupt()
 
-    return report
+    def _listen(self) -> None:
+        with suppress(EOFError, OSError):
+            self._pipe.recv()
+        self._asked = True
+        time.sleep(PATIENCE)
+        self._overdue = True
+        _thread.interrupt_main()
+
+    def _interrupt(self) -> None:
+        if not self._over:
+            self._over = True
+            raise KeyboardInterrupt

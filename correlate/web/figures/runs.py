@@ -18,7 +18,10 @@ def convergence_figure(history: Sequence[tuple[int, float]]) -> Figure:
     line = {"shape": "hv", "color": colour(0)}
     trace = {"x": numbers(evaluations), "y": numbers(fitness), "mode": "lines", "line": line}
     return figure(
-        [trace], 170, xaxis=axis("evaluations", type="log", dtick=1), yaxis=axis("fitness, K", rangemode="tozero")
+        [trace],
+        170,
+        xaxis=axis("evaluations", type="log", dtick=1, tickformat=","),
+        yaxis=axis("fitness, K", rangemode="tozero"),
     )
 
 

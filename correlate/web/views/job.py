@@ -51,6 +51,8 @@ def _draw(tab: Tab, job: Job) -> Callable[[], None] | None:
             _fitted(tab, job)
         elif job.command in ("solve", "export"):
             kit.download(f"The files in {job.out.as_posix()}", job.out, f"{job.out.name}.zip").classes("self-start")
+        if job.state in ("failed", "stopped"):
+            kit.button("Dismiss", lambda: setattr(tab.desk, "job", None)).classes("self-start")
         ui.label(job.command_line).classes("command").tooltip("The same from the command line, in the served folder")
     return tick
 

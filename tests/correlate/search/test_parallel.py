@@ -58,6 +58,16 @@ def test_outcomes_keep_their_order_and_a_dead_worker_loses_none(eager):
     assert found == [("model", item) for item in range(40)]
 
 
+def test_a_worker_that_dies_before_it_has_a_large_model_holds_nothing_up(eager):
+    with open_workers(bytes(10**6), jobs=2) as workers:
+        done = []
+        for _, item, _ in workers.map(process_of, range(5)):
+            done.append(item)
+            for process in list(workers._executor._processes.values()):
+                process.terminate()
+    assert done == list(range(5))
+
+
 def test_small_job_starts_no_process(tmp_path, monkeypatch):
     monkeypatch.setattr(cores, "PATIENCE", 1e9)
     monkeypatch.setattr(cores, "ProcessPoolExecutor", None)
@@ -76,7 +86,7 @@ def test_same_answer_on_two_cores(tmp_path, eager, monkeypatch):
         alone = answers(workers)
     handed, submit = [], cores.Cores._submit
     monkeypatch.setattr(
-        cores.Cores, "_submit", lambda self, task, items: handed.append(task) or submit(self, task, items)
+        cores.Cores, "_submit", lambda self, task, *rest: handed.append(task) or submit(self, task, *rest)
     )
     with open_workers(objective, jobs=2) as workers:
         wait_for_help(workers)

@@ -1,5 +1,7 @@
 import json
+import os
 import re
+import signal
 import zipfile
 
 import pytest
@@ -8,6 +10,7 @@ from playwright.sync_api import expect
 import correlate
 from tests import chamber
 from tests.campaigns import CHAIN, changed, write
+from tests.serving import Visit, served
 
 TYPED = changed(
     chamber.CAMPAIGN,
@@ -217,3 +220,26 @@ def test_a_campaign_is_started_from_a_log_or_an_example(visit):
     visit.page.get_by_label("Campaigns").click()
     visit.page.get_by_text("five-node", exact=True).click()
     expect(visit.page.get_by_role("row", name="board box conductive")).to_contain_text("15")  # all its dissipation
+
+
+@pytest.mark.skipif(os.name == "nt", reason="signals a process group")
+def test_a_command_runs_if_allowed_and_ctrl_c_keeps_the_best_so_far(browser, tmp_path):
+    correlate.init(tmp_path / "served/work", "external")
+    with served(tmp_path / "served", "--allow-command") as server, browser.new_page() as page:
+        page.set_default_timeout(90_000)
+        page.request.get(server.address)
+        visit = Visit(page, server, server.folder / "work")
+        visit.open("tune")
+        visit.choose("Method", "lsq")
+        visit.click("Fit")
+        visit.sees("Keep the values")
+        assert "verification" in correlate.load_result(visit.folder / "out/campaign/run-1").to_dict()
+
+        visit.choose("Method", "mc")
+        visit.type("Budget", "50000000")
+        visit.click("Fit")
+        visit.sees(re.compile("[2-9] s .* best"))  # other cores are starting
+        os.killpg(server.process.pid, signal.SIGINT)  # as a terminal does
+        assert server.process.wait(90) == 0
+    assert correlate.load_result(visit.folder / "out/campaign/run-2").interrupted
+    assert "Traceback" not in server.errors.read_text()
