@@ -126,6 +126,12 @@ class Result:
         found = [combination.text for combination in uncertainty.combinations]
         if held := uncertainty.held_by_prior:
             found.append(f"held by a prior more than by the data: {', '.join(held)}")
+        if wider := uncertainty.wider_than_prior:
+            found.append(
+                f"less certain than their priors were: {', '.join(wider)}. The fit weighs the readings as independent "
+                "and as good as their sigma. Their errors are correlated or larger, so they pull these values further "
+                "than they should. A larger sigma gives the priors more weight"
+            )
         if len(self.optima) > 1:
             others = ", ".join(f"{fitness:.3g}" for fitness in self.optima.index[1:6])
             found.append(f"the search found {len(self.optima)} distinct optima; the others are at {others} K")

@@ -7,7 +7,7 @@ averaged over their restricted likelihood, which allows for the slow error that 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
@@ -27,9 +27,11 @@ IMPLAUSIBLE = 1e-3
 
 @dataclass
 class Noise:
-    """`covariance` is that of `basis.T @ errors`. `freedom` is for Student's t."""
+    """`covariance` is that of `basis.T @ errors`. `freedom` is for Student's t, and belongs to the part of the
+    covariance that is `estimated` from the scatter of steady readings."""
 
     covariance: Floats
+    estimated: Floats
     freedom: float = np.inf
     #: The RMS of residual / sigma, where a sigma is given, and whether that is implausibly large.
     ratio: float | None = None
@@ -38,10 +40,24 @@ class Noise:
     scatter: float | None = None
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def coverage(self) -> float:
+        """Standard deviations to each side in a 95% interval."""
+        return float(special.stdtrit(min(self.freedom, 1e9), 0.975))
+
+    def as_normal(self) -> Noise:
+        """With Student's t moved into the estimated part, for a sum with errors whose size is known.
+
+        Half an interval is then sqrt(t^2 estimated + 1.96^2 known), as in Banerjee's interval. It is exact where
+        either part is all, and unlike an effective number of degrees of freedom it serves any sum of parameters.
+        """
+        extra = ((self.coverage / special.ndtri(0.975)) ** 2 - 1) * self.estimated
+        return replace(self, covariance=self.covariance + extra, estimated=0 * extra, freedom=np.inf)
+
 
 def noise_of(problem: Problem, residuals: Floats, basis: Floats, absorbed: Floats, active: Bools) -> Noise:
     """The fit turns errors e into residuals e - absorbed @ basis.T @ e. Only `active` readings count."""
-    noise = Noise(np.zeros((basis.shape[1],) * 2))
+    noise = Noise(*np.zeros((2, basis.shape[1], basis.shape[1])))
     independent, first = active.copy(), 0
     for case in problem.fitted:
         rows = first + np.arange(len(case.points))
@@ -59,13 +75,16 @@ def noise_of(problem: Problem, residuals: Floats, basis: Floats, absorbed: Float
     # E[r_i^2] / sigma^2: what the fit leaves of each reading's variance.
     left = 1 - 2 * np.sum(absorbed * basis, axis=1) + np.sum((absorbed @ (basis.T @ basis)) * absorbed, axis=1)
     given = np.isfinite(problem.sigma)
-    sigma = problem.sigma * _inflation(noise, residuals / problem.sigma, left, independent & given)
+    inflation = _inflation(noise, residuals / problem.sigma, left, independent & given)
+    sigma, from_scatter = problem.sigma * inflation, independent & given & (inflation != 1)
     if (unknown := independent & ~given).any():
         sigma[unknown] = _scatter(noise, residuals[unknown], float(left[unknown].sum()))
+        from_scatter |= unknown & (sigma == noise.scatter)  # and not a sigma that was assumed
     if (stated := active & given).any():
         noise.ratio = float(np.sqrt(np.sum((residuals / problem.sigma)[stated] ** 2) / max(left[stated].sum(), 1)))
-    scaled = basis[independent] * sigma[independent, None]
-    noise.covariance += scaled.T @ scaled
+    exact, estimated = (basis[rows] * sigma[rows, None] for rows in (independent & ~from_scatter, from_scatter))
+    noise.estimated = estimated.T @ estimated
+    noise.covariance += exact.T @ exact + noise.estimated
     return noise
 
 

@@ -34,6 +34,8 @@ class Projection:
         # Under a robust loss, a reading pulls as if it were only this far off.
         damped = residuals * np.sqrt(objective.robust(residuals)[1])
         noise = noise_of(objective.problem, damped, basis[:count], absorbed, active)
+        if np.isfinite(noise.freedom) and (len(jacobian) > count or np.any(noise.covariance != noise.estimated)):
+            noise = noise.as_normal()  # Student's t is not for priors, nor for stated sigmas
         variances, axes = np.linalg.eigh(noise.covariance + basis[count:].T @ basis[count:])
         variances = np.maximum(variances, 1e-14 * variances.max(initial=0))
         return cls(root, span, strengths[seen, None] * directions[seen], noise, variances, axes)

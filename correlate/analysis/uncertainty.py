@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from correlate.analysis.combinations import Combination, inseparable
 from correlate.analysis.noise import Noise
@@ -28,6 +27,8 @@ Z95 = 1.959964
 WEAK = 0.25
 #: A parameter is held by its prior if the data leave more than this share of the prior's sigma.
 HELD = 0.7
+#: An interval is pointed out if it is this many times as wide as the prior's.
+WIDER = 1.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Uncertainty:
     coverage: float
     combinations: tuple[Combination, ...]
     held_by_prior: tuple[str, ...]
+    #: The fit weighs readings as if they were independent and as good as their sigma. If they are not, they pull
+    #: a value further than they should, and it ends less certain than its prior.
+    wider_than_prior: tuple[str, ...]
     noise: Noise
     #: Of the residuals, by the coordinates of the unit cube.
     jacobian: Floats
@@ -60,17 +64,17 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
     residuals, jacobian = problem.linearise(values)
     jacobian, known = jacobian * space.slope(values), objective.prior.jacobian(values) * space.slope(values)
     whole = Projection.at(objective, values, residuals, np.vstack([jacobian, known]))
-    information, noise = whole.information, whole.noise
-    from_data = Projection.at(objective, values, residuals, jacobian).information if known.size else information
+    data = Projection.at(objective, values, residuals, jacobian) if known.size else whole
+    information, from_data, noise = whole.information, data.information, whole.noise
 
-    covariance = _bounded(information, 1.0)
-    coverage = float(special.stdtrit(min(noise.freedom, 1e9), 0.975))
+    covariance, coverage = _bounded(information, 1.0), noise.coverage
     half, point = coverage * np.sqrt(np.diag(covariance)), space.point(values)
     # In these units, 1 is a change by the whole value or across the whole range, whichever is less.
     unit = np.minimum(np.where(space.low >= 0, np.abs(values) / space.slope(values), 1), 1)
     unit = np.where(unit > 1e-9, unit, 1)
     undetermined = _undetermined(information, coverage, unit)
-    held = _held(covariance, known, from_data)
+    wider = np.any(known != 0, axis=0) & (half > WIDER * Z95 * np.sqrt(np.diag(_bounded(known, 1.0))))
+    held = _held(data.slopes / whole.root[-1], known) if known.size else np.zeros(values.size, bool)
     on_bound = np.minimum(point, 1 - point) <= np.minimum(1e-7, 1e-3 * half)
     status = np.select(
         [undetermined, on_bound, (half > WEAK * unit) | held],
@@ -84,8 +88,9 @@ def assess(objective: Objective, values: Floats) -> Uncertainty:
         tuple(status.tolist()),
         covariance * np.outer(space.span, space.span),
         coverage,
-        inseparable(objective, values, from_data * unit, unit, _undetermined(from_data, coverage, unit)),
+        inseparable(objective, values, from_data * unit, unit, _undetermined(from_data, data.noise.coverage, unit)),
         tuple(name for name, is_held in zip(problem.parameters, held, strict=True) if is_held),
+        tuple(name for name, is_wider in zip(problem.parameters, wider, strict=True) if is_wider),
         noise,
         jacobian,
     )
@@ -111,8 +116,12 @@ def limited_by_bounds(half_interval: Callable[[float], Floats], unit: Floats | f
     return np.asarray((half > 0.75) | ((wider > 2 * half) & (half > 0.01 * unit)))
 
 
-def _held(covariance: Floats, known: Floats, from_data: Floats) -> Bools:
-    """Which parameters have a prior to which the data add little, or could not stand without it."""
-    with_prior, variance = np.any(known != 0, axis=0), np.diag(covariance)
-    before, alone = np.diag(_bounded(known, 1.0)), np.diag(_bounded(from_data, 1.0))
+def _held(weighted: Floats, known: Floats) -> Bools:
+    """Which parameters have a prior to which the data add little, or could not stand without it.
+
+    What holds a value is the weight in the fit, not the real noise: `weighted` has the readings' slopes as the fit
+    weighs them against the priors', `known`.
+    """
+    with_prior = np.any(known != 0, axis=0)
+    before, alone, variance = (np.diag(_bounded(rows, 1.0)) for rows in (known, weighted, np.vstack([weighted, known])))
     return np.asarray(with_prior & ((variance > HELD**2 * before) | (alone > 100 * before)))
