@@ -10,6 +10,7 @@ import numpy as np
 
 from correlate.access import permitted
 from correlate.analysis.prediction.limits import check_limits
+from correlate.analysis.prediction.uncertain import check_uncertain
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place
@@ -59,6 +60,7 @@ def check(
 def describe_campaign(campaign: Campaign) -> dict[str, Any]:
     """Each case is solved at the nominal values, since only that shows whether the model is sound."""
     check_limits(campaign)
+    doubts = check_uncertain(campaign)
     problem = compile_problem(campaign)
     programs = {name: case.external for name, case in campaign.cases.items() if case.external}
     allowed = any(program.allowed for program in programs.values())
@@ -87,7 +89,7 @@ def describe_campaign(campaign: Campaign) -> dict[str, Any]:
         "imports": [_describe_import(origin) for origin in {o.imported: o for o in campaign.origins.values()}.values()],
         "waivers": list(campaign.waivers),
         "notes": list(campaign.notes),
-        "warnings": [*review(campaign, problem, nominal), *unmeasured, *failures],
+        "warnings": [*review(campaign, problem, nominal), *unmeasured, *doubts, *failures],
     }
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy import special
 
 from correlate.campaign.document import Place
 from correlate.campaign.parameters import Parameter
 from correlate.campaign.scope import Scope
 from correlate.errors import InputError
-from correlate.stored import read_result
+from correlate.stored import read_result, require_same_unit
 from solver.arrays import Floats
 
 
@@ -31,7 +32,7 @@ def read_priors(written: str | None, parameters: Mapping[str, Parameter], scope:
     if written is None:
         return own
     path = scope.files.path(written, place)
-    earlier = _earlier(path, {name: p for name, p in parameters.items() if name not in typed})
+    earlier = _earlier(path, scope.unit, {name: p for name, p in parameters.items() if name not in typed})
     if not earlier.names:
         scope.warn(f"{path.name} determines none of the parameters that are tuned here without a prior")
     blank = (
@@ -42,18 +43,23 @@ def read_priors(written: str | None, parameters: Mapping[str, Parameter], scope:
     return JointPrior(own.names + earlier.names, np.r_[own.mean, earlier.mean], own.log + earlier.log, whitening)
 
 
-def _earlier(path: Path, wanted: Mapping[str, Parameter]) -> JointPrior:
-    """The earlier covariance of the shared parameters, so that a combination that was determined stays so."""
-    result = read_result(path)
+def _earlier(path: Path, unit: str, wanted: Mapping[str, Parameter]) -> JointPrior:
+    """The earlier covariance of the shared parameters, so that a combination that was determined stays so.
+
+    It is widened by the earlier fit's Student's t, so that the prior has that fit's 95% intervals.
+    """
+    result, normal = read_result(path), special.ndtri(0.975)
     try:
         spread = result["uncertainty"]["covariance"]
         shared = [k for k, name in enumerate(spread["names"]) if name in wanted]
         names, log = ([spread[key][k] for k in shared] for key in ("names", "log"))
         values = np.array([result["parameters"][name]["value"] for name in names], float)
         covariance = np.array(spread["matrix"], float).reshape(len(spread["names"]), -1)[np.ix_(shared, shared)]
+        covariance *= (float(result["uncertainty"].get("coverage_factor", normal)) / normal) ** 2
         whitening = np.linalg.inv(np.linalg.cholesky(covariance + 1e-12 * np.diag(np.diag(covariance))))
-    except (KeyError, TypeError, ValueError, IndexError):
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError):
         raise InputError("this result has no covariance that can serve as a prior", path) from None
+    require_same_unit(result, unit, {name: wanted[name].unit for name in names}, path)
     for name in (name for name, logged in zip(names, log, strict=True) if logged and wanted[name].min <= 0):
         raise InputError(f"'{name}' was on a log scale in this result, so its min must be above 0", path)
     return JointPrior(tuple(names), np.log(values, out=values, where=np.array(log, bool)), tuple(log), whitening)

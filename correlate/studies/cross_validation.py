@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from correlate.analysis import cross_validation as analysis
 from correlate.analysis.execution import Execution
-from correlate.errors import require_kind
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
+from correlate.studies.request import require_fit
 from correlate.studies.saving import Savable
 
 
@@ -22,7 +22,7 @@ def cross_validate(
     progress: Callable[[Progress], None] | None = None,
 ) -> CrossValidation:
     """Refit without each fitted case in turn, and predict it. Nothing is random."""
-    require_kind("cross_validate", result, Result)
+    require_fit("cross_validate", result)
     analysis.require_cases(result.campaign)
     execution = Execution(jobs, cluster, progress)
     return CrossValidation.of(analysis.leave_each_out(result, objective_behind(result), execution))

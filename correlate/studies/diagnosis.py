@@ -6,11 +6,11 @@ from correlate.analysis.diagnosis import outcome
 from correlate.analysis.diagnosis.run import find_faults
 from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError, require_kind
+from correlate.errors import InputError
 from correlate.preparation import require_network
 from correlate.progress import Progress
 from correlate.result import Result
-from correlate.studies.request import at_least, fitted_first, seed_for
+from correlate.studies.request import at_least, fitted_first, require_fit, seed_for
 from correlate.studies.saving import Savable
 
 
@@ -36,7 +36,7 @@ def diagnose(
     `confirm` leads of each screening are refitted. `budget` is for the fit. `progress` follows the fit, and then
     the leads of each screening in turn.
     """
-    require_kind("diagnose", subject, Campaign, Result)
+    require_fit("diagnose", subject, Campaign)
     if not 0 < level < 1:
         raise InputError(f"level should lie between 0 and 1, not {level:g}")
     at_least(1, faults=faults, confirm=confirm)

@@ -23,4 +23,7 @@ class Estimator(NodeEstimator):
         require_network(campaign, "an estimate")
         if case not in campaign.cases:
             raise InputError(f"there is no case '{case}'{suggestion(case, campaign.cases)}")
-        super().__init__(campaign, case, knowledge_of(campaign, earlier_fit(result)))
+        known = knowledge_of(campaign, earlier_fit(result))
+        #: What to bear in mind of the result, such as values that were set in the fit and are not here.
+        self.notes = list(known.notes)
+        super().__init__(campaign, case, known)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from correlate.analysis import posterior as analysis
 from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
-from correlate.errors import require_extra, require_kind
+from correlate.errors import require_extra
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import at_least, refuse_many_runs, seed_for
+from correlate.studies.request import at_least, refuse_many_runs, require_fit, seed_for
 from correlate.studies.saving import Savable
 
 FEWEST_STEPS = 10
@@ -33,7 +33,7 @@ def posterior(
     The prior is flat between the bounds, in the logarithm on a log scale, times the campaign's priors.
     Ctrl-C, or KeyboardInterrupt raised by `progress`, gives the chain so far, marked as interrupted.
     """
-    require_kind("posterior", result, Result)
+    require_fit("posterior", result)
     require_samplable(result.campaign, steps)
     at_least(2 * len(result.values) + 2, walkers=walkers)
     seed, execution = seed_for(seed, result), Execution(jobs, cluster, progress)

@@ -6,10 +6,10 @@ from correlate.analysis import profile as analysis
 from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.choosing import as_list
-from correlate.errors import InputError, require_kind, suggestion
+from correlate.errors import InputError, suggestion
 from correlate.progress import Progress
 from correlate.result import Result, objective_behind
-from correlate.studies.request import refuse_many_runs
+from correlate.studies.request import refuse_many_runs, require_fit
 from correlate.studies.saving import Savable
 
 
@@ -26,7 +26,7 @@ def profile(
     progress: Callable[[Progress], None] | None = None,
 ) -> Profile:
     """95% intervals that do not assume a linear model, for these `parameters` or for all. Nothing is random."""
-    require_kind("profile", result, Result)
+    require_fit("profile", result)
     require_profilable(result.campaign)
     names = list(dict.fromkeys(as_list(parameters) or result.values))
     for name in (name for name in names if name not in result.values):

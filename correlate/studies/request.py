@@ -6,16 +6,29 @@ from pathlib import Path
 
 from correlate.analysis.execution import Execution
 from correlate.campaign.campaign import Campaign
-from correlate.errors import InputError
+from correlate.errors import InputError, require_kind
 from correlate.fitting import fit
 from correlate.result import Result
-from correlate.stored import result_path
+from correlate.stored import StoredResult, result_path
 
 
 def at_least(least: int, **counts: object) -> None:
     for name, count in counts.items():
         if count is not None and not (isinstance(count, Integral) and int(count) >= least):
             raise InputError(f"{name} should be a whole number, {least} or more, not {count!r}")
+
+
+def require_fit(function: str, given: object, *others: type) -> None:
+    """For the analyses that go on solving from a fit. `others` are the kinds that serve besides a Result."""
+    if isinstance(given, StoredResult):
+        loss = given.provenance.get("options", {}).get("loss", "squares")
+        options = 'method="lsq"' + ("" if loss == "squares" else f', loss="{loss}"')
+        raise TypeError(
+            f"{function} needs the model, and what load_result gives has only a fit's figures. Fit its "
+            "calibrated.yaml with the method lsq, which starts at the answer, and pass that: "
+            f'correlate.fit(correlate.load("{(given.path.parent / "calibrated.yaml").as_posix()}"), {options})'
+        )
+    require_kind(function, given, *others, Result)
 
 
 def seed_for(seed: int | None, subject: Campaign | Result) -> int:

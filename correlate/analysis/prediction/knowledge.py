@@ -11,10 +11,11 @@ from scipy.linalg import block_diag
 
 from correlate.analysis.calibration import Calibration
 from correlate.analysis.outliers import channel_in
+from correlate.analysis.prediction.mismatch import changed_fitness, lost_settings
 from correlate.analysis.uncertainty import Z95
 from correlate.campaign.campaign import Campaign
 from correlate.errors import InputError
-from correlate.stored import read_result
+from correlate.stored import read_result, require_same_unit
 from solver.arrays import Bools, Floats, Ints
 
 #: A fit, or its result.json.
@@ -50,6 +51,8 @@ class Knowledge:
     notes: tuple[str, ...] = ()
     #: The channels that a robust fit found to be off, as result.json names them.
     outliers: tuple[str, ...] = ()
+    #: Those of the notes that say that the campaign is not what was fitted.
+    warnings: tuple[str, ...] = ()
 
     def __add__(self, other: "Knowledge") -> "Knowledge":
         variables, covariance = self.variables + other.variables, block_diag(self.covariance, other.covariance)
@@ -88,9 +91,12 @@ def independent(variables: list[Variable], deviations: list[float]) -> Knowledge
     return Knowledge(tuple(variables), np.diag(np.square(deviations)))
 
 
-def knowledge_of(campaign: Campaign, result: Earlier | None) -> Knowledge:
-    """What the result lacks comes from the campaign's priors, or else its bounds. A value that was set is exact."""
-    known = Knowledge() if result is None else _from_result(campaign, result)
+def knowledge_of(campaign: Campaign, result: Earlier | None, *, confirm: bool = False) -> Knowledge:
+    """What the result lacks comes from the campaign's priors, or else its bounds. A value that was set is exact.
+
+    With `confirm`, the cases that the result fitted are solved, to see that they are still the same.
+    """
+    known = Knowledge() if result is None else _from_result(campaign, result, confirm)
     known += _from_priors(campaign, {*known.names, *campaign.overrides})
     rest = [p for name, p in campaign.parameters.items() if name not in {*known.names, *campaign.overrides}]
     spans = [_range(p.value, p.min, p.max, p.log) / np.sqrt(12) for p in rest]
@@ -118,25 +124,27 @@ def _from_priors(campaign: Campaign, taken: set[str]) -> Knowledge:
     return Knowledge(tuple(variables), root[kept] @ root[kept].T) + independent(list(fixed), list(fixed.values()))
 
 
-def _from_result(campaign: Campaign, result: Earlier) -> Knowledge:
+def _from_result(campaign: Campaign, result: Earlier, confirm: bool) -> Knowledge:
     if not isinstance(result, Path):
-        return _matched(campaign, result.to_dict(), None)
+        return _matched(campaign, result.to_dict(), None, confirm and result.campaign is not campaign)
     content = read_result(result)
     try:
-        return _matched(campaign, content, result)
+        return _matched(campaign, content, result, confirm)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError, IndexError, AttributeError):
         raise InputError("this result lacks sound values or their covariance; run the fit again", result) from None
 
 
-def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) -> Knowledge:
+def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None, confirm: bool) -> Knowledge:
     uncertainty, fitted = content["uncertainty"], content["parameters"]
     spread = uncertainty["covariance"]
     present = {*campaign.values, *(name for case in campaign.cases.values() for name in case.model.constants)}
     if not present.intersection(spread["names"]):
         raise InputError(f"the campaign has none of the result's parameters: {', '.join(spread['names'])}", path)
     names = [name for name in spread["names"] if name in present and name not in campaign.overrides]
+    units = {name: section.unit for name, section in campaign.section.parameters.items()}
+    require_same_unit(content, campaign.unit, {name: units.get(name, "") for name in names}, path)
     kept = [spread["names"].index(name) for name in names]
     values, low, high = (np.array([float(fitted[name][key]) for name in names]) for key in ("value", "min", "max"))
     log = [bool(spread["log"][k]) for k in kept]
@@ -159,7 +167,8 @@ def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None) 
     spans = [widening * span for span in map(_range, values, low, high, log)]
     variables = map(Variable, names, values.tolist(), ["fit"] * len(names), low.tolist(), high.tolist(), log, spans)
     scatter, outliers = float(uncertainty["scatter"] or 0), tuple(content.get("outliers", ()))
-    return Knowledge(tuple(variables), covariance, tuple(groups), scatter, tuple(notes), outliers)
+    warnings = (*lost_settings(campaign, content), *(changed_fitness(campaign, content) if confirm else ()))
+    return Knowledge(tuple(variables), covariance, tuple(groups), scatter, (*warnings, *notes), outliers, warnings)
 
 
 def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) -> list[str]:
@@ -178,9 +187,6 @@ def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) 
         "the fit's residuals were far above their sigma. What the model lacks may matter more in a new case than "
         "the bands show": content["uncertainty"].get("far_above_sigma"),
         "the fit found several distinct optima, and the bands are for the best alone": content.get("optima", [])[1:],
-        "the result has another temperature unit, and parameters that are temperatures are not converted": (
-            content.get("temperature_unit", campaign.unit) != campaign.unit
-        ),
     }
     notes = [f"{words}: {', '.join(sorted(names))}" for words, names in listed.items() if names]
     return notes + [words for words, applies in remarks.items() if applies]

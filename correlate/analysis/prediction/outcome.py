@@ -44,6 +44,7 @@ class Prediction(Outcome):
     #: Why a case has no solution.
     unsolved: dict[str, str]
     notes: list[str]
+    _warnings: list[str]
 
     @property
     def _headline(self) -> str:
@@ -123,7 +124,7 @@ class Prediction(Outcome):
         unseen = (
             self.result.warnings if self.source == "fit" and self.result and not isinstance(self.result, Path) else []
         )
-        return list(dict.fromkeys([*self.campaign.warnings, *unseen]))
+        return list(dict.fromkeys([*self.campaign.warnings, *unseen, *self._warnings]))
 
     @property
     def inputs(self) -> list[Path]:

@@ -36,8 +36,8 @@ def predict_cases(
     execution: Execution,
 ) -> Prediction:
     """`options` are those of `correlate.predict`. `source` says how the `result` came about."""
-    known = knowledge_of(campaign, result)
-    notes, unsolved = list(known.notes), dict[str, str]()
+    known = knowledge_of(campaign, result, confirm=True)
+    notes, unsolved = [note for note in known.notes if note not in known.warnings] + choice.notes, dict[str, str]()
     with threadpool_limits(1):
         scenarios = _scenarios(campaign, choice.nodes, known, unsolved)
         if not scenarios:
@@ -65,6 +65,7 @@ def predict_cases(
         _joined([left_out for _, left_out in estimates], measured.LEFT_OUT),
         unsolved,
         notes,
+        [*known.warnings, *choice.warnings],
     )
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks import coverage
-from correlate import fit, load
+from correlate import fit, load, predict, profile
 from tests.campaigns import campaign, changed, write
 
 #: box = t_plate + q / g for each case.
@@ -91,6 +91,57 @@ def test_prior_holds_an_undetermined_direction(tmp_path):
     assert [result.values["a"], result.values["b"]] == pytest.approx([2, 1.5], rel=1e-4)
     assert result.parameters.loc["a", ["low", "high"]].to_list() == pytest.approx([1.961, 2.04], abs=2e-3)
     assert "held by a prior more than by the data: a" in result.findings
+
+
+Z, T = stats.norm.ppf(0.975), stats.t.ppf(0.975, 2)
+#: With a node of its own for p, which has a prior.
+APART = changed(
+    LINE,
+    "model:",
+    "  p: {value: 5, min: 0, max: 1000, prior_sigma: 0.01}\nmodel:",
+    "nodes: [",
+    "nodes: [{name: lid, power: p}, ",
+    "couplings: [",
+    "couplings: [{from: lid, to: plate, kind: conductive, value: 1}, ",
+)
+
+
+def halves(table):
+    return ((table["high"] - table["low"]) / 2).to_dict()
+
+
+@pytest.mark.parametrize("sensors", ["", "sensors: {box: {sigma: 0.02}}"])
+def test_students_t_is_for_the_scatter_and_not_for_a_prior(tmp_path, sensors):
+    result = fit(campaign(tmp_path, APART + sensors))
+    q, p = T * SCATTER / np.sqrt(14), Z * 0.01
+    assert halves(result.parameters) == pytest.approx({"q": q, "p": p}, rel=1e-4)
+    assert halves(profile(result, jobs=1).parameters) == pytest.approx({"q": q, "p": p}, rel=0.02)
+    bands = predict(result.campaign, result, cases=["a"], estimate=False).temperatures.set_index("node")
+    assert halves(bands) == pytest.approx({"box": q, "lid": p, "plate": 0}, rel=1e-4)
+
+
+def test_students_t_is_not_for_a_stated_sigma(tmp_path):
+    text = changed(APART, ", prior_sigma: 0.01", "") + "  d: {inputs: {level: 1}, measured: {lid: 5}}\n"
+    result = fit(campaign(tmp_path, text + "sensors: {lid: {sigma: 0.1}}"))
+    assert halves(result.parameters) == pytest.approx({"q": T * SCATTER / np.sqrt(14), "p": Z * 0.1}, rel=1e-4)
+
+
+def test_an_earlier_interval_stays_as_it_was_where_no_data_touch_it(tmp_path):
+    fit(campaign(tmp_path, LINE)).save(tmp_path / "first")
+    text = (
+        APART[: APART.index("  a:")] + "  d: {inputs: {level: 1}, measured: {lid: 5}}\nfit: {priors: first/result.json}"
+    )
+    assert halves(fit(campaign(tmp_path, text)).parameters)["q"] == pytest.approx(T * SCATTER / np.sqrt(14), rel=1e-4)
+
+
+def test_a_prior_that_overrated_readings_outweigh_is_not_said_to_hold(tmp_path):
+    """By their sigma the readings have 14 / 0.02^2 of weight, and the prior 1 / 0.05^2."""
+    text = changed(LINE, "max: 1000", "max: 1000, prior_sigma: 0.05") + "sensors: {box: {sigma: 0.02}}"
+    result, share = fit(campaign(tmp_path, text)), 35_000 / 35_400
+    half = np.hypot(share * T * SCATTER / np.sqrt(14), (1 - share) * Z * 0.05)
+    assert halves(result.parameters)["q"] == pytest.approx(half, rel=0.01)
+    assert any("less certain than their priors were: q." in finding for finding in result.findings)
+    assert not any("held by" in finding for finding in result.findings)
 
 
 def test_earlier_result_carries_its_combination_to_the_next_test(tmp_path):

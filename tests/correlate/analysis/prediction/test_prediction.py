@@ -173,7 +173,7 @@ def test_the_command_judges_limits_and_shows_validation(tmp_path, capsys):
         main(["predict", str(campaign.path), "--strict", "--out", str(tmp_path)])
     assert "case 'again': only 0% of the readings are within" in capsys.readouterr().out
     content = json.loads((tmp_path / "prediction.json").read_text(encoding="utf-8"))
-    assert [margin["status"] for margin in content["margins"]] == ["at risk", "within"]
+    assert [margin["status"] for margin in content["margins"]] == ["at risk"]
     assert "At risk" in (tmp_path / "prediction.html").read_text(encoding="utf-8")
 
 
