@@ -103,7 +103,7 @@ class Follower:
         return nodes[nodes["node"].isin(table.name[~table.auxiliary & ~table.boundary.given])], []
 
     def _assumed(self, case: Case) -> list[str]:
-        notes = []
+        notes = list(self._known.warnings)
         if not case.input_columns:
             notes.append(f"no input comes from the log, so the model keeps those of the case '{case.name}' throughout")
         if not case.model.nodes.capacity.given.any():
