@@ -43,7 +43,8 @@ AllowCommand = Annotated[
 
 
 def results_folder(out: Path | None, file: Path) -> Path:
-    return out or Path("out") / file.stem
+    """Every campaign that `init` starts has one name, so its results stay in its own folder."""
+    return out or (file.parent if file.stem == "campaign" else Path()) / "out" / file.stem
 
 
 def pairs(written: list[str] | None) -> dict[str, str]:

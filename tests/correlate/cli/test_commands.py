@@ -124,3 +124,10 @@ def test_check_of_a_log(tmp_path, capsys):
     assert (found["rows"], found["time_column"], found["duration"]) == (3, "Elapsed (min)", 150)
     assert command("check", "log.csv", "--read", "delimiter=;") == 0
     assert "3 rows over 150 s" in capsys.readouterr().out
+
+
+def test_two_projects_run_from_one_folder_keep_their_own_results(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for project in ("a", "b"):
+        assert command("init", project) == command("solve", f"{project}/campaign.yaml") == 0
+    assert sorted(path.parts[-4] for path in tmp_path.glob("*/out/campaign/temperatures.csv")) == ["a", "b"]
