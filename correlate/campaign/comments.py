@@ -19,8 +19,8 @@ def _entries(content: Any, written: Any, above: Address = ()) -> Iterator[tuple[
     """Each entry of `content`, with its line in `written`, which is equal to it. An alias is not entered."""
     for key, (line, *_) in (written.lc.data or {}).items():
         value, label = content[key], key
-        if isinstance(content, list):  # items may move, so each goes by its value or by the line that it came from
-            label = value.lc.line if isinstance(value, CommentedBase) else str(value)
+        if isinstance(content, list) and isinstance(value, CommentedBase):
+            label = value.lc.line, value.lc.col  # where it came from, as an item before it may go
         yield (*above, label), line
         if isinstance(written[key], CommentedBase) and written[key].lc.line >= line:
             yield from _entries(value, written[key], (*above, label))
@@ -31,7 +31,7 @@ def _above(text: str, written: Any) -> Iterator[tuple[Address, range]]:
     for address, line in _entries(written, written):
         starts.setdefault(line, address)
     for line, address in [*sorted(starts.items()), (len(lines) - text.endswith("\n"), ())]:
-        first = line
+        first = line if line > min(starts, default=0) else 0  # the first entry has the directives and `---` too
         while first and lines[first - 1].strip()[:1] in ("", "#"):
             first -= 1
         yield address, range(first, line)

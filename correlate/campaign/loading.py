@@ -16,30 +16,23 @@ import pandas as pd
 
 from correlate.access import permitted
 from correlate.campaign.amendments import check_new_nodes
-from correlate.campaign.assembly import case_model, timed_case, without_absent
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.case import Case, read_case
-from correlate.campaign.composing import slip_hint
+from correlate.campaign.case import Case
+from correlate.campaign.cases import read_cases
 from correlate.campaign.document import Place, read_document
 from correlate.campaign.files import Files
 from correlate.campaign.imports import Imports
 from correlate.campaign.lookups import read_function
-from correlate.campaign.measurements import Gathering
 from correlate.campaign.optical import refuse_beyond_one, warn_beyond_one
 from correlate.campaign.parameters import Parameter, read_values, tuned
 from correlate.campaign.priors import read_priors
-from correlate.campaign.program import has_model, read_program, stand_in
 from correlate.campaign.schema.campaign import FORMAT, CampaignSection
-from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.scope import Scope
-from correlate.campaign.sensors import Sensor, is_present, read_sensor
 from correlate.campaign.signs import warn_of_negative
 from correlate.campaign.temperatures import check_temperatures, warn_of_limits
 from correlate.campaign.validation import validate
-from correlate.campaign.window import Window
 from correlate.errors import InputError, suggestion
 from correlate.formats.models import format_of
-from solver import Model
 from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, names
 
@@ -97,7 +90,7 @@ def read_campaign(
     bound = bind(list(values.values()), values, _varied(section))
     scope.varied = _varied(section) | {name for name, b in zip(values, bound, strict=True) if b.value is None}
     imports = Imports(scope, {**scope.nominal, **overrides}, _varied(section))
-    cases, whole = _read_cases(section, values, overrides, imports, top, allow_command)
+    cases, whole = read_cases(section, values, overrides, imports, top, allow_command)
     if not excerpt:
         check_new_nodes(cases, whole, section.limits, scope)
     parameters = tuned(section.parameters, scope)
@@ -150,57 +143,6 @@ def _varied(section: CampaignSection) -> set[str]:
 def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _read_cases(
-    section: CampaignSection,
-    values: dict[str, Expr],
-    overrides: Mapping[str, float],
-    imports: Imports,
-    top: Place,
-    allow_command: bool,
-) -> tuple[dict[str, Case], dict[str, Model]]:
-    """And the model of each before `without` is applied."""
-    scope, sections = imports.scope, section.cases
-    if not sections:
-        sections = (
-            imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
-        )
-    sections = {name: timed_case(section.model, name, case, scope, top) for name, case in sections.items()}
-    scope.case_names = tuple(sections)
-    if section.external and not has_model(section):
-        whole = dict.fromkeys(sections, stand_in(section, top))
-    else:
-        whole = {name: case_model(section.model, name, case, scope, top, imports) for name, case in sections.items()}
-    for name, sensor in section.sensors.items():
-        if not any(is_present(name, sensor, model) for model in whole.values()):
-            if (place := top / "sensors" / name).content is None and (hint := slip_hint(name)):
-                raise place.error(f"the sensor '{name}' reads no node{hint}")
-            read_sensor(name, sensor, next(iter(whole.values())), scope, place)  # says why not
-    declared = {name: sensor.columns for name, sensor in section.sensors.items()}
-    known = [*declared, *(column for columns in declared.values() for column in columns)]
-    for name in section.exclude:
-        if name not in known and not any(name in model.index for model in whole.values()):
-            raise (top / "exclude").error(f"there is no sensor '{name}'{suggestion(name, known)}")
-    cases = {}
-    for name, case in sections.items():
-        place = top / "cases" / name
-        model = without_absent(whole[name], case, place).with_constants(overrides)
-        general = [excluded for excluded in section.exclude if excluded in known or excluded in model.index]
-        case = case.model_copy(update={"exclude": [*case.exclude, *general]})
-        window = Window(case.log, scope, place / "log") if case.log else None
-        sensors = _sensors(section, model, scope, top)
-        gathering = Gathering(name, case, model, sensors, declared, window, scope, place)
-        cases[name] = read_case(gathering, values, overrides, read_program(section, name, scope, top, allow_command))
-    return cases, whole
-
-
-def _sensors(section: CampaignSection, model: Model, scope: Scope, top: Place) -> dict[str, Sensor]:
-    return {
-        name: read_sensor(name, sensor, model, scope, top / "sensors" / name)
-        for name, sensor in section.sensors.items()
-        if is_present(name, sensor, model)
-    }
 
 
 def _check_names(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ruamel.yaml.anchor import Anchor
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
+from ruamel.yaml.comments import Comment, CommentedMap, CommentedSeq
 
 from correlate.campaign import comments
 from correlate.campaign.campaign import Campaign
@@ -21,22 +21,29 @@ from correlate.output import relative
 
 #: Changes a campaign's parsed content in place.
 Change: TypeAlias = Callable[[Any], None]
-#: A longer text gets the codec's spacing, as matching it word by word would take too long.
-MOST_WORDS = 30_000
+#: A longer text is left to the codec, as reading it several times and matching its words would take seconds.
+MOST_CHARACTERS = 30_000
 #: Tells editors where the schema is, if that is a relative path.
 _SCHEMA_LINE = re.compile(r"\A(# yaml-language-server: \$schema=)([^/:\n][^:\n]*)$", re.MULTILINE)
 
 
 def rewritten(text: str, path: Path, change: Change) -> str:
+    """The codec's own text is the fallback, wherever one that is closer to the old would mean something else."""
     original = parse_document(text, path).content
     bare, lifted = comments.lifted(text, original)
-    if (content := _content(bare, path)) != original:  # they were lines of a long text, and no comments
+    content = _content(bare, path) if len(text) <= MOST_CHARACTERS else None
+    if content != original:  # as when lines of a long text look like comments
         change(original)
         return _dumped(original, text, path)
     addressed = comments.addressed(bare, content, lifted)
     change(content)
     new = _dumped(content, bare, path)
-    return comments.restored(new, content, parse_document(new, path).content, addressed)
+    written = parse_document(new, path).content
+    restored = comments.restored(new, content, written, addressed)
+    if _content(restored, path) == written:
+        return restored
+    change(original)
+    return _dumped(original, text, path)
 
 
 def _content(text: str, path: Path) -> Any:
@@ -51,6 +58,8 @@ def _dumped(content: Any, old: str, path: Path) -> str:
     _keep_anchors(content)
     codec.dump(content, stream)
     new = stream.getvalue()
+    if len(old) > MOST_CHARACTERS:
+        return new
     spaced = _spaced_like(old, new)
     # Indentation is syntax, so the old one may not suit new lines.
     return spaced if _content(spaced, path) == _content(new, path) else new
@@ -67,8 +76,6 @@ def _keep_anchors(content: Any) -> None:
 def _spaced_like(old: str, new: str) -> str:
     """The new text, with the old space between any two words that both are still there."""
     before, after = (re.findall(r"(\s*)([][{},]|[^][{},\s]+)", text) for text in (old, new))
-    if len(before) > MOST_WORDS:
-        return new
     matcher = SequenceMatcher(None, [word for _, word in before], [word for _, word in after], len(before) > 3000)
     for first, target, size in matcher.get_matching_blocks():
         after[target + 1 : target + size] = before[first + 1 : first + size]
@@ -111,6 +118,9 @@ def _set(content: Any, campaign: Campaign, name: str, value: float) -> None:
         entry = CommentedMap(written.items())
         written.copy_attributes(entry)
         setattr(entry, Anchor.attrib, Anchor())  # the old mapping keeps its own
+        if written.lc.line < content["parameters"].lc.data.get(name, (0,))[0]:  # an alias, with another line's comment
+            setattr(entry, Comment.attrib, Comment())
+            content["parameters"].ca.items.pop(name, None)
         entry["value"] = value
         if section.prior_sigma and section.prior_mean is None:
             entry["prior_mean"] = section.value  # or the next fit would count this test twice
