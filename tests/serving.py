@@ -32,6 +32,7 @@ class Server:
 
 @contextmanager
 def served(folder, *flags):
+    folder.mkdir(exist_ok=True)
     errors = folder.parent / "errors.txt"
     command = [sys.executable, "-m", "correlate", "serve", folder, "--port", "0", *flags]
     options = {"stdout": subprocess.PIPE, "text": True, "start_new_session": True}

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 import threading
 import time
 import uuid
@@ -52,7 +53,7 @@ def _run(token: str, task: Callable[[Any, Item], Outcome], items: Sequence[Item]
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """Processes started meanwhile inherit this, so Ctrl-C cannot end one before it has learnt to ignore it."""
-    if not hasattr(signal, "pthread_sigmask"):
+    if sys.platform == "win32":
         yield
         return
     resource_tracker.ensure_running()  # starting it would lift the mask

@@ -40,7 +40,6 @@ def serve(folder: Path, port: int, allow_command: bool, announce: Callable[[str]
 def _confine(folder: Path) -> None:
     """Paths on the page are then those that the command line takes in that folder."""
     try:
-        folder.mkdir(exist_ok=True)
         os.chdir(folder)
     except OSError as error:
         raise InputError(f"this cannot be served as a folder: {error.strerror}", folder) from None

@@ -78,7 +78,8 @@ def test_downloads_stay_inside_the_folder_and_run_no_script(server):
     assert any(policy.startswith("sandbox") for policy in shown.headers.get_all("content-security-policy"))
 
 
-def test_a_port_in_use_is_bad_input(tmp_path, capsys):
+def test_a_missing_folder_or_a_port_in_use_is_bad_input(tmp_path, capsys):
+    assert command("serve", tmp_path / "absent") == 2
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert command("serve", tmp_path, "--port", taken.getsockname()[1]) == 2
     assert "choose another" in capsys.readouterr().err
