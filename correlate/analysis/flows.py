@@ -77,6 +77,13 @@ def flows_of(campaign: Campaign, case: Comparison, values: Mapping[str, float]) 
     return Flows(model, lambda: heat, balance.loads, balance.boundaries, balance.advected)
 
 
+def driving(model: Model, kelvin: Floats) -> Floats:
+    """What each coupling's value multiplies, T1 - T2 or sigma (T1^4 - T2^4), from temperatures with a row a node."""
+    couplings, potential = model.couplings, np.r_[kelvin, model.stefan_boltzmann * kelvin**4]
+    offset = len(model.nodes) * (couplings.kind == RADIATIVE)
+    return np.asarray(potential[couplings.source + offset] - potential[couplings.target + offset])
+
+
 def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float]) -> Flows:
     """By the midpoint rule. The case is solved again for those instants, as a long log's own would fill the memory."""
     count = int(np.clip(WORK // (len(case.runner.model.couplings) + 1), 10, INSTANTS))
@@ -91,9 +98,7 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
         return column.scale[:, None] * tape.read(tape.load(vector[:, None], middles), kelvin[tape.nodes])[column.term]
 
     couplings, held, size = model.couplings, model.nodes.boundary.given, len(model.nodes)
-    potential, offset = np.r_[kelvin, model.stefan_boltzmann * kelvin**4], size * (couplings.kind == RADIATIVE)
-    drive = potential[couplings.source + offset] - potential[couplings.target + offset]
-    sizes = at_instants(couplings.value)
+    sizes, drive = at_instants(couplings.value), driving(model, kelvin)
     couplings, heat = real_flows(model, sizes.mean(axis=1), (sizes * drive).mean(axis=1), (kelvin**4).mean(axis=1))
     fluid = couplings.kind == ADVECTIVE
     given = np.bincount(couplings.source, heat * (~fluid & ~held[couplings.target]), size)

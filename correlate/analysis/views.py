@@ -75,4 +75,4 @@ def _solve_batch(views: Sequence[View], batch: tuple[int, Floats]) -> Floats:
 
 def free_nodes(case: Case) -> list[Sensor]:
     nodes = case.model.nodes
-    return [node_sensor(name) for name in nodes.name[~nodes.boundary.given & ~nodes.auxiliary]]
+    return [node_sensor(name) for name in nodes.name[nodes.free]]

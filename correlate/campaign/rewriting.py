@@ -32,16 +32,14 @@ def rewritten(text: str, path: Path, change: Change) -> str:
     original = parse_document(text, path).content
     bare, lifted = comments.lifted(text, original)
     content = _content(bare, path) if len(text) <= MOST_CHARACTERS else None
-    if content != original:  # as when lines of a long text look like comments
-        change(original)
-        return _dumped(original, text, path)
-    addressed = comments.addressed(bare, content, lifted)
-    change(content)
-    new = _dumped(content, bare, path)
-    written = parse_document(new, path).content
-    restored = comments.restored(new, content, written, addressed)
-    if _content(restored, path) == written:
-        return restored
+    if content == original:  # not so where lines of a long text look like comments
+        addressed = comments.addressed(bare, content, lifted)
+        change(content)
+        new = _dumped(content, bare, path)
+        written = parse_document(new, path).content
+        restored = comments.restored(new, content, written, addressed)
+        if _content(restored, path) == written:
+            return restored
     change(original)
     return _dumped(original, text, path)
 

@@ -9,6 +9,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.document import Place
 from correlate.campaign.schema.cases import CaseSection
+from correlate.campaign.schema.values import listed
 from correlate.campaign.validation import validate
 from correlate.campaign.window import Window
 from correlate.measurements.log import Log, read_log
@@ -41,7 +42,7 @@ def log_entries(campaign: Campaign, log: Path, like: Case) -> list[dict[str, Any
     """A case's `log` for the whole file. A new file is read as the model case's is, without its masks."""
     same = [case for case, _ in windows_on(campaign, log)]
     given = written(like if like in same or not same else same[-1], "log") or [{}]
-    entries = [e if isinstance(e, dict) else {"file": e} for e in (given if isinstance(given, list) else [given])]
+    entries = [e if isinstance(e, dict) else {"file": e} for e in listed(given)]
     first = {key: value for key, value in entries[0].items() if key not in _WINDOW}
     if same:
         return [first, *entries[1:]]

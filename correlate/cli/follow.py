@@ -37,7 +37,7 @@ def follow(
         campaign, result, case=case, log=log, drift=drift, over=options.span(over), every=every
     ):
         if as_json:
-            print(json.dumps(json.loads(output.as_json(status.to_dict()))), flush=True)
+            print(json.dumps(output.as_plain(status.to_dict())), flush=True)
         else:
             show(status)
         if once:

@@ -100,7 +100,7 @@ class Follower:
         except (InputError, ComputationError) as error:
             return pd.DataFrame(columns=ESTIMATES).astype({"sensed": bool}), [f"nothing is estimated: {error}"]
         table = case.model.nodes
-        return nodes[nodes["node"].isin(table.name[~table.auxiliary & ~table.boundary.given])], []
+        return nodes[nodes["node"].isin(table.name[table.free])], []
 
     def _assumed(self, case: Case) -> list[str]:
         notes = list(self._known.warnings)

@@ -8,6 +8,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.campaign.document import parse_document
 from correlate.campaign.loading import read_campaign
+from correlate.campaign.schema.values import listed
 from correlate.campaign.stretches import case_on, log_entries, windows_on, written
 from correlate.measurements.finding import Finding, runs
 from correlate.measurements.log import Channel, Log
@@ -37,7 +38,7 @@ def campaign_so_far(campaign: Campaign, like: Case, log: Log, faults: Sequence[F
         for channel in doubted
         for first, last in zip(*runs(impossible(channel)), strict=True)
     ]
-    window: dict[str, Any] = {"mask": [*(given if isinstance(given, list) else [given]), *broken]}
+    window: dict[str, Any] = {"mask": [*listed(given), *broken]}
     window |= {"every": log.duration / MOST_ROWS} if log.rows > 2 * MOST_ROWS else {}
     start: dict[str, Any] = {}
     if like.times is not None and (own := dict(windows_on(campaign, log.paths[0])).get(like)):

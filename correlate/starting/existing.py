@@ -110,7 +110,7 @@ def _sensors(existing: Existing, survey: Survey) -> list[str]:
 
 
 def _case_to_fill_in(model: Model, inputs: dict[str, float]) -> list[str]:
-    free = model.nodes[np.flatnonzero(~model.nodes.boundary.given & ~model.nodes.auxiliary)[:3]]
+    free = model.nodes[np.flatnonzero(model.nodes.free)[:3]]
     sensors = [entry(f"TC{k + 1}", {"nodes": name, "sigma": 0.5}, free.label[k]) for k, name in enumerate(free.name)]
     case = [entry("inputs", inputs, "what differs from case to case")] * bool(inputs)
     case.append(entry("measured", {f"TC{k + 1}": 20.0 for k in range(len(sensors))}, "or a table, or a `log`"))

@@ -9,6 +9,7 @@ from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.rewriting import Change, set_values
+from correlate.campaign.schema.values import listed
 from correlate.errors import InputError
 
 Keys: TypeAlias = Sequence[str | int]
@@ -62,10 +63,6 @@ def put(holder: Any, name: Any, value: Any) -> None:
         del holder[name]
 
 
-def listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list) else [] if value is None else [value]
-
-
 @edit
 def set_key(content: Any, campaign: Campaign, keys: Keys, value: Any) -> None:
     """What is left empty by taking a key away goes too."""
@@ -100,7 +97,7 @@ def add_mask(content: Any, campaign: Campaign, cases: Sequence[str], mask: Mappi
             holder[key] = inline({"file": holder[key]})
         log = own(holder, [key])
         if not isinstance(log.get("mask"), list):
-            log["mask"] = CommentedSeq(listed(log.get("mask")))
+            log["mask"] = CommentedSeq(listed(log.get("mask") or []))
         own(log, ["mask"]).append(inline(mask))
 
 

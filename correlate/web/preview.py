@@ -13,6 +13,7 @@ from correlate.campaign.sensors import node_sensor
 from correlate.preparation import require_network
 from correlate.problem.compile import compile_problem, solving
 from correlate.problem.problem import Comparison
+from correlate.residuals import overall_fitness
 from correlate.units import conversion
 from solver.arrays import Floats
 
@@ -35,13 +36,15 @@ class Preview:
         self._problem, self._lock = compile_problem(self._campaign), threading.Lock()
 
     def at(self, values: Mapping[str, float]) -> Curves:
-        vector, tables, squares = np.array([values[name] for name in self._problem.parameters], float), [], []
-        for case in self._problem.comparisons:
+        problem, predicted = self._problem, {}
+        vector = np.array([values[name] for name in problem.parameters], float)
+        for case in problem.comparisons:
             with self._lock, solving(self._campaign, self._campaign.cases[case.name]):
-                predicted = case.predict(vector) if len(case.points) else case.readings(vector)
-            tables.append(self._table(case, predicted))
-            squares += [case.points.phi(predicted) ** 2] if case in self._problem.fitted else []
-        return Curves(pd.concat(tables, ignore_index=True), float(np.sqrt(np.mean(squares or [np.nan]))))
+                predicted[case.name] = case.predict(vector) if len(case.points) else case.readings(vector)
+        tables = [self._table(case, predicted[case.name]) for case in problem.comparisons]
+        return Curves(
+            pd.concat(tables, ignore_index=True), overall_fitness(problem, predicted) if problem.fitted else np.nan
+        )
 
     def _table(self, case: Comparison, predicted: Floats) -> pd.DataFrame:
         time, sensor, measured = case.points.time, case.points.sensor, case.points.measured
@@ -61,5 +64,5 @@ def _watched(case: Case) -> Case:
     if case.sensors:
         return case
     nodes = case.model.nodes
-    free = nodes.name[~nodes.auxiliary & ~nodes.boundary.given]
+    free = nodes.name[nodes.free]
     return replace(case, sensors={name: node_sensor(name) for name in free[:: -(-free.size // MOST_NODES) or 1]})

@@ -6,7 +6,6 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import count
 from math import isclose
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ def results_folder(campaign: Path) -> Path:
 def next_folder(campaign: Path) -> Path:
     home = results_folder(campaign)
     taken = [int(path.name[4:]) for path in permitted(home).glob("run-*") if path.name[4:].isdecimal()]
-    return next(home / f"run-{k}" for k in count(max(taken, default=0) + 1))
+    return home / f"run-{max(taken, default=0) + 1}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from correlate.analysis.flows import driving
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.case import Case
 from correlate.preparation import require_network
@@ -12,7 +13,6 @@ from correlate.units import conversion
 from solver.arrays import Floats
 from solver.expressions.tape import Tape
 from solver.model.columns import Couplings
-from solver.model.parts import RADIATIVE
 from solver.network.radiosity import real_flows
 
 MOST_INSTANTS = 121
@@ -29,8 +29,8 @@ class States:
         times = None if case.times is None else np.linspace(case.times[0], case.times[-1], MOST_INSTANTS)
         with solving(campaign, case):
             compiled = compile_case(replace(case, times=times, measurements=()), values, campaign.values)
-            self._kelvin = compiled.runner.temperatures(self._values)
-            self._readings = compiled.readings(self._values) if case.measurements else np.empty(0)
+            self._kelvin, outputs = compiled.runner.solution(self._values)
+        self._readings = compiled.by_sensor(outputs)
         self.model, self.times = compiled.runner.model, compiled.times
         slope, offset = conversion("K", campaign.unit)
         self.temperatures = slope * self._kelvin + offset
@@ -54,7 +54,4 @@ class States:
         couplings, time = model.couplings, float(np.nan_to_num(self.times[instant]))
         terms = tape.read(tape.load(self._values, time), kelvin[tape.nodes])
         values = couplings.value.scale * terms[couplings.value.term]
-        source, target = kelvin[couplings.source], kelvin[couplings.target]
-        radiated = model.stefan_boltzmann * (source**4 - target**4)
-        heat = values * np.where(couplings.kind == RADIATIVE, radiated, source - target)
-        return real_flows(model, values, heat, kelvin**4)
+        return real_flows(model, values, values * driving(model, kelvin), kelvin**4)

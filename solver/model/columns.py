@@ -61,6 +61,11 @@ class Nodes(Columns):
     initial: Values
     auxiliary: Bools
 
+    @property
+    def free(self) -> Bools:
+        """The hardware that is not held at a temperature."""
+        return ~self.auxiliary & ~self.boundary.given
+
 
 @dataclass(frozen=True, eq=False)
 class Couplings(Columns):

@@ -34,7 +34,7 @@ def refuse_unsound(network: Network, terms: Floats) -> None:
 def at_absolute_zero(model: Model, temperatures: Floats) -> list[str]:
     """A warning, if nodes that are not held have ended at 0 K. That is a solution, but seldom the one meant."""
     nodes = model.nodes
-    cold = list(nodes.name[(temperatures < 1e-3) & ~nodes.boundary.given & ~nodes.auxiliary])
+    cold = list(nodes.name[(temperatures < 1e-3) & nodes.free])
     return [f"nothing warms {listed(cold, 5)} above absolute zero; look at the loads and couplings"] if cold else []
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.report.style import INK
-from correlate.web.figures.style import SIGNED, TEMPERATURE, Figure, Trace, figure, numbers, text
+from correlate.web.figures.style import SIGNED, TEMPERATURE, Figure, Trace, colour_bar, figure, numbers, text
 from correlate.web.graph import MOST_ARROWS
 
 KINDS = {"conductive": "#5d6877", "radiative": "#e69f00", "convective": "#56b4e9", "advective": "#009e73"}
@@ -21,7 +21,7 @@ def network_figure(nodes: pd.DataFrame, flows: pd.DataFrame, unit: str, limits: 
     largest = float(np.nan_to_num(nodes["residual"].abs().max())) or 1.0
     scale: dict[str, Any] = {
         "colorscale": TEMPERATURE if limits else SIGNED,
-        "colorbar": _bar(unit if limits else "model - measured, K"),
+        "colorbar": colour_bar(unit if limits else "model - measured, K"),
     }
     scale |= dict(zip(("cmin", "cmax"), limits or (-largest, largest), strict=True))
     values = nodes["temperature" if limits else "residual"]
@@ -40,10 +40,6 @@ def network_figure(nodes: pd.DataFrame, flows: pd.DataFrame, unit: str, limits: 
         showlegend=True,
         dragmode="pan",
     )
-
-
-def _bar(title: str) -> dict[str, Any]:
-    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0, "len": 0.85}
 
 
 def _nodes(nodes: pd.DataFrame, unit: str, colours: dict[str, Any], total: int) -> Trace:

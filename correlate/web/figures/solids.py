@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from correlate.report.raster import outline
-from correlate.web.figures.style import TEMPERATURE, Figure, Trace, figure, numbers, text
+from correlate.report.rocket import cell_faces
+from correlate.web.figures.style import TEMPERATURE, Figure, Trace, colour_bar, figure, numbers, text
 from solver import Model
 from solver.arrays import Floats
 from solver.fem.part import MeshPart, meshed_parts
 from solver.hardware.rocket.module import Module
-from solver.hardware.rocket.radiation import facets
 from solver.radiation.cavity import Cavity
 
 
@@ -51,22 +51,16 @@ def _faceted(model: Model, name: str, quadrilaterals: Floats, nodes: Sequence[st
 
 
 def _components(model: Model, module: Module) -> Iterator[Solid]:
-    cylinder, filled = module.cylinder, module.solids
-    for component in {component.name: component for component in filled.values()}.values():
-        cells = [cell for cell in component.cells if module.node(cell) in model.index]
-        faces = [
-            f for cell in cells for f in cylinder.faces(cell) if filled.get(cylinder.opposite(f).cell) is not component
-        ]
-        pieces = [facets(cylinder, face).corners for face in faces]
-        nodes = [module.node(face.cell) for face, piece in zip(faces, pieces, strict=True) for _ in piece]
-        if pieces:
-            yield _faceted(model, component.name, np.concatenate(pieces), nodes)
+    for component in {component.name: component for component in module.solids.values()}.values():
+        nodes = {cell: model.index[module.node(cell)] for cell in component.cells if module.node(cell) in model.index}
+        if nodes:
+            triangles, read = cell_faces(module.cylinder, list(nodes), nodes)
+            yield Solid(component.name, triangles, partial(np.take, indices=read.ravel()))
 
 
 def solids_figure(
     solids: Sequence[Solid], values: Floats, limits: tuple[float, float], unit: str, opacity: float
 ) -> Figure:
-    bar = {"title": {"text": unit, "side": "right"}, "thickness": 12, "outlinewidth": 0, "len": 0.85}
     scene = {f"{name}axis": {"title": {"text": f"{name}, m"}, "tickfont": {"size": 10}, "nticks": 5} for name in "xyz"}
     traces = [_mesh(solid, values, unit) | {"opacity": opacity} for solid in solids]
     sizes = np.ptp(np.concatenate([solid.corners.reshape(-1, 3) for solid in solids] or [np.eye(3)]), axis=0)
@@ -79,7 +73,7 @@ def solids_figure(
             "aspectratio": shape,
             "camera": {"eye": {"x": 1.3, "y": -1.9, "z": 1.2}, "center": {"x": 0, "y": 0, "z": -0.15}},
         },
-        coloraxis={"colorscale": TEMPERATURE, "cmin": limits[0], "cmax": limits[1], "colorbar": bar},
+        coloraxis={"colorscale": TEMPERATURE, "cmin": limits[0], "cmax": limits[1], "colorbar": colour_bar(unit)},
         margin=dict.fromkeys("lrtb", 0),
     )
 
@@ -91,13 +85,9 @@ def _mesh(solid: Solid, values: Floats, unit: str) -> Trace:
         "name": text(solid.name),
         **dict(zip("xyz", np.round(solid.corners.reshape(-1, 3).T, 7).tolist(), strict=True)),
         **{key: (first + k).tolist() for k, key in enumerate("ijk")},
-        "intensity": intensity(solid, values),
+        "intensity": np.round(solid.values(values).ravel(), 3).tolist(),
         "coloraxis": "coloraxis",
         "flatshading": True,
         "lighting": {"ambient": 0.72, "diffuse": 0.45, "specular": 0, "facenormalsepsilon": 0},
         "hovertemplate": f"%{{intensity:.2f}} {unit}",
     }
-
-
-def intensity(solid: Solid, values: Floats) -> list[float]:
-    return list(np.round(solid.values(values).ravel(), 3).tolist())

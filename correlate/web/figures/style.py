@@ -56,6 +56,10 @@ def axis(title: str, **keys: Any) -> dict[str, Any]:
     return {"title": {"text": text(title), "standoff": 6}, **look, "exponentformat": "e", **keys}
 
 
+def colour_bar(title: str) -> dict[str, Any]:
+    return {"title": {"text": title, "side": "right"}, "thickness": 12, "outlinewidth": 0, "len": 0.85}
+
+
 def span(start: float, end: float, fill: str, label: str = "", top: bool = True) -> dict[str, Any]:
     """A shaded stretch of time."""
     caption = {"text": text(label), "textposition": "top center" if top else "bottom center", "font": {"size": 10}}

@@ -68,7 +68,7 @@ def results_step(tab: Tab, campaign: Campaign, case: str) -> None:
 
 def _means(states: States) -> Figure:
     nodes = states.model.nodes
-    free = ~nodes.auxiliary & ~nodes.boundary.given & (nodes.label != "")
+    free = nodes.free & (nodes.label != "")
     means = pd.DataFrame(states.temperatures[:, free].T).groupby(nodes.label[free], sort=False).mean()
     name, seconds = time_unit(states.times[-1])
     traces = [

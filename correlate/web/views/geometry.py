@@ -1,6 +1,7 @@
 """The model in three dimensions."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from nicegui import ui
@@ -29,10 +30,14 @@ def _geometry(states: States, solids: list[Solid]) -> None:
         return
     names = list(dict.fromkeys(solid.name for solid in solids))
 
+    @cache
+    def choice(wanted: frozenset[str]) -> tuple[list[Solid], tuple[float, float]]:
+        chosen = [solid for solid in solids if solid.name in wanted]
+        return chosen, _range(states, chosen)
+
     def compute() -> Figure:
-        chosen = [solid for solid in solids if solid.name in parts.value]
-        values = states.temperatures[instant()]
-        return solids_figure(chosen, values, _range(states, chosen), states.unit, opacity.value or 1.0)
+        chosen, limits = choice(frozenset(parts.value))
+        return solids_figure(chosen, states.temperatures[instant()], limits, states.unit, opacity.value or 1.0)
 
     with kit.card():
         with kit.box("bar single"):

@@ -73,10 +73,8 @@ def _summary(tab: Tab, campaign: Campaign, run: Run) -> None:
         kit.notes(run.result["findings"])
 
 
-def _interval(ends: Sequence[float | None], unit: str = "") -> str:
-    return (
-        f"{' to '.join(kit.shown(end) or '?' for end in ends)} {unit}" if any(end is not None for end in ends) else ""
-    )
+def _interval(ends: Sequence[float | None]) -> str:
+    return " to ".join(kit.shown(end) or "?" for end in ends) if any(end is not None for end in ends) else ""
 
 
 def _parameters(runs: Sequence[Run]) -> Iterator[list[Any]]:

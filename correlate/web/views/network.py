@@ -24,7 +24,7 @@ def network_pane(tab: Tab, campaign: Campaign, case: str) -> None:
 
 def _network(tab: Tab, graph: Graph) -> None:
     states, nodes, count = graph.states, graph.states.model.nodes, len(graph.members)
-    free = ~nodes.auxiliary & ~nodes.boundary.given  # space would take up the whole scale
+    free = nodes.free  # space would take up the whole scale
     limits = colour_limits(states.temperatures[:, free if free.any() else ~nodes.auxiliary])
 
     def compute() -> tuple[Figure, pd.DataFrame]:
