@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint installed oldest bench
+.PHONY: docs demo test test-long lint installed oldest bench
 
 demo: .venv/installed
 	$(BIN)/correlate fit configs/hold-down.yaml --out out/hold-down
@@ -17,6 +17,8 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+
+docs:
 
 installed:
 	$(PYTHON) tests/try_installed.py

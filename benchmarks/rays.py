@@ -1,6 +1,6 @@
 """Ray tracing beside bare Embree, Isocell beside random sampling, and the cost of a new emissivity. In CPU time.
 
-`python -m benchmarks.rays docs/isocell.png` also draws the sampling errors.
+`python -m benchmarks.rays docs/images/isocell.png` also draws the sampling errors.
 """
 
 import sys

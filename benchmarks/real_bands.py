@@ -80,7 +80,7 @@ def tclab(data: Path, held_back: bool = False) -> Iterator[Split]:
 
 
 def funcube(data: Path, held_back: bool = False) -> Iterator[Split]:
-    manual = (Path(__file__).parents[1] / "docs/orbit.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs/reference/parts/orbit.md").read_text(encoding="utf-8")
     campaign = YAML(typ="safe").load(re.findall(r"```yaml\n(title: FUNcube-1.*?)```", manual, re.DOTALL)[0])
     campaign["model"]["orbit"]["tle"], file = str(data / "funcube-1/tle.txt"), data / "funcube-1/telemetry.csv"
     stamps = pd.read_csv(file).iloc[:, 0]

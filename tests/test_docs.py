@@ -29,7 +29,10 @@ from correlate.campaign.source.validation import validate
 from correlate.cli import app, main
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md")))
+}
+TUTORIAL, LIMITS = "docs/tutorials/tutorial.md", "docs/reference/limits.md"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
@@ -140,19 +143,19 @@ def is_quoted_from(line, printed):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != "tutorial.md"])
+@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL])
 def test_the_page_runs(page, tmp_path):
     follow(page, tmp_path)
 
 
 @pytest.mark.long
 def test_the_tutorial_prints_what_it_quotes_and_finds_the_made_up_truth(tmp_path):
-    _sketch, *quotations = follow("tutorial.md", tmp_path)
+    _sketch, *quotations = follow(TUTORIAL, tmp_path)
     assert quotations
     for text, printed in quotations:
         assert not [line for line in text.splitlines() if line and not is_quoted_from(line, printed)], printed
 
-    data, page = ROOT / "testdata" / "chamber", " ".join(text_of("tutorial.md").split())
+    data, page = ROOT / "testdata" / "chamber", " ".join(text_of(TUTORIAL).split())
     fitted = correlate.load_result(tmp_path / "out" / "second").parameters
     true = pd.read_csv(data / "true-values.csv", index_col="parameter")["value"][fitted.index]
     assert true.between(fitted["low"], fitted["high"]).all()
@@ -180,8 +183,8 @@ def test_commands_and_paths_within_sentences_exist(page):
 
 
 def test_the_limits_are_those_of_the_code():
-    rows = re.findall(r"^\|.*\| ([\d,]+)( MB)?[^|]*\| `([\w.]+)` \|$", text_of("limits.md"), re.MULTILINE)
-    assert len(rows) == len(re.findall(r"^\| (?!what)", text_of("limits.md"), re.MULTILINE))
+    rows = re.findall(r"^\|.*\| ([\d,]+)( MB)?[^|]*\| `([\w.]+)` \|$", text_of(LIMITS), re.MULTILINE)
+    assert len(rows) == len(re.findall(r"^\| (?!what)", text_of(LIMITS), re.MULTILINE))
     stated = {name: int(value.replace(",", "")) * (2**20 if unit else 1) for value, unit, name in rows}
     assert stated == {name: pkgutil.resolve_name(name) for name in stated}
 

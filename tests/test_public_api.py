@@ -167,7 +167,7 @@ def test_commands():
 
 @pytest.mark.parametrize("package", [correlate, solver])
 def test_the_manual_has_every_public_name_with_its_signature(package):
-    page = " ".join((TESTS.parent / "docs" / "python.md").read_text(encoding="utf-8").split())
+    page = " ".join((TESTS.parent / "docs/reference/python.md").read_text(encoding="utf-8").split())
     for name in package.__all__:
         made_for_you = name in ("Campaign", "Result", "Model") or name.endswith("Error")
         assert (f"`{name}`" if made_for_you else name + written(getattr(package, name))) in page

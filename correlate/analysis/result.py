@@ -96,7 +96,7 @@ class Result(Displayed, os.PathLike[str]):
     passed, interrupted : bool
         Whether every acceptance criterion is met, and whether the search was stopped early.
     parameters, cases, criteria, residuals, correlations, optima, history, coefficients : DataFrame
-        docs/python.md and docs/results.md have their columns.
+        docs/reference/python.md and docs/reference/results.md have their columns.
     findings, warnings : list of str
         How far the values can be trusted, and what looked wrong. Each also has a `code`.
     id, note, parent : str

@@ -1,4 +1,7 @@
-"""A small library of materials and coatings. docs/materials.md has the sources, and how the spreads were chosen."""
+"""A small library of materials and coatings.
+
+docs/reference/parts/materials.md has the sources, and how the spreads were chosen.
+"""
 
 from dataclasses import dataclass
 from functools import cache

@@ -24,7 +24,9 @@ _SINDA = re.compile(r"^[ \t]*HEADER +(OPTIONS|OPERATIONS?|\w+ +DATA)\b", re.MULT
 _SINDA_G = re.compile(r"^[ \t]+BCD *3 *(THERMAL|NODE +DATA)", re.MULTILINE | re.IGNORECASE)
 
 _AS_MESH = "`model: {meshes: {part: {file: %s, length_unit: m}}}`"
-_CONDITIONS = "Give its loads and boundary conditions under the mesh's `conditions` (see finite-elements.md)"
+_CONDITIONS = (
+    "Give its loads and boundary conditions under the mesh's `conditions` (docs/reference/parts/finite-elements.md)"
+)
 _FROM_WORKBENCH = "Run the analysis case in ESATAN-TMS, and give the .d deck that it writes, with its TMD results"
 #: What a file that holds no network is, by its content, and how its model can be brought in.
 _OTHER_FORMATS = {

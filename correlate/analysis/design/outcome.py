@@ -56,7 +56,7 @@ def requirement_table(
 class Design(Outcome):
     """The values that were found: `values`, `case_values` and `laws`. `requirements` says what they achieve.
 
-    If the design is not `met`, they are the nearest that were found. docs/design.md has the details.
+    If the design is not `met`, they are the nearest that were found. docs/how-to/design.md has the details.
     """
 
     name = "design"

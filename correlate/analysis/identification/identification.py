@@ -23,7 +23,7 @@ CAMPAIGN = "campaign.yaml"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification(Outcome):
-    """The network that was found for a log. docs/identification.md has the columns of its data frames.
+    """The network that was found for a log. docs/how-to/identification.md has the columns of its data frames.
 
     `campaign` is calibrated, and errors are in K.
     """

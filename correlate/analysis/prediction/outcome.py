@@ -28,7 +28,7 @@ TABLES = {
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Outcome):
     """`temperatures`, `sensors`, `extremes`, `margins`, `validation`, `estimates`, `left_out`, `checks` and
-    `parameters` are data frames; docs/prediction.md has their columns. `result` is the fit that was used."""
+    `parameters` are data frames; docs/how-to/prediction.md has their columns. `result` is the fit that was used."""
 
     name = "prediction"
     table_files = tuple(TABLES)

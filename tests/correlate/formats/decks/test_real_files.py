@@ -143,7 +143,7 @@ def test_the_manuals_correlation_of_a_cubesat_in_orbit(shared_data, tmp_path):
     """The measurements are SINDA's own transient, so every factor is truly 1."""
     folder = shutil.copytree(shared_data / "sinda/cubesat-orbit", tmp_path / "cubesat", copy_function=shutil.copyfile)
     folder.chmod(0o755)
-    page = (Path(__file__).parents[4] / "docs/vendor-model.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[4] / "docs/how-to/vendor-model.md").read_text(encoding="utf-8")
     (folder / "campaign.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
     result = correlate.fit(correlate.load(folder / "campaign.yaml"), method="lsq")
     found = result.parameters

@@ -1,4 +1,4 @@
-"""FUNcube-1 as the cube in docs/orbit.md, beside the one-node reference of the data's README."""
+"""FUNcube-1 as the cube in docs/reference/parts/orbit.md, beside the one-node reference of the data's README."""
 
 import re
 import shutil
@@ -14,7 +14,7 @@ from tests.campaigns import SIGMA, campaign
 
 pytest.importorskip("sgp4")
 
-MANUAL = Path(__file__).parents[5] / "docs" / "orbit.md"
+MANUAL = Path(__file__).parents[5] / "docs/reference/parts/orbit.md"
 #: The rows after the fitted ones that are not repeats of an earlier row.
 STRETCHES = [(532, 739), (774, 981), (1043, 1146), (1186, 1393)]
 
