@@ -11,36 +11,38 @@ from correlate.formats.tables.options import Words
 
 
 class LogFile(TableFile):
-    """One logger's file. A bare file name will do."""
+    """The file of one data logger. The short form is the file name."""
 
     noisy = True
 
     time: str | list[str] | None = None
-    """The column of time, or those of its parts, such as the date and the time of day. Found when absent."""
+    """The time column, or a list of its parts, such as the date and the time of day. By default it is detected."""
     interval: float | str | None = None
-    """The time between rows, such as `2 s`, for a log without a column of time."""
+    """The time between rows, such as `2 s`, for a log without a time column."""
     series: Words | None = None
-    """For a long table: the columns that name the series of each row. Found when absent; `[]` for none."""
+    """The columns that name the series in a long table, or `[]` for a table that is not long. By default they are
+    detected."""
     time_unit: str | None = None
-    """The unit of a time given as a number: ms, s, min, h or d. For 10:05, that of the first part."""
+    """The unit of a numeric time: `ms`, `s`, `min`, `h` or `d`. For a time like 10:05, it is the first part's unit."""
     time_format: str | None = None
-    """`unix`, `excel` (days since 1900), `elapsed`, or a strptime pattern such as `%Y-%j %H:%M:%S`."""
+    """The format of the time: `unix`, `excel` (days since 1900), `elapsed`, or a strptime pattern such as `%Y-%j
+    %H:%M:%S`."""
     day_first: bool | None = None
-    """Whether 03/04/2023 is 3 April."""
+    """If true, 03/04/2023 is 3 April. If false, it is 4 March."""
     timezone: str | None = None
-    """The zone of local date-times, such as Europe/Berlin; UTC for a clock that never changes."""
+    """The time zone of local date-times, such as `Europe/Berlin`. Use `UTC` for a clock without daylight saving."""
     time_offset: float | str = 0.0
-    """A duration added to this logger's clock, such as `-90 s`."""
+    """A duration that is added to the clock of this logger, such as `-90 s`."""
     sort: bool = False
-    """Sort the rows even where time runs back over a stretch already logged."""
+    """If true, the rows are sorted by time even if the time restarts over a span that is already logged."""
     growing: bool = False
-    """The logger is still writing the file, so whatever follows the last line end is left out."""
+    """If true, the logger is still writing the file, and any text after the last line end is ignored."""
     hold: Words = Field(default_factory=list)
-    """The columns that keep each value until the next, rather than change linearly."""
+    """The columns that keep each value until the next row. The other columns are interpolated linearly."""
     units: dict[str, str] = Field(default_factory=dict)
-    """The units of columns, where the file gives none or a wrong one."""
+    """The units of columns for which the file has no unit or a wrong unit, such as `{TC1: degF}`."""
     prefix: str = ""
-    """Put before each column name, to tell it from that of another logger."""
+    """The text to put before each column name, to distinguish the columns of two loggers."""
 
     @property
     def time_names(self) -> list[str]:

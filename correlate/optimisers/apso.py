@@ -46,13 +46,13 @@ class Options(Section):
     velocity_limit: float = Field(default=0.2, gt=0, le=1)
     """The largest step of an iteration, as a share of each parameter's range."""
     adaptive: bool = True
-    """If false, c1 = c2 = 2 and the inertia falls from 0.9 to 0.4 over the run, as in the plain swarm."""
+    """If false, c1 = c2 = 2 and the inertia falls linearly from 0.9 to 0.4, as in the standard swarm."""
     elitist_learning: bool = True
-    """Whether a converging swarm tries a jump from its best point in each iteration."""
+    """If true, a converging swarm tries a jump from its best point in each iteration."""
     sigma_start: float = Field(default=1.0, gt=0, le=10)
-    """The standard deviation of that jump at the start of the run, as a share of the range."""
+    """The standard deviation of an elitist jump at the start of the run, as a fraction of the range."""
     sigma_end: float = Field(default=0.1, gt=0, le=10)
-    """The same at the end of the run."""
+    """The standard deviation of an elitist jump at the end of the run, as a fraction of the range."""
 
 
 def default_budget(dimension: int, options: Options) -> int:

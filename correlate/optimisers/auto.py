@@ -28,9 +28,10 @@ class Options(lsq.Options):
     """The keys under `fit: {auto: ...}`."""
 
     samples: int | None = Field(default=None, ge=0)
-    """The size of the Latin hypercube. By default 16 for each parameter and at least 64; fewer if they are costly."""
+    """The number of points in the Latin hypercube. The default is 16 for each parameter and at least 64. An expensive
+    model or a long log has fewer."""
     starts: int = Field(default=5, ge=0)
-    """How many of its points to start from, besides the nominal one."""
+    """The number of sample points from which least squares starts, in addition to the nominal values."""
 
 
 def _samples(dimension: int, options: Options) -> int:

@@ -24,7 +24,8 @@ class Options(Section):
     """The keys under `fit: {broyden: ...}`."""
 
     tolerance: float = Field(default=1e-4, ge=1e-15, le=0.1)
-    """Stop when a step promises less than this share of the squared cost, or less than the output's rounding."""
+    """The search stops when a step is predicted to gain less than this fraction of the squared cost, or less than the
+    rounding of the output."""
 
 
 def default_budget(dimension: int, options: Options) -> int:

@@ -24,12 +24,12 @@ class Options(Section):
     """The keys under `fit: {de: ...}`."""
 
     population: int | None = Field(default=None, ge=6, le=100_000)
-    """Individuals in all. By default 5 for each parameter, and at least 20."""
+    """The total number of individuals. The default is 5 for each parameter, and at least 20."""
     strategy: Literal[
         "best1bin", "best2bin", "rand1bin", "rand2bin", "randtobest1bin", "currenttobest1bin",
         "best1exp", "best2exp", "rand1exp", "rand2exp", "randtobest1exp", "currenttobest1exp",
     ] = "best1bin"  # fmt: skip
-    """How a trial is formed, by SciPy's name."""
+    """SciPy's name of the rule by which a trial is formed."""
     mutation: Weight | tuple[Weight, Weight] = (0.5, 1.0)
     """The differential weight F, or a range from which it is drawn for each generation."""
     recombination: float = Field(default=0.9, ge=0, le=1)

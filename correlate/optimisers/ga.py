@@ -26,21 +26,21 @@ class Options(Section):
     """The keys under `fit: {ga: ...}`. The defaults are the paper's."""
 
     population: int = Field(default=256, ge=4, le=100_000)
-    """Individuals in a generation."""
+    """The number of individuals in a generation."""
     genes: Literal["binary", "real"] = "binary"
-    """Whether a parameter is a string of bits or a real number."""
+    """The coding of a parameter: a string of bits, or a real number."""
     bits: int = Field(default=7, ge=1, le=52)
     """The resolution of a binary gene: 2^bits values from bound to bound."""
     crossover: Crossover = "single_point"
-    """Whether parents exchange all that follows one cut, or each bit or real gene with even chances."""
+    """With `single_point`, parents exchange all genes after one cut. With `uniform`, each place has an even chance."""
     mutation: float = Field(default=0.001, ge=0, le=1)
     """The chance that a bit flips, or that a real gene takes a random step."""
     immigration: float = Field(default=0.02, ge=0, le=0.5)
-    """The share of each generation that is drawn afresh."""
+    """The fraction of each generation that is new random individuals."""
     elite: float = Field(default=0.05, ge=0, le=0.5)
-    """The share of each generation, the fittest, that survives unchanged."""
+    """The fraction of each generation, the fittest, that survives unchanged."""
     selection_ratio: float = Field(default=2.0, ge=1)
-    """How many times as likely to breed the fittest is as the least fit."""
+    """The chance that the fittest individual breeds, divided by the chance of the least fit."""
 
 
 def default_budget(dimension: int, options: Options) -> int:

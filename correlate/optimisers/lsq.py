@@ -30,7 +30,7 @@ class Options(Section):
     """The keys under `fit: {lsq: ...}`. They hold for polishing too."""
 
     tolerance: float = Field(default=1e-7, ge=1e-15, le=0.1)
-    """Stop when a step promises less than this share of the squared cost."""
+    """The search stops when a step is predicted to gain less than this fraction of the squared cost."""
 
 
 def default_budget(dimension: int, options: Options) -> int:

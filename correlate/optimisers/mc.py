@@ -19,7 +19,7 @@ class Options(Section):
     """The keys under `fit: {mc: ...}`."""
 
     sampling: Sampling = "uniform"
-    """Independent uniform draws, a Latin hypercube or a scrambled Sobol sequence."""
+    """The sampling: independent `uniform` draws, a Latin hypercube (`lhs`) or a scrambled `sobol` sequence."""
 
 
 def default_budget(dimension: int, options: Options) -> int:

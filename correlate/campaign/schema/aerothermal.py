@@ -11,77 +11,80 @@ from correlate.formats.tables import TableFile
 
 
 class AtmosphereTable(TableFile):
-    """Columns `altitude`, `density` and `temperature`, and `molar mass` unless it is that of air at sea level."""
+    """A table file with the columns `altitude`, `density`, `temperature` and, optionally, `molar mass`."""
 
 
 class AirstreamKeys(Section):
     altitude: Quantity | None = None
-    """m: a number, a table of time or a log's column."""
+    """The altitude along the trajectory, m: a number, a table of time, or a column of the log."""
     speed: Quantity | None = None
-    """Through the air, m/s."""
+    """The speed relative to the air, m/s."""
     atmosphere: AtmosphereTable | None = None
-    """By default the U.S. Standard Atmosphere 1976, which reaches 1000 km."""
+    """A table file of the atmosphere. The default is the U.S. Standard Atmosphere 1976, up to 1000 km."""
     density_factor: Quantity | None = None
-    """Multiplies the atmosphere's density. By default 1."""
+    """A factor on the density of the atmosphere. The default is 1."""
 
 
 class BoundaryLayerKeys(Section):
     distance: Quantity
-    """From the leading edge or the nose, m."""
+    """The distance from the leading edge or the nose, m."""
     transition: Quantity = 5e5
-    """The Reynolds number at which the boundary layer turns turbulent, or `laminar` or `turbulent` for all."""
+    """The Reynolds number at which the boundary layer becomes turbulent, or always `laminar` or `turbulent`."""
     factor: Quantity = 1.0
-    """Multiplies the heat transfer coefficient."""
+    """A factor on the heat transfer coefficient."""
 
 
 class PlateSection(BoundaryLayerKeys):
-    """A wall along the flow, in the continuum regime. It adds the boundary node `NAME.recovery`."""
+    """A wall that is parallel to a continuum flow. It adds the boundary node `NAME.recovery`."""
 
     name: str | None = None
-    """By default that of its node."""
+    """The name of the plate. The default is the name of its node."""
     node: str
     """The node that is heated."""
     area: Quantity
-    """m2."""
+    """The heated area, m2."""
 
 
 class StagnationPointSection(Section):
     """The front of a blunt nose at hypersonic speed, in the continuum regime."""
 
     name: str | None = None
-    """By default that of its node."""
+    """The name of the stagnation point. The default is the name of its node."""
     node: str
     """The node that is heated."""
     area: Quantity
-    """Over which the flux of the stagnation point is taken, m2."""
+    """The area that receives the stagnation heat flux, m2."""
     radius: Quantity
-    """Of the nose, m."""
+    """The radius of the nose, m."""
     factor: Quantity = 1.0
-    """Multiplies the heat flux."""
+    """A factor on the heat flux."""
 
 
 class FreeMolecularSection(Section):
-    """Heating of all `surfaces` in a cavity by molecules that do not collide. A bare accommodation will do."""
+    """The free-molecular heating of all `surfaces` in a cavity. The short form is the accommodation coefficient."""
 
     shorthand = "accommodation"
 
     accommodation: Quantity = 1.0
     """The thermal accommodation coefficient, from 0 to 1."""
     cavity: str | None = None
-    """By default the first that has an ambient."""
+    """The cavity whose surfaces are in the flow. The default is the first cavity that has an `ambient`."""
 
 
 class AerothermalSection(AirstreamKeys):
-    """Heating along a trajectory, or without `altitude` and `speed` along the orbit. A case's keys replace these."""
+    """The aerothermal heating along a trajectory or, without `altitude` and `speed`, along the orbit.
+
+    In a case, each key replaces the same key of the campaign.
+    """
 
     direction: Vector | None = None
-    """In which the body travels along a trajectory, in its own axes. It may follow tables of time."""
+    """The direction of travel along a trajectory, in body axes. It can use tables of time."""
     vacuum_above: Quantity | None = None
-    """The altitude above which there is no free-molecular heating, for a path that leaves the atmosphere."""
+    """The altitude above which there is no free-molecular heating, m. Use it if the path leaves the atmosphere."""
     free_molecular: FreeMolecularSection | None = None
     stagnation_points: Annotated[list[StagnationPointSection], BeforeValidator(listed)] = Field(default_factory=list)
     plates: Annotated[list[PlateSection], BeforeValidator(listed)] = Field(default_factory=list)
 
 
 class SkinHeatingSection(AirstreamKeys, BoundaryLayerKeys):
-    """Heating of the skin as a plate in ascent and descent. `distance` is to the middle of the module."""
+    """The heating of the skin as a flat plate in ascent and descent. `distance` is to the middle of the module."""

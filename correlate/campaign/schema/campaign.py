@@ -28,37 +28,37 @@ Loss = Literal["squares", "huber", "soft_l1", "cauchy"]
 
 
 class FitSection(Section):
-    """How the search is made. The command's options take the place of these."""
+    """The settings of the fit. An option on the command line replaces the key of the same name."""
 
     method: MethodName = "auto"
-    """On an external solver, `auto` and `lsq` mean `broyden`."""
+    """The optimiser. With an external solver, `auto` and `lsq` both select `broyden`."""
     seed: int = Field(default=0, ge=0)
-    """Of the random numbers. The same seed gives the same result."""
+    """The seed of the random numbers. The same seed gives the same result."""
     budget: int | None = Field(default=None, ge=1)
-    """The most parameter sets to solve. Each method has its own default."""
+    """The largest number of parameter sets to solve. Each optimiser has its own default."""
     polish: bool = False
-    """End a global search with least squares, within the same budget."""
+    """If true, a global search ends with least squares, within the same budget."""
     loss: Loss = "squares"
-    """The others give less weight to a residual beyond `loss_scale`, so that a fit survives a bad channel."""
+    """The loss function. All except `squares` give less weight to residuals above `loss_scale`."""
     loss_scale: float = Field(default=1.0, gt=0)
-    """K."""
+    """The size of residual above which a robust loss reduces the weight, K."""
     priors: str | None = None
-    """An earlier result.json. What it determined is taken as known, unless a parameter has its own prior."""
+    """The result.json of an earlier fit, which gives priors to the parameters that have no prior of their own."""
 
     auto: AutoOptions = AutoOptions()
-    """Options of least squares from several starts."""
+    """The options of the default optimiser, which is least squares from several starting points."""
     lsq: LsqOptions = LsqOptions()
-    """Options of least squares."""
+    """The options of least squares."""
     mc: McOptions = McOptions()
-    """Options of the Monte Carlo search."""
+    """The options of the Monte Carlo search."""
     ga: GaOptions = GaOptions()
-    """Options of the genetic algorithm."""
+    """The options of the genetic algorithm."""
     apso: ApsoOptions = ApsoOptions()
-    """Options of the adaptive particle swarm."""
+    """The options of the adaptive particle swarm."""
     de: DeOptions = DeOptions()
-    """Options of differential evolution."""
+    """The options of differential evolution."""
     broyden: BroydenOptions = BroydenOptions()
-    """Options of Broyden's method."""
+    """The options of Broyden's method, which is for external solvers."""
 
 
 class DocumentSection(Section):
@@ -67,53 +67,53 @@ class DocumentSection(Section):
     project: str = ""
     """The name of the project."""
     number: str = ""
-    """The document's number."""
+    """The number of the document."""
     issue: str = ""
-    """The document's issue or revision."""
+    """The issue or revision of the document."""
     author: str = ""
-    """Who prepared it."""
+    """The person who prepared the document."""
     approvers: Names = Field(default_factory=list)
-    """Who is to sign it."""
+    """The people who will sign the document."""
 
 
 FORMAT = 1
 
 
 class CampaignSection(Section):
-    """A thermal model, the cases of its test, what was measured, and what to tune."""
+    """A campaign holds a thermal model, the test cases, the measurements and the parameters to tune."""
 
     format: int = Field(default=FORMAT, ge=1, le=FORMAT)
-    """The version of these keys. A newer one is refused."""
+    """The version of the campaign format. A newer version is refused."""
     title: str = ""
-    """For the report. By default, the file's name."""
+    """The title of the report. The default is the name of the campaign file."""
     description: str = ""
-    """For the report."""
+    """A description of the campaign, for the report."""
     document: DocumentSection = DocumentSection()
     temperature_unit: TemperatureUnit = "degC"
-    """Of every temperature written or reported. Differences of temperature are always in K."""
+    """The unit of all temperatures in the campaign and its results. Temperature differences are always in K."""
     parameters: dict[Identifier, ParameterSection] = Field(default_factory=dict)
-    """Named values, tuned or fixed."""
+    """The named values that expressions can use. Each is tuned or fixed."""
     tables: dict[Identifier, TableSection] = Field(default_factory=dict)
-    """Functions given by points, for expressions to call."""
+    """The functions that are given by points. Expressions call a table by its name."""
     fluids: dict[str, FluidSection] = Field(default_factory=dict)
-    """Fluids for circuits, heat pipes and loops to name. One that CoolProp has need not be listed."""
+    """The fluids of circuits, heat pipes and loops, by name. A fluid of CoolProp needs no entry."""
     model: ModelSection
-    """The thermal network: listed here, in tables, from another tool, or from geometry."""
+    """The thermal network. It can come from lists, table files, the files of another tool, or geometry."""
     amendments: list[AmendmentSection] = Field(default_factory=list)
-    """Changes to the finished model, made in this order. `diagnose --apply` writes them."""
+    """The changes to the assembled model, in the order in which they are made. `diagnose --apply` writes them."""
     external: ExternalSection | None = None
-    """A solver that is run as a command. With it, `model` may be left out."""
+    """Another solver, which runs as a command. With this key, `model` is optional."""
     sensors: dict[str, SensorSection] = Field(default_factory=dict)
-    """What each measurement reads. Without any, a measurement named like a node reads that node."""
+    """The sensors, by name. Without this key, each measurement is compared with the node of the same name."""
     exclude: Exclusions = Field(default_factory=list)
-    """Sensors, or single columns of a sensor, to leave out of every case."""
+    """The sensors, or single columns of a sensor, that are excluded from every case."""
     cases: dict[str, CaseSection] = Field(default_factory=dict)
-    """Without any, the model is solved as it stands."""
+    """The steady and transient cases, by name. Without this key, the model is solved as it is written."""
     criteria: CriteriaSection = CriteriaSection()
     limits: dict[str, LimitSection] = Field(default_factory=dict)
-    """The temperatures allowed in a prediction, by node, pattern, label or sensor."""
+    """The temperature limits for predictions, by node, pattern, label or sensor."""
     design: DesignSection | None = None
-    """The values that `correlate design` is to find."""
+    """The design problem that `correlate design` solves."""
     fit: FitSection = FitSection()
 
     @model_validator(mode="before")

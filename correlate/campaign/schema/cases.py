@@ -23,27 +23,27 @@ from correlate.logs.options import LogFile
 
 
 class MaskSection(Section):
-    """A stretch of the log whose measurements are left out."""
+    """A time span of the log in which measurements are excluded."""
 
     start: Moment | None = None
-    """A time from the first row, or a date and time."""
+    """The start of the mask: a duration from the first row, or a date and time. The default is the first row."""
     end: Moment | None = None
-    """By default, the last row."""
+    """The end of the mask: a duration from the first row, or a date and time. The default is the last row."""
     only: Names = Field(default_factory=list)
-    """Just these sensors or columns. An input's column is interpolated across the stretch."""
+    """The sensors or columns to mask. The default is all measurements. A masked input column is interpolated."""
     reason: str = ""
-    """For the report."""
+    """The reason for the mask, for the report."""
 
 
 class ExclusionSection(Section):
-    """A sensor, or a single column of a sensor, that is left out. Its name alone will do."""
+    """A sensor, or a single column of a sensor, that is excluded. The short form is its name."""
 
     shorthand = "sensor"
 
     sensor: str
     """The name of the sensor or column."""
     reason: str = ""
-    """For the report."""
+    """The reason for the exclusion, for the report."""
 
 
 class Exclusion(str):
@@ -66,46 +66,46 @@ Exclusions: TypeAlias = Annotated[
 
 
 class LogSection(LogFile):
-    """A logger's file. With several, the first has the keys of the window."""
+    """The file of a data logger. In a list of logs, only the first has `start`, `end`, `every` and `mask`."""
 
     start: Moment | None = None
-    """Of the window: a time from the first row, such as 21.5 h, or a date and time."""
+    """The start of the time window: a duration from the first row, such as `21.5 h`, or a date and time."""
     end: Moment | None = None
-    """Of the window. By default, the last row."""
+    """The end of the time window: a duration from the first row, or a date and time. The default is the last row."""
     every: Duration | None = None
-    """Average the rows in blocks of this length, to make a long log quicker."""
+    """The duration of the blocks in which rows are averaged, such as `5 min`. Blocks make a long log faster."""
     mask: Annotated[list[MaskSection], BeforeValidator(listed)] = Field(default_factory=list)
 
 
 class PhaseSection(Section):
-    """From `start` on, these inputs have these values, until a later phase changes them."""
+    """A phase of a transient. It sets inputs from its `start` until a later phase changes them."""
 
     name: str = ""
-    """For the report."""
+    """The name of the phase, for the report."""
     start: Moment
-    """A time, a date and time, or an expression in seconds."""
+    """The start of the phase: a duration, a date and time, or an expression in s."""
     inputs: dict[str, Quantity] = Field(default_factory=dict)
-    """The values that change."""
+    """The new values of the inputs, by name."""
 
 
 class IntegrationSection(Section):
-    """How a transient steps through time."""
+    """The settings of the time integration of a transient."""
 
     method: Literal["esdirk", "crank-nicolson"] = "esdirk"
-    """ESDIRK controls its error, and suits stiff models."""
+    """The integration method. `esdirk` controls its error and is suitable for stiff models."""
     tolerance: float = Field(default=1e-4, ge=1e-10, le=1)
-    """On the error of one step, K."""
+    """The largest error of one time step, K."""
     step: Duration | None = None
-    """A fixed step in the place of error control. Crank-Nicolson needs one."""
+    """A fixed time step, such as `10 s`, instead of error control. `crank-nicolson` needs this key."""
 
 
 class EstimatedStart(Section):
-    """The start that a fit estimated, as calibrated.yaml has it. A new fit estimates it again."""
+    """The initial temperatures that a fit estimated and wrote to calibrated.yaml. A new fit estimates them again."""
 
     temperatures: dict[str, float]
-    """By node."""
+    """The estimated initial temperature of each node, in the campaign's unit."""
     fingerprint: str | None = None
-    """Of the case's start and first readings. If those have changed, the temperatures are not used."""
+    """A hash of the case's start and first readings. If these change, the estimated temperatures are not used."""
 
 
 def _measured_form(given: Any) -> str:
@@ -142,43 +142,44 @@ _TRANSIENT_KEYS = (
 
 
 class CaseSection(Section):
-    """A phase of the test, or a stretch of flight."""
+    """A case is one steady phase of a test, or one time span of a test or a flight."""
 
     kind: Literal["steady", "transient"] = "steady"
-    """A steady state, or a history in time."""
+    """The kind of solution: a steady state, or a transient."""
     use: Literal["fit", "validate", "predict"] = "fit"
-    """A case that validates is compared and reported, never fitted. One that predicts is only solved."""
+    """The use of the case. `fit` tunes the parameters, `validate` only compares, and `predict` only solves."""
     description: str = ""
-    """For the report."""
+    """A description of the case, for the report."""
     inputs: dict[str, Quantity] = Field(default_factory=dict)
-    """The names that differ from case to case. They may use parameters, each other and the log's columns."""
+    """The values that differ between cases, by name. They can use parameters, other inputs and log columns."""
     measured: Measured = Field(default_factory=dict)
-    """A table, or a value for each sensor. In a transient: `{TC1: {10 min: 25.3, 20 min: 27.0}}`."""
+    """The measurements: a table file, or a value for each sensor. A transient takes `{TC1: {10 min: 25.3}}`."""
     log: Annotated[list[LogSection], BeforeValidator(listed)] = Field(default_factory=list)
     exclude: Exclusions = Field(default_factory=list)
-    """Sensors, or single columns of a sensor, to leave out."""
+    """The sensors, or single columns of a sensor, that are excluded from this case."""
     model: ModelSection | None = None
-    """How the model differs in this case."""
+    """The additions to the model in this case. Its `file` and `matrices` replace those of the campaign."""
     without: Names = Field(default_factory=list)
-    """Nodes that are absent in this case, with their couplings and sensors."""
+    """The nodes that are absent in this case. Their couplings and sensors are removed too."""
     criteria: CriteriaSection = CriteriaSection()
-    """Keys given here take the place of the campaign's."""
+    """The correlation criteria of this case. Each key replaces the same key of the campaign."""
     uncertain: dict[str, Deviation] = Field(default_factory=dict)
-    """The standard deviation of inputs or fixed values, in their own unit or like `5%`, for a fit or a prediction."""
+    """The standard deviations of inputs or fixed parameters, each in its own unit or as a percentage (`5%`)."""
     limits: dict[str, LimitSection] = Field(default_factory=dict)
-    """For the nodes that they name, these take the place of the campaign's."""
+    """The temperature limits of this case. They replace the campaign's limits on the nodes that they name."""
 
     initial: Quantity | None = None
-    """`measured`, `steady`, `periodic` or one temperature. By default, measured where there is a reading."""
+    """The start of a transient: `measured`, `steady`, `periodic`, or one temperature for all nodes. By default, a node
+    with a reading starts at that reading."""
     initial_sigma: float | None = Field(default=None, ge=0)
-    """The standard deviation of every node's start, K. With 0 the start is exact, and a fit does not estimate it."""
+    """The standard deviation of each initial temperature, K. With 0, a fit does not estimate the start."""
     estimated_start: EstimatedStart | None = None
     clock_offset: _ClockOffset | None = None
-    """How late the readings' time stamps are against the inputs', s: for all, or by sensor or group."""
+    """The delay of the readings' time stamps after the inputs', s: one value, or one for each sensor or group."""
     duration: Duration | None = None
-    """Without a log: how long the transient lasts, or its period."""
+    """The duration of a transient without a log, such as `2 h`. With `initial: periodic`, it is the period."""
     interval: Duration | None = None
-    """Without a log: the time between results. By default a two-hundredth of the duration."""
+    """The time between results, such as `60 s`. Without a log, the default is 1/200 of the duration."""
     phases: list[PhaseSection] = Field(default_factory=list)
     integration: IntegrationSection = IntegrationSection()
 

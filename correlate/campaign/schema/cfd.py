@@ -10,26 +10,26 @@ from correlate.formats.tables import TableFile
 
 
 class RunsTable(TableFile):
-    """A row for each steady run, with its `mass flow`, the nodes' temperatures, and the heat between them."""
+    """A table file with a row for each steady CFD run: its `mass flow`, node temperatures and heat flows."""
 
 
 class CfdCouplingSection(Section):
-    """A path for heat whose law is found from the runs."""
+    """A heat path whose law is derived from the CFD runs."""
 
     source: str = Field(alias="from")
-    """The node from which the heat is counted."""
+    """The node that a positive heat flow leaves."""
     target: str = Field(alias="to")
-    """The node to which the heat is counted."""
+    """The node that a positive heat flow enters."""
     kind: Literal["wall", "gas", "inlet"]
-    """Between gas and a wall; from gas to gas; or from a stream to the gas. The last two act on `to` alone."""
+    """The path: gas to `wall`, gas to `gas`, or `inlet` stream to gas. `gas` and `inlet` act only on the node `to`."""
     heat: str | None = None
-    """The column with the heat from `from` to `to`."""
+    """The column that has the heat flow from `from` to `to`."""
     patches: Names = Field(default_factory=list)
-    """In the place of `heat`, from gas to a wall: its patches in OpenFOAM's wallHeatFlux.dat."""
+    """The patches of the wall in OpenFOAM's wallHeatFlux.dat, instead of `heat`."""
     specific_heat: Quantity | None = None
-    """In the place of `heat`, for an inlet whose whole stream enters one node: J/(kg K)."""
+    """The specific heat of an inlet stream that enters one node only, J/(kg K). It is used instead of `heat`."""
     factor: Quantity = 1.0
-    """Multiplies the heat."""
+    """A factor on the heat flow."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -41,15 +41,15 @@ class CfdCouplingSection(Section):
 
 
 class CfdSection(Section):
-    """The couplings in a vented cavity, which follow the mass flow through it as CFD runs did."""
+    """A vented cavity whose couplings depend on the mass flow, as in a set of CFD runs."""
 
     name: str = Field(min_length=1)
-    """The label of its couplings and loads."""
+    """The label of the cavity's couplings and loads."""
     runs: RunsTable
     mass_flow: Quantity
-    """Through the cavity in the model, kg/s."""
+    """The mass flow through the cavity in the model, kg/s."""
     columns: dict[str, str] = Field(default_factory=dict)
-    """The column for a node's temperature, for `mass_flow` or for `wallHeatFlux`, if it is not named like that."""
+    """The column for a node's temperature, for `mass_flow` or for `wallHeatFlux`, if the column has another name."""
     interpolation: Literal["linear", "power"] = "linear"
-    """How a wall's conductance follows the mass flow between the runs."""
+    """The law by which the conductance of a wall depends on the mass flow between the runs."""
     couplings: list[CfdCouplingSection] = Field(min_length=1)

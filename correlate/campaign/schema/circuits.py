@@ -17,53 +17,53 @@ def _one_of(section: Section, *choices: tuple[str, ...]) -> None:
 
 class ComponentSection(Section):
     name: str = Field(min_length=1)
-    """Begins the names of its nodes and states, such as `NAME.flow`."""
+    """The name of the component. It is the prefix of its nodes and states, such as `NAME.flow`."""
     source: str = Field(alias="from", min_length=1)
-    """The junction or tank from which its flow counts as positive."""
+    """The junction or tank that a positive flow leaves."""
     target: str = Field(alias="to", min_length=1)
-    """The junction or tank at its other end."""
+    """The junction or tank that a positive flow enters."""
 
 
 class PipeSection(ComponentSection):
     """A round pipe. The nodes `NAME.1`, `NAME.2`, ... are the mean temperatures of the fluid in its cells."""
 
     length: Quantity
-    """m."""
+    """The length of the pipe, m."""
     diameter: Quantity
-    """Inside, m."""
+    """The inner diameter, m."""
     roughness: Quantity = 0.0
-    """m."""
+    """The roughness of the wall, m."""
     tubes: Quantity = 1.0
-    """How many such pipes share the flow."""
+    """The number of identical parallel pipes that share the flow."""
     loss_coefficient: Quantity = 0.0
-    """Of all its bends and fittings, in dynamic pressures."""
+    """The total loss coefficient of the pipe's bends and fittings, in dynamic pressures."""
     wall: Names = Field(default_factory=list)
-    """The nodes along it, in order from its start, each of which has an equal length. Without any it is adiabatic."""
+    """The wall nodes, in order from `from` to `to`. Each has an equal length. Without them the pipe is adiabatic."""
     cells: Quantity | None = None
-    """A multiple of the number of wall nodes. By default, the least such from 5."""
+    """The number of cells, a multiple of the number of wall nodes. The default is the smallest that is 5 or more."""
     power: Quantity = 0.0
-    """Heat that goes straight into the fluid, W."""
+    """The heat that goes directly into the fluid, W."""
     conductance: Quantity | None = None
-    """Between all the fluid and all the wall, in place of the correlations; W/K."""
+    """The total conductance between the fluid and the wall, W/K. It replaces the correlations."""
     entrance: bool = False
-    """Take laminar heat transfer as that of a thermal entrance (Hausen), and not of developed flow."""
+    """If true, laminar heat transfer is that of a thermal entrance (Hausen). Otherwise the flow is fully developed."""
     scale_friction: Quantity = 1.0
-    """Multiplies the friction factor."""
+    """A factor on the friction factor."""
     scale_heat_transfer: Quantity = 1.0
-    """Multiplies the heat transfer to the wall."""
+    """A factor on the heat transfer to the wall."""
 
 
 class FittingSection(ComponentSection):
-    """A bend, filter or other part whose pressure drop grows as the square of the flow."""
+    """A bend, filter or other part whose pressure drop is proportional to the square of the flow."""
 
     loss_coefficient: Quantity | None = None
-    """In dynamic pressures at the diameter."""
+    """The loss coefficient, in dynamic pressures at `diameter`."""
     diameter: Quantity | None = None
-    """m."""
+    """The diameter to which `loss_coefficient` refers, m."""
     pressure_drop: Quantity | None = None
-    """At the flow, as a data sheet gives it; Pa."""
+    """The pressure drop at `flow`, as on a data sheet, Pa."""
     flow: Quantity | None = None
-    """kg/s, or a volume flow with its unit."""
+    """The flow to which `pressure_drop` refers: kg/s, or a volume flow with its unit."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -72,23 +72,23 @@ class FittingSection(ComponentSection):
 
 
 class OrificeSection(ComponentSection):
-    """A restriction, in which a gas may choke."""
+    """A flow restriction, in which a gas can choke."""
 
     diameter: Quantity
-    """m."""
+    """The diameter of the orifice, m."""
     discharge_coefficient: Quantity
-    """The flow over that of an ideal nozzle: about 0.6 for a sharp edge."""
+    """The ratio of the flow to the flow of an ideal nozzle. It is about 0.6 for a sharp edge."""
 
 
 class SeatSection(ComponentSection):
     diameter: Quantity | None = None
-    """Of the orifice that passes as much as it does when fully open, m."""
+    """The diameter of an orifice with the same flow as the fully open valve, m."""
     discharge_coefficient: Quantity = 1.0
-    """Multiplies the flow."""
+    """A factor on the flow."""
     kv: Quantity | None = None
-    """In place of a diameter: m3/h of water at a drop of 1 bar."""
+    """The flow coefficient Kv, instead of `diameter`: m3/h of water at a pressure drop of 1 bar."""
     cv: Quantity | None = None
-    """In place of a diameter: US gallons of water a minute at a drop of 1 psi."""
+    """The flow coefficient Cv, instead of `diameter`: US gallons of water per minute at a pressure drop of 1 psi."""
 
     @model_validator(mode="after")
     def _one_size(self) -> Self:
@@ -100,27 +100,27 @@ class ValveSection(SeatSection):
     """A shut-off, control, check or relief valve."""
 
     opening: Quantity = 1.0
-    """The share of its area that is open, from 0 to 1."""
+    """The fraction of the valve's area that is open, from 0 to 1."""
     cracking_pressure: Quantity | None = None
-    """Makes it a check or relief valve, which passes flow only forward, and only above this drop; Pa."""
+    """The pressure drop above which a check or relief valve opens, Pa. Such a valve passes only forward flow."""
 
 
 class RegulatorSection(SeatSection):
-    """A valve that holds the pressure after it."""
+    """A valve that controls its outlet pressure."""
 
     pressure: Quantity
-    """That at which it shuts, Pa."""
+    """The outlet pressure at which the regulator closes, Pa."""
     droop: Quantity = 0.0
-    """By how much the pressure is lower when it is fully open, Pa."""
+    """The fall in outlet pressure from closed to fully open, Pa."""
 
 
 class PumpCurveSection(Section):
-    """Points of a pump's curve at full speed. Two give a parabola."""
+    """The points of a pump curve at full speed. Two points give a parabola."""
 
     flow: list[Quantity] = Field(min_length=2)
-    """kg/s, or volume flows with their unit."""
+    """The flows: kg/s, or volume flows with their unit."""
     pressure_rise: list[Quantity] = Field(min_length=2)
-    """At each flow, Pa."""
+    """The pressure rise at each flow, Pa."""
 
 
 class PumpSection(ComponentSection):
@@ -128,13 +128,13 @@ class PumpSection(ComponentSection):
 
     curve: PumpCurveSection | None = None
     flow: Quantity | None = None
-    """At full speed, against any pressure: kg/s, or a volume flow with its unit."""
+    """The flow at full speed, against any pressure: kg/s, or a volume flow with its unit."""
     speed: Quantity = 1.0
-    """As a share of full speed."""
+    """The speed, as a fraction of full speed."""
     efficiency: Quantity = 1.0
-    """The hydraulic power over all the power that goes into the fluid."""
+    """The ratio of the hydraulic power to all the power that goes into the fluid."""
     scale_pressure: Quantity = 1.0
-    """Multiplies the curve's pressure rise."""
+    """A factor on the pressure rise of the curve."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -148,11 +148,11 @@ class JunctionSection(Section):
     """An inlet, an outlet, or the accumulator of a closed loop."""
 
     pressure: Quantity | None = None
-    """The absolute pressure at which it is held, Pa."""
+    """The absolute pressure at which the junction is held, Pa."""
     inflow: Quantity | None = None
-    """What enters the circuit here: kg/s, or a volume flow with its unit. It is 0 for a cap."""
+    """The flow that enters the circuit here: kg/s, or a volume flow with its unit. Use 0 for a closed end."""
     temperature: Quantity | None = None
-    """Of the fluid that enters here."""
+    """The temperature of the fluid that enters here, in the campaign's unit."""
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -164,27 +164,27 @@ class TankSection(Section):
     """A junction that stores fluid: a rigid tank with a `volume`, or a `mass` of liquid that is drained."""
 
     name: str = Field(min_length=1)
-    """By which components name it. The node of this name is its contents."""
+    """The name by which components refer to the tank. The node of this name is the fluid in the tank."""
     temperature: Quantity
-    """Of its contents at the start."""
+    """The initial temperature of the fluid, in the campaign's unit."""
     volume: Quantity | None = None
-    """Of a rigid tank, with that of any liquid whose ullage it is; m3."""
+    """The volume of a rigid tank, m3. It includes any liquid that names this tank as its `ullage`."""
     pressure: Quantity | None = None
-    """With a volume, that at the start. With a mass, that at which it is held. Pa."""
+    """The initial pressure of a tank with a `volume`, or the held pressure of a tank with a `mass`, Pa."""
     mass: Quantity | None = None
-    """Of a liquid at the start, kg."""
+    """The initial mass of a liquid, kg."""
     ullage: str | None = None
-    """For a liquid, the tank of gas whose volume and pressure it shares."""
+    """The gas tank with which this liquid shares its volume and pressure."""
     wall: str | None = None
-    """The node with which its contents exchange heat."""
+    """The node with which the fluid exchanges heat."""
     area: Quantity | None = None
-    """Of that wall, m2. By default, that of a sphere as large as the contents."""
+    """The area of the wall, m2. The default is the area of a sphere with the volume of the fluid."""
     heat_transfer_coefficient: Quantity | None = None
-    """In place of natural convection, W/(m2 K)."""
+    """The heat transfer coefficient to the wall, W/(m2 K). It replaces the correlation for natural convection."""
     gravity: Quantity = 9.80665
-    """The acceleration that drives natural convection, m/s2. It is 0 in orbit."""
+    """The acceleration that drives natural convection, m/s2. Use 0 in orbit."""
     scale_heat_transfer: Quantity = 1.0
-    """Multiplies the heat transfer to the wall."""
+    """A factor on the heat transfer to the wall."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -196,14 +196,14 @@ class TankSection(Section):
 
 
 class CircuitSection(Section):
-    """A network of one liquid or gas. Each junction that its components name is a node, with `NAME.pressure`."""
+    """A flow network of one liquid or gas. Each junction is a node, and has the state `NAME.pressure`."""
 
     name: str = Field(min_length=1)
-    """The label of its nodes."""
+    """The label of the circuit's nodes."""
     fluid: str
-    """One of the campaign's `fluids`, or of CoolProp's."""
+    """The name of the fluid: an entry of the campaign's `fluids`, or a fluid of CoolProp."""
     junctions: dict[str, JunctionSection] = Field(default_factory=dict)
-    """Those that have a given pressure or inflow."""
+    """The junctions that have a given pressure or inflow, by name."""
     tanks: list[TankSection] = Field(default_factory=list)
     pumps: list[PumpSection] = Field(default_factory=list)
     pipes: list[PipeSection] = Field(default_factory=list)
@@ -214,23 +214,23 @@ class CircuitSection(Section):
 
 
 class HeatExchangerSection(Section):
-    """A wall between two pipes, of one circuit or of two. Its nodes are `NAME.1`, `NAME.2`, ... along the first."""
+    """A wall between two pipes of one or two circuits. Its nodes `NAME.1`, `NAME.2`, ... follow the first pipe."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its nodes. `NAME.heat` is what the second pipe receives."""
+    """The prefix of the exchanger's nodes and states. `NAME.heat` is the heat that the second pipe receives."""
     between: list[str] = Field(min_length=2, max_length=2)
-    """The two pipes."""
+    """The names of the two pipes."""
     arrangement: Literal["counterflow", "parallel"] = "counterflow"
-    """Of the pipes' directions from `from` to `to`."""
+    """The arrangement of the two pipes, each taken in its direction from `from` to `to`."""
     conductance: Quantity | None = None
-    """UA from fluid to fluid, W/K. By default each side has its pipe's own heat transfer."""
+    """The conductance UA from fluid to fluid, W/K. By default, each side has the heat transfer of its pipe."""
     capacity: Quantity = 0.0
-    """Of the wall, J/K."""
+    """The heat capacity of the wall, J/K."""
     cells: Quantity = 20.0
-    """Of the wall and of both pipes."""
+    """The number of cells of the wall and of each pipe."""
 
 
 class CircuitKeys(Section):
     circuits: list[CircuitSection] = Field(default_factory=list)
-    """Pumped loops, feed lines and tanks of one phase."""
+    """The single-phase circuits, such as pumped loops, feed lines and tanks."""
     heat_exchangers: list[HeatExchangerSection] = Field(default_factory=list)

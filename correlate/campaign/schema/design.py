@@ -14,22 +14,25 @@ MEASURES = ("all", "end", "max", "min", "mean")
 
 
 class VariableSection(Section):
-    """A parameter, or a deck's constant, whose value the design finds."""
+    """A design variable: a parameter, or a constant of a deck. The short form is its name."""
 
     shorthand = "name"
 
     name: Identifier
-    """Of the parameter."""
+    """The name of the parameter or constant."""
     min: float | None = None
-    """By default the parameter's own."""
+    """The lower bound. The default is the `min` of the parameter."""
     max: float | None = None
-    """By default the parameter's own."""
+    """The upper bound. The default is the `max` of the parameter."""
     each: Literal["case", "instant"] | None = None
-    """Give it a value for each case, or one that varies in time. By default all cases share one."""
+    """With `case`, each case has its own value. With `instant`, the value varies in time. By default there is one
+    value."""
     points: int | None = Field(default=None, ge=2, le=500)
-    """With `each: instant`, the evenly spaced times between which it is linear. By default 101, or the case's own."""
+    """The number of evenly spaced times for `each: instant`. The value is linear between them. The default is the
+    result times of the case, or 101 times if the case has more."""
     whole: bool = False
-    """Take whole numbers only, such as of foils. It may then shape the network."""
+    """If true, the variable is a whole number, such as a number of foils. It can then change the network's
+    structure."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -47,35 +50,36 @@ def _measure(given: Any) -> float | str:
 
 
 class TargetSection(Section):
-    """The value that a node or a sensor is to have."""
+    """The value that a node or a sensor must reach. The short form is the value."""
 
     shorthand = "value"
 
     value: float
-    """In the campaign's temperature unit, or the sensor's own."""
+    """The target value, in the campaign's temperature unit or in the unit of the sensor."""
     cases: Names = Field(default_factory=list)
-    """By default all of the design's."""
+    """The cases in which the target applies. The default is all cases of the design."""
     at: Annotated[float | str, PlainValidator(_measure, json_schema_input_type=float | str)] | None = None
-    """In a transient: a time, all, end, max, min or mean. By default all if a value varies in time, or else end."""
+    """The part of a transient to which the target applies: a time, `all`, `end`, `max`, `min` or `mean`. The default is
+    `all` if a variable varies in time, and otherwise `end`."""
 
 
 class DesignSection(Section):
-    """What `correlate design` finds. It keeps the campaign's and the cases' `limits` too."""
+    """The problem that `correlate design` solves. The `limits` of the campaign and of its cases apply too."""
 
     vary: Annotated[list[VariableSection], BeforeValidator(listed)] = Field(min_length=1)
-    """The values to find."""
+    """The design variables, whose values are to be found."""
     targets: dict[str, Annotated[list[TargetSection], BeforeValidator(listed)]] = Field(default_factory=dict)
-    """By node or sensor."""
+    """The target values, by node or sensor."""
     limits: dict[str, LimitSection] = Field(default_factory=dict)
-    """Limits for the design alone. These may be on any sensor, in its unit."""
+    """The limits that apply only to the design. They can name any sensor, and are then in its unit."""
     minimise: Quantity | None = None
-    """An expression. What depends on the solution counts by its mean over time and over the cases."""
+    """An expression to minimise. A term that depends on the solution is averaged over time and over the cases."""
     maximise: Quantity | None = None
-    """The same, with the other sign."""
+    """An expression to maximise. A term that depends on the solution is averaged over time and over the cases."""
     cases: Names = Field(default_factory=list)
-    """Names or patterns. By default those without measurements or, if there are none, all."""
+    """The cases of the design: names or patterns. The default is the cases without measurements, or else all."""
     tolerance: float = Field(default=0.2, gt=0)
-    """Within how many K a target is met. For a sensor that is no temperature, it is that sensor's sigma."""
+    """The distance within which a temperature target is met, K. Any other target uses the sigma of its sensor."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

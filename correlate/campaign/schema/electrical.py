@@ -9,7 +9,7 @@ from correlate.core.section import Section
 
 
 class CellSection(Section):
-    """A solar cell's data sheet. Slopes are per kelvin, in A and V: write 0.36e-3 for 0.36 mA/K."""
+    """The data sheet of a solar cell. Slopes are in A/K and V/K, so write 0.36e-3 for 0.36 mA/K."""
 
     isc: Quantity
     """The short-circuit current, A."""
@@ -20,37 +20,39 @@ class CellSection(Section):
     vmp: Quantity
     """The voltage at maximum power, V."""
     isc_slope: Quantity
-    """A/K."""
+    """The temperature coefficient of `isc`, A/K."""
     voc_slope: Quantity
-    """V/K."""
+    """The temperature coefficient of `voc`, V/K."""
     imp_slope: Quantity
-    """A/K."""
+    """The temperature coefficient of `imp`, A/K."""
     vmp_slope: Quantity
-    """V/K."""
+    """The temperature coefficient of `vmp`, V/K."""
     rated_at: Quantity | None = None
-    """The temperature of the sheet's values. By default 28 degC."""
+    """The temperature at which the data sheet applies, in the campaign's unit. The default is 28 degC."""
     irradiance: Quantity = 1367.0
-    """That of the sheet's values, W/m2."""
+    """The irradiance at which the data sheet applies, W/m2."""
 
 
 class BusArraySection(Section):
-    """Equal strings of solar cells. The power that is drawn leaves their nodes."""
+    """A set of identical strings of solar cells. The electrical power is removed from their nodes."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its states."""
+    """The name of the array, which is the prefix of its states."""
     nodes: Names = Field(min_length=1)
-    """The nodes over which each string runs, with equally many cells on each."""
+    """The nodes over which each string runs. Each node has the same number of cells."""
     cell: CellSection
     series: Quantity
-    """The cells in a string."""
+    """The number of cells in a string."""
     parallel: Quantity = 1.0
-    """The strings."""
+    """The number of strings."""
     irradiance: Annotated[list[Quantity], BeforeValidator(listed)] = Field(default_factory=list)
-    """On the cells, W/m2: one value, or one for each node. By default, that on their surfaces with `cells`."""
+    """The irradiance on the cells, W/m2: one value, or one for each node. By default it comes from the surfaces that
+    have `cells: true`."""
     absorbing_area: Quantity | None = None
-    """Each node's lit area times its absorptivity, m2. The irradiance is then its solar and albedo loads over this."""
+    """The lit area of each node times its absorptivity, m2. The irradiance is then the node's solar and albedo loads
+    divided by this area."""
     bypass_voltage: Quantity = 0.7
-    """The drop across a cell's bypass diode, V."""
+    """The voltage drop across the bypass diode of a cell, V."""
 
     @model_validator(mode="after")
     def _one_light(self) -> Self:
@@ -60,38 +62,38 @@ class BusArraySection(Section):
 
 
 class SolarArraySection(BusArraySection):
-    """Equal strings of solar cells, all of whose power is drawn and leaves the model."""
+    """A set of identical strings of solar cells. All their electrical power leaves the model."""
 
     voltage: Quantity | None = None
-    """The voltage at which the strings work, V. By default that of maximum power."""
+    """The operating voltage of the strings, V. The default is the voltage at maximum power."""
 
 
 class BusBatterySection(Section):
-    """A battery: an open-circuit voltage behind a resistance."""
+    """A battery, modelled as an open-circuit voltage in series with a resistance."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its states."""
+    """The name of the battery, which is the prefix of its states."""
     node: str
-    """The node that gets its heat."""
+    """The node that receives the battery's heat."""
     ampere_hours: Quantity
-    """Its capacity."""
+    """The electrical capacity, Ah."""
     open_circuit: Annotated[list[Quantity], BeforeValidator(listed)] = Field(min_length=1, max_length=101)
-    """V: one expression, or a list at equal steps of charge from empty to full."""
+    """The open-circuit voltage, V: one expression, or a list at equal steps of charge from empty to full."""
     resistance: Quantity
-    """Ohm. It may read T, the node's temperature, and state(NAME.charge)."""
+    """The internal resistance, ohm. It can use the node's temperature `T` and `state(NAME.charge)`."""
     initial_charge: Quantity = 1.0
-    """From 0 to 1. A steady case stays at it."""
+    """The initial state of charge, from 0 to 1. A steady case keeps this charge."""
     entropic: Quantity = 0.0
-    """The slope of the open-circuit voltage with temperature, V/K."""
+    """The temperature coefficient of the open-circuit voltage, V/K."""
 
 
 class BatterySection(BusBatterySection):
-    """A battery whose `current` or `power` is given. Both are negative while it charges."""
+    """A battery with a given `current` or `power`."""
 
     current: Quantity | None = None
-    """A."""
+    """The current, A. It is negative while the battery charges."""
     power: Quantity | None = None
-    """At its terminals, W."""
+    """The power at the terminals, W. It is negative while the battery charges."""
 
     @model_validator(mode="after")
     def _one_drive(self) -> Self:
@@ -101,26 +103,26 @@ class BatterySection(BusBatterySection):
 
 
 class BusSection(Section):
-    """A regulator that feeds a load from solar arrays and a battery."""
+    """A power bus, whose regulator supplies a load from solar arrays and a battery."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its states."""
+    """The name of the bus, which is the prefix of its states."""
     arrays: list[BusArraySection] = Field(min_length=1)
     battery: BusBatterySection
     load: Quantity
-    """The power that is drawn, W. It heats no node unless `load_to` says so."""
+    """The electrical load, W. It heats only the nodes under `load_to`."""
     load_to: Names = Field(default_factory=list)
-    """Nodes that share the load's power as heat."""
+    """The nodes that share the power of the load as heat."""
     regulator: Literal["tracking", "direct"] = "tracking"
-    """Whether the arrays work at their maximum power, or at the battery's voltage."""
+    """The type of regulator. `tracking` holds the arrays at maximum power, and `direct` at the battery's voltage."""
     efficiency: Quantity = 1.0
-    """From the arrays to the bus."""
+    """The efficiency from the arrays to the bus, from 0 to 1."""
     node: str | None = None
-    """The node that gets the regulator's losses."""
+    """The node that receives the regulator's losses."""
     charge_current: Quantity | None = None
-    """The most with which the battery is charged, A."""
+    """The largest current with which the battery is charged, A."""
     taper: Duration = 600.0
-    """The time constant with which the charge current falls as the battery fills."""
+    """The time constant with which the charge current falls as the battery fills, in s or with a unit."""
 
     @model_validator(mode="after")
     def _losses_go_somewhere(self) -> Self:
@@ -131,11 +133,11 @@ class BusSection(Section):
 
 class _Driven(Section):
     name: str = Field(min_length=1)
-    """Begins the names of its states."""
+    """The name of the part, which is the prefix of its states."""
     current: Quantity | None = None
-    """A."""
+    """The current through the part, A. Give either `current` or `voltage`."""
     voltage: Quantity | None = None
-    """Across it, V."""
+    """The voltage across the part, V. Give either `current` or `voltage`."""
 
     @model_validator(mode="after")
     def _one_drive(self) -> Self:
@@ -145,37 +147,37 @@ class _Driven(Section):
 
 
 class HarnessSection(_Driven):
-    """A wire or a resistor that its `current` or `voltage` heats."""
+    """A wire or a resistor that is heated by its current."""
 
     nodes: Names = Field(min_length=1)
-    """It runs through these in equal lengths."""
+    """The nodes through which the harness runs. Each has an equal length."""
     resistance: Quantity
-    """Of the whole at 20 degC, ohm."""
+    """The total resistance at 20 degC, ohm."""
     coefficient: Quantity = 0.00393
-    """The share by which that rises in a kelvin. The default is copper's."""
+    """The temperature coefficient of the resistance, 1/K. The default is that of copper."""
 
 
 class PeltierSection(_Driven):
     """A thermoelectric module, from its data sheet. A positive `current` or `voltage` cools the cold side."""
 
     cold: str
-    """The node on its cold side."""
+    """The node on the cold side."""
     hot: str
-    """The node on its hot side."""
+    """The node on the hot side."""
     max_current: Quantity | None = None
-    """A."""
+    """The maximum current on the data sheet, A."""
     max_voltage: Quantity | None = None
-    """V."""
+    """The maximum voltage on the data sheet, V."""
     max_difference: Quantity | None = None
-    """K."""
+    """The maximum temperature difference on the data sheet, K."""
     rated_at: Quantity | None = None
-    """The hot side's temperature in the sheet."""
+    """The temperature of the hot side at which the data sheet applies, in the campaign's unit."""
     seebeck: Quantity | None = None
-    """V/K, in place of what the sheet gives."""
+    """The Seebeck coefficient of the module, V/K. It replaces the value derived from the data sheet."""
     resistance: Quantity | None = None
-    """Ohm, likewise."""
+    """The electrical resistance of the module, ohm. It replaces the value derived from the data sheet."""
     conductance: Quantity | None = None
-    """W/K, likewise."""
+    """The thermal conductance of the module, W/K. It replaces the value derived from the data sheet."""
 
     @model_validator(mode="after")
     def _described(self) -> Self:

@@ -19,14 +19,14 @@ def _inside(name: str) -> str:
 
 
 class InputFile(Section):
-    """A file for the run's folder. A bare path will do."""
+    """A file that is put into the folder of a run. The short form is its path."""
 
     shorthand = "file"
 
     file: str
-    """The path, relative to the campaign file."""
+    """The path of the file, relative to the campaign file."""
     name: str | None = Field(default=None, alias="as")
-    """Its path in that folder. By default, its own name."""
+    """The path of the file inside the folder of the run. The default is the file's own name."""
 
     @field_validator("name")
     @classmethod
@@ -35,18 +35,18 @@ class InputFile(Section):
 
 
 class RunSection(Section):
-    """How one case is run."""
+    """The settings with which the external solver runs one case."""
 
     command: list[str] = Field(default_factory=list)
-    """The program and its arguments. No shell reads them."""
+    """The program and its arguments, as a list. No shell is used."""
     templates: Annotated[list[InputFile], BeforeValidator(listed)] = Field(default_factory=list)
-    """Input files in which each `<<expression>>` or `<<expression:format>>` is filled in."""
+    """The input files in which each `<<expression>>` or `<<expression:format>>` is replaced by its value."""
     copied: Annotated[list[InputFile], BeforeValidator(listed)] = Field(default_factory=list, alias="copy")
-    """Files that are copied as they are."""
+    """The input files that are copied without change."""
     output: TableFile | None = None
-    """The table of temperatures that the command writes. `stdout.txt` is what it prints."""
+    """The table of temperatures that the command writes. Use `stdout.txt` for a table that the command prints."""
     timeout: Duration = 3600.0
-    """How long a run may take."""
+    """The longest time that one run may take, in s or with a unit such as `10 min`."""
 
     @field_validator("command", mode="before")
     @classmethod
@@ -62,22 +62,22 @@ class RunSection(Section):
 
 
 class ExternalSection(RunSection):
-    """Without a `model`, this solver is the model. With one, it checks the result of a fit."""
+    """Another solver. Without `model`, it replaces the model. With `model`, it checks the result of a fit."""
 
     function: bool = False
-    """The solver is a Python function, which is passed when the campaign is loaded. A file can never name one."""
+    """If true, the solver is a Python function that is passed to `correlate.load`. A file cannot name a function."""
     cases: dict[str, RunSection] = Field(default_factory=dict)
-    """Keys that differ in a case."""
+    """The keys that differ in a case, by the name of the case."""
     nodes: Names = Field(default_factory=list)
-    """The temperatures to read, besides those that sensors and typed measurements name."""
+    """The nodes to read from the output, in addition to those that sensors and typed measurements name."""
     temperature_unit: TemperatureUnit | None = None
-    """Of the output, where its header does not tell. By default, the campaign's."""
+    """The temperature unit of the output, if its header has none. The default is the campaign's unit."""
     step: float | None = Field(default=None, ge=1e-8, le=0.5)
-    """Of a finite difference, as a share of the value. By default it suits the digits in the output."""
+    """The step of a finite difference, as a fraction of the value. The default depends on the output's digits."""
     folder: str | None = None
-    """For the runs and the cache. By default NAME.runs, beside the campaign."""
+    """The folder for the runs and their cache. The default is `NAME.runs`, beside the campaign."""
     keep: bool = False
-    """Keep the whole folder of a run that succeeds, and not only its output."""
+    """If true, the whole folder of a successful run is kept. Otherwise only the output is kept."""
 
     @field_validator("function", mode="before")
     @classmethod

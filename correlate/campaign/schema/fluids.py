@@ -17,36 +17,36 @@ class SaturationSection(TableFile):
     """
 
     critical_pressure: Quantity | None = None
-    """Pa."""
+    """The critical pressure of the fluid, Pa."""
     critical_temperature: Quantity | None = None
-    """In the campaign's unit."""
+    """The critical temperature of the fluid, in the campaign's unit."""
 
 
 class FluidSection(Section):
-    """A fluid from CoolProp, from a table, or with constant properties. A bare name is one of CoolProp's."""
+    """A fluid from CoolProp, from a table, or with constant properties. The short form is a CoolProp name."""
 
     shorthand = "coolprop"
 
     coolprop: str | None = None
-    """A pure fluid such as Water or Helium, or a liquid such as INCOMP::MEG-30%."""
+    """The CoolProp name of a pure fluid such as `Water`, or of a liquid such as `INCOMP::MEG-30%`."""
     phase: Literal["liquid", "gas", "supercritical"] | None = None
-    """Which of CoolProp's phases is tabulated. By default, that at the circuit's reference pressure."""
+    """The phase of the CoolProp fluid. The default is the phase at the reference pressure of the circuit."""
     table: TableFile | None = None
-    """A file whose columns are named like the keys below, with their units in brackets. It may have a pressure too."""
+    """A table file whose columns are named like a fluid's keys, with units in brackets. It can have a `pressure`."""
     temperature: list[float] | None = None
-    """The temperatures for the properties that are given as lists."""
+    """The temperatures of the properties that are given as lists, in the campaign's unit."""
     density: Quantity | list[Quantity] | None = None
-    """Of a liquid, kg/m3."""
+    """The density of a liquid, kg/m3."""
     molar_mass: Quantity | None = None
-    """In place of a density, makes it an ideal gas; kg/mol."""
+    """The molar mass of an ideal gas, kg/mol. Give it instead of `density`."""
     specific_heat: Quantity | list[Quantity] | None = None
-    """At constant pressure, J/(kg K)."""
+    """The specific heat at constant pressure, J/(kg K)."""
     viscosity: Quantity | list[Quantity] | None = None
-    """Dynamic, Pa s."""
+    """The dynamic viscosity, Pa s."""
     conductivity: Quantity | list[Quantity] | None = None
-    """W/(m K)."""
+    """The thermal conductivity, W/(m K)."""
     vapour_pressure: list[Quantity] | None = None
-    """Of a liquid, below which a solution is refused; Pa."""
+    """The vapour pressure of a liquid at each temperature, Pa. A solution below this pressure is refused."""
     saturation: SaturationSection | None = None
 
     @model_validator(mode="after")

@@ -16,35 +16,35 @@ class FinSection(Section):
     """A straight fin with an insulated tip. Its nodes are `NAME.1`, `NAME.2`, ... and `NAME.tip`."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its nodes."""
+    """The name of the fin, which is the prefix and the label of its nodes."""
     base: str
-    """The node at its root."""
+    """The node at the root of the fin."""
     sink: str
-    """The node to which it radiates."""
+    """The node to which the fin radiates."""
     conductivity: Quantity
-    """W/(m K)."""
+    """The thermal conductivity, W/(m K). It can depend on `T`."""
     thickness: Quantity
-    """m."""
+    """The thickness of the fin, m."""
     length: Quantity
-    """From the root to the tip, m."""
+    """The length from the root to the tip, m."""
     width: Quantity = 1.0
-    """Along the root, m."""
+    """The width along the root, m."""
     emissivity: Quantity
-    """In the infrared, from 0 to 1."""
+    """The infrared emissivity, from 0 to 1. It can depend on `T`."""
     faces: Literal[1, 2] = 1
-    """How many faces radiate."""
+    """The number of faces that radiate."""
     density: Quantity | None = None
-    """kg/m3."""
+    """The density, kg/m3. Without it the fin has no heat capacity."""
     specific_heat: Quantity | None = None
-    """J/(kg K)."""
+    """The specific heat, J/(kg K). Give it together with `density`."""
     solar_per_area: Quantity | None = None
-    """Absorbed sunlight, in W for each m2 of length x width."""
+    """The absorbed sunlight for each m2 of length x width, W/m2."""
     root_conductance: Quantity | None = None
-    """Between the base and the root, W/K."""
+    """The conductance from the base to the node `NAME.root`, W/K. By default the contact is perfect."""
     points: dict[str, float] = Field(default_factory=dict, max_length=200)
-    """A node `NAME.POINT` at each of these shares of the length, for a sensor."""
+    """The positions of extra nodes `NAME.POINT` for sensors, by name, as fractions of the length."""
     elements: Quantity | None = None
-    """Of five nodes each. By default 6, or more for a very long fin."""
+    """The number of elements, each with five nodes. The default is 6, or more for a very long fin."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -57,30 +57,30 @@ class FinSection(Section):
 
 
 class BlanketSection(Section):
-    """Foils between two nodes, by their `emissivity` or by an `effective_emittance`. `NAME.1` is the innermost."""
+    """A stack of foils between two nodes. The foils are the nodes `NAME.1` (innermost), `NAME.2`, ..."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its nodes."""
+    """The name of the blanket, which is the prefix of its nodes."""
     inner: str
-    """The node that it covers."""
+    """The node that the blanket covers."""
     outer: str
-    """The node outside it."""
+    """The node outside the blanket."""
     area: Quantity
-    """m2."""
+    """The area of the blanket, m2."""
     layers: Quantity | None = None
-    """The number of foils."""
+    """The number of foils. With `effective_emittance`, the default is 0."""
     emissivity: Quantity | None = None
-    """Of both sides of each foil."""
+    """The emissivity of both sides of each foil."""
     inner_emissivity: Quantity = 1.0
-    """Of the inner node's surface that faces the blanket."""
+    """The emissivity of the inner node's surface that faces the blanket."""
     outer_emissivity: Quantity = 1.0
-    """Of the outer node's. Leave it at 1 for space or a large enclosure."""
+    """The emissivity of the outer node's surface that faces the blanket. Use 1 for space or a large enclosure."""
     effective_emittance: Quantity | None = None
-    """From the inner node to the outer."""
+    """The effective emittance from the inner node to the outer node. It replaces the three emissivities."""
     conductance_per_area: Quantity | None = None
-    """Through spacers and seams, from the inner node to the outer, W/m2/K."""
+    """The conductance from the inner node to the outer node through spacers and seams, W/(m2 K)."""
     capacity_per_area: Quantity | None = None
-    """Of all foils together, J/m2/K."""
+    """The heat capacity of all foils together, J/(m2 K)."""
 
     @model_validator(mode="after")
     def _one_description(self) -> Self:
@@ -98,8 +98,8 @@ class HardwareKeys(MaterialKeys, CircuitKeys):
     fins: list[FinSection] = Field(default_factory=list)
     blankets: list[BlanketSection] = Field(default_factory=list)
     rockets: list[RocketSection] = Field(default_factory=list)
-    """Experiment modules of a sounding rocket."""
+    """The experiment modules of a sounding rocket."""
     heat_pipes: list[HeatPipeSection] = Field(default_factory=list)
     loop_heat_pipes: list[LoopHeatPipeSection] = Field(default_factory=list)
     two_phase_loops: list[TwoPhaseLoopSection] = Field(default_factory=list)
-    """Mechanically pumped ones."""
+    """The mechanically pumped two-phase loops."""

@@ -15,9 +15,9 @@ def _one_of(section: Section, *keys: str) -> None:
 
 class SolidKeys(Section):
     material: str | None = None
-    """A material of the library, such as copper_rrr100."""
+    """The name of a material of the library, such as `copper_rrr100`."""
     conductivity: Quantity | None = None
-    """In the place of a material, W/(m K). It may follow T, as in k(T)."""
+    """The thermal conductivity, instead of `material`, W/(m K). It can depend on `T`, as in `k(T)`."""
 
     @model_validator(mode="after")
     def _one_conductivity(self) -> Self:
@@ -27,13 +27,13 @@ class SolidKeys(Section):
 
 class BarKeys(SolidKeys):
     length: Quantity
-    """Along the flow of heat, m."""
+    """The length in the direction of the heat flow, m."""
     area: Quantity | None = None
-    """The cross-section, m2."""
+    """The area of the cross-section, m2."""
     diameter: Quantity | None = None
-    """Of a round cross-section, m."""
+    """The diameter of a round cross-section, instead of `area`, m."""
     inner_diameter: Quantity | None = None
-    """Of a tube or a washer, m."""
+    """The inner diameter of a tube or a washer, m."""
 
     @model_validator(mode="after")
     def _one_section(self) -> Self:
@@ -45,68 +45,69 @@ class BarKeys(SolidKeys):
 
 class LinkKeys(Section):
     name: str = Field(min_length=1)
-    """The label of its coupling."""
+    """The name of the part, which is the label of its coupling."""
     source: str = Field(alias="from")
     """The node at one end."""
     target: str = Field(alias="to")
     """The node at the other end."""
     count: Quantity = 1.0
-    """How many are in parallel."""
+    """The number of identical parts in parallel."""
     factor: Quantity = 1.0
-    """Multiplies the conductance, for a fit to tune."""
+    """A factor on the conductance, which a fit can tune."""
 
 
 class ConductorSection(BarKeys, LinkKeys):
-    """A rod, tube, wire or strap, which conducts by the integral of its conductivity over temperature."""
+    """A rod, tube, wire or strap. Its heat flow is from the integral of its conductivity over temperature."""
 
     end_conductance: Quantity | None = None
-    """Of the fitting at each end, W/K. It adds the nodes NAME.from and NAME.to, and `factor` leaves it as it is."""
+    """The conductance of the fitting at each end, W/K. It adds the nodes `NAME.from` and `NAME.to`. `factor` does not
+    multiply it."""
 
 
 class BoltSection(BarKeys):
-    """The bolt through a spacer, with the length from its head to its thread."""
+    """The bolt through a spacer. Its length is from its head to its thread."""
 
 
 class SpacerSection(BarKeys, LinkKeys):
     """A spacer or an insulating washer, with the bolt that passes through it."""
 
     contact: Quantity | None = None
-    """On each of its two faces, W/(m2 K). Without it the contact is perfect."""
+    """The contact conductance on each of the two faces, W/(m2 K). By default the contact is perfect."""
     bolt: BoltSection | None = None
 
 
 class PlateSection(SolidKeys):
-    """One side of a bolted joint."""
+    """One plate of a bolted joint."""
 
     thickness: Quantity
-    """m."""
+    """The thickness of the plate, m."""
 
 
 class BoltedJointSection(LinkKeys):
-    """Two plates that are bolted together in vacuum: the contact around each bolt, and the spreading towards it."""
+    """Two plates that are bolted together in vacuum. The joint has a contact and a spreading resistance."""
 
     plates: Annotated[list[PlateSection], BeforeValidator(listed)] = Field(min_length=1, max_length=2)
-    """Both plates, or one for two that are alike."""
+    """The two plates. Give only one if the plates are identical."""
     radius: Quantity
-    """The distance from a bolt at which a plate has its node's temperature, m."""
+    """The distance from a bolt at which a plate has the temperature of its node, m."""
     contact_diameter: Quantity
-    """Of the ring that the bolt presses together, m."""
+    """The outer diameter of the ring that each bolt presses together, m."""
     hole_diameter: Quantity
-    """m."""
+    """The diameter of the bolt hole, m."""
     contact: Quantity | None = None
-    """The conductance within that ring, W/(m2 K), in the place of the keys below."""
+    """The contact conductance of the ring, W/(m2 K). It replaces the keys for the preload and the surfaces."""
     preload: Quantity | None = None
     """The force of each bolt, N."""
     torque: Quantity | None = None
-    """In the place of the preload, N m."""
+    """The tightening torque, instead of `preload`, N m."""
     bolt_diameter: Quantity | None = None
-    """The nominal diameter, which goes with the torque, m."""
+    """The nominal diameter of the bolt, m. Give it together with `torque`."""
     nut_factor: Quantity = 0.2
-    """The torque over the product of preload and diameter."""
+    """The torque divided by the product of the preload and the bolt diameter."""
     roughness: Quantity | None = None
-    """The root sum of squares of both surfaces' RMS roughness, m."""
+    """The root sum of squares of the RMS roughness of the two surfaces, m."""
     slope: Quantity | None = None
-    """The same of their asperities' mean slopes."""
+    """The root sum of squares of the mean asperity slopes of the two surfaces."""
     hardness: Quantity | None = None
     """The microhardness of the softer surface, Pa."""
 
@@ -124,67 +125,67 @@ class BoltedJointSection(LinkKeys):
 
 
 class LayerSection(Section):
-    """A layer of copper."""
+    """A copper layer of a circuit board."""
 
     thickness: Quantity
-    """m."""
+    """The thickness of the layer, m."""
     coverage: Quantity = 1.0
-    """The share of its area that is copper, from 0 to 1."""
+    """The fraction of the layer's area that is copper, from 0 to 1."""
     count: Quantity = 1.0
-    """How many layers are like it."""
+    """The number of identical layers."""
 
 
 class EdgeSection(Section):
-    """Edges of a board that a node holds. A bare name holds all."""
+    """The edges of a board that are attached to a node. The short form is the node, for all edges."""
 
     shorthand = "node"
 
     node: str
-    """The frame or the card guide."""
+    """The node of the frame or the card guide."""
     sides: Annotated[list[Literal["-x", "+x", "-y", "+y"]], BeforeValidator(listed)] = Field(default_factory=list)
-    """By default, all."""
+    """The attached edges. The default is all edges."""
     conductance: Quantity | None = None
-    """Of all these edges together, W/K. Without it the contact is perfect."""
+    """The total conductance of these edges, W/K. By default the contact is perfect."""
 
 
 class MountSection(Section):
     """A component, a post or a heat sink on a face of a board."""
 
     node: str
-    """Its node."""
+    """The node of the mounted item."""
     at: list[Quantity] = Field(default_factory=list)
-    """The centre of its footprint, as x and y from a corner, m. By default, the board's centre."""
+    """The centre `[x, y]` of the footprint, from a corner of the board, m. The default is the board's centre."""
     size: Annotated[list[Quantity], BeforeValidator(listed)] = Field(default_factory=list)
-    """Of its footprint along x and y, or on a round board its diameter, m. By default it covers the board."""
+    """The size of the footprint along x and y, or its diameter on a round board, m. The default is the whole board."""
     conductance: Quantity | None = None
-    """From the node to the board's face, W/K. Without it the contact is perfect."""
+    """The conductance from the node to the face of the board, W/K. By default the contact is perfect."""
     vias: Quantity = 0.0
-    """The share of the footprint that is copper right through the board."""
+    """The fraction of the footprint that is copper through the whole thickness of the board."""
 
 
 class BoardSection(Section):
-    """A printed circuit board, from its layers. Its nodes are `NAME.I.J`, or on a round board `NAME.I`."""
+    """A printed circuit board, described by its layers. Its nodes are `NAME.I.J`, or `NAME.I` if it is round."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its nodes, and is their label."""
+    """The name of the board, which is the prefix and the label of its nodes."""
     size: list[Quantity] | None = Field(default=None, min_length=2, max_length=2)
-    """Along x and y, m."""
+    """The size of a rectangular board along x and y, m."""
     diameter: Quantity | None = None
-    """Of a round board, m."""
+    """The diameter of a round board, m."""
     thickness: Quantity
-    """Of all layers together, m."""
+    """The total thickness of the board, m."""
     layers: Annotated[list[LayerSection], BeforeValidator(listed)]
-    """The layers of copper. The rest of the thickness is dielectric."""
+    """The copper layers. The rest of the thickness is dielectric."""
     copper: Quantity = 390.0
-    """Its conductivity, W/(m K)."""
+    """The thermal conductivity of the copper, W/(m K)."""
     dielectric: Quantity = 0.3
-    """Its conductivity, W/(m K)."""
+    """The thermal conductivity of the dielectric, W/(m K)."""
     cells: Annotated[list[Quantity], BeforeValidator(listed)] = Field(default=[9.0], min_length=1, max_length=2)
-    """How many along x and y, or one number for both, or the number of rings."""
+    """The numbers of cells along x and y, one number for both, or the number of rings. The default is 9."""
     capacity: Quantity = 0.0
-    """Of the whole board, J/K."""
+    """The heat capacity of the whole board, J/K."""
     power: Quantity | None = None
-    """Spread evenly, W."""
+    """The heat load, which is spread evenly over the board, W."""
     edges: Annotated[list[EdgeSection], BeforeValidator(listed)] = Field(default_factory=list)
     mounts: list[MountSection] = Field(default_factory=list)
 
@@ -198,28 +199,29 @@ class BoardSection(Section):
 
 
 class PhaseChangeSection(Section):
-    """A phase-change material on a node. Its states are NAME.enthalpy and NAME.melt_fraction."""
+    """A phase-change material on a node. Its states are `NAME.enthalpy` and `NAME.melt_fraction`."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its states."""
+    """The name of the material, which is the prefix of its states."""
     node: str
-    """The node of its container, whose capacity does not include the material's."""
+    """The node of the container. The capacity of this node does not include the material."""
     mass: Quantity
-    """kg."""
+    """The mass of the material, kg."""
     latent_heat: Quantity
-    """J/kg."""
+    """The latent heat of melting, J/kg."""
     melting_point: Quantity
-    """The middle of the melting range."""
+    """The temperature at the middle of the melting range, in the campaign's unit."""
     melting_range: Quantity = 0.0
-    """The width over which it melts evenly, K."""
+    """The width of the range over which the material melts evenly, K. With 0, the melting point is sharp."""
     specific_heat: Quantity
-    """Of the solid, J/(kg K)."""
+    """The specific heat of the solid, J/(kg K)."""
     liquid_specific_heat: Quantity | None = None
-    """By default, that of the solid."""
+    """The specific heat of the liquid, J/(kg K). The default is that of the solid."""
     conductance: Quantity | None = None
-    """From the node to the material, W/K. Without it they have one temperature."""
+    """The conductance from the node to the material, W/K. By default both have the same temperature."""
     initial_melt_fraction: Quantity | None = None
-    """From 0 to 1, for a case that starts from a given temperature within 1 K of the melting range."""
+    """The melted fraction at the start, from 0 to 1. It applies if a case starts from a given temperature within 1 K of
+    the melting range."""
 
 
 class MaterialKeys(Section):

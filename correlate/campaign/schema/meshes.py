@@ -10,9 +10,9 @@ from correlate.core.section import Section
 
 class _Surroundings(Section):
     to: str | None = None
-    """A node of the model."""
+    """The node with which the faces exchange heat."""
     temperature: Quantity | None = None
-    """Of the surroundings, in the place of `to`."""
+    """The temperature of the surroundings, instead of `to`, in the campaign's unit."""
 
     @model_validator(mode="after")
     def _one_end(self) -> Self:
@@ -25,29 +25,29 @@ class ConvectionSection(_Surroundings):
     """Convection to a node, or to surroundings at a temperature."""
 
     h: Quantity
-    """W/(m2 K)."""
+    """The heat transfer coefficient, W/(m2 K)."""
     exponent: Quantity = 0.0
-    """The coefficient is h * |dT|^exponent."""
+    """The exponent of the temperature difference. The coefficient is then `h * abs(dT)^exponent`."""
 
 
 class RadiationSection(_Surroundings):
     """Radiation to a black node, or to surroundings at a temperature."""
 
     emissivity: Quantity
-    """In the infrared, from 0 to 1."""
+    """The infrared emissivity, from 0 to 1."""
 
 
 class ContactSection(Section):
     """Conduction across a joint."""
 
     to: str
-    """A node, or a mesh's group as MESH.GROUP."""
+    """The other side of the joint: a node, or a group of a mesh, written `MESH.GROUP`."""
     h: Quantity | None = None
-    """W/(m2 K)."""
+    """The contact conductance per area, W/(m2 K)."""
     conductance: Quantity | None = None
-    """W/K for the whole joint."""
+    """The conductance of the whole joint, instead of `h`, W/K."""
     gap: Quantity | None = None
-    """How far apart two meshes' faces may be. By default a quarter of the smaller face's size."""
+    """The largest distance between faces in contact, m. The default is a quarter of the smaller face's size."""
 
     @model_validator(mode="after")
     def _one_value(self) -> Self:
@@ -57,24 +57,24 @@ class ContactSection(Section):
 
 
 class ConditionSection(Section):
-    """What acts on some groups. Heat is positive inwards."""
+    """A boundary condition or a load on groups of a mesh. Heat into the mesh is positive."""
 
     on: Names = Field(min_length=1)
-    """The groups on which it acts."""
+    """The groups on which the condition acts."""
     but: Names = Field(default_factory=list, alias="except")
-    """Groups to leave out of those."""
+    """The groups that are excluded from `on`."""
     name: str | None = None
-    """Labels its couplings, its loads and the heat that holds it. By default, the groups' names."""
+    """The label of the condition's couplings, loads and reaction heat. The default is the names of the groups."""
     temperature: Quantity | None = None
-    """Holds them at this temperature."""
+    """The temperature at which the groups are held, in the campaign's unit."""
     initial: Quantity | None = None
-    """The temperature at which they start a transient."""
+    """The temperature of the groups at the start of a transient. It overrides the case's `initial`."""
     flux: Quantity | None = None
-    """W/m2."""
+    """The heat flux into the faces, W/m2."""
     power_per_volume: Quantity | None = None
-    """W/m3."""
+    """The heat load per volume, W/m3."""
     power: Quantity | None = None
-    """W, spread evenly."""
+    """The total heat load, which is spread evenly, W."""
     convection: ConvectionSection | None = None
     radiation: RadiationSection | None = None
     contact: ContactSection | None = None
@@ -94,14 +94,14 @@ def _is_text(given: Any) -> str:
 
 
 class MaterialSection(Section):
-    """Any value may depend on the temperature T and on the position x, y, z."""
+    """A material of a mesh. Each value can depend on the temperature `T` and on the position `x`, `y`, `z`."""
 
     conductivity: Annotated[list[Quantity], BeforeValidator(listed)]
-    """W/(m K): one value, or one along each of three axes."""
+    """The thermal conductivity, W/(m K): one value, or one for each of the three material axes."""
     density: Quantity | None = None
-    """kg/m3."""
+    """The density, kg/m3. Without it the material has no heat capacity."""
     specific_heat: Quantity | None = None
-    """J/(kg K)."""
+    """The specific heat, J/(kg K). Give it together with `density`."""
     axes: (
         Annotated[
             Annotated[Literal["cylindrical"], Tag("<name>")]
@@ -110,7 +110,8 @@ class MaterialSection(Section):
         ]
         | None
     ) = None
-    """The directions of the first two axes, if not x and y. `cylindrical` is radial, around and along the mesh's z."""
+    """The directions of the first two material axes. The default is x and y. With `cylindrical`, the axes are radial,
+    circumferential and along the mesh's z."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -126,11 +127,11 @@ class Filling(Section):
         Annotated[Annotated[str, Tag("<name>")] | Annotated[MaterialSection, Tag("<keys>")], Discriminator(_is_text)]
         | None
     ) = None
-    """One of the model's `materials`, or its keys."""
+    """The material: the name of an entry of the model's `materials`, or the keys of a material."""
     thickness: Quantity | None = None
-    """Of shells."""
+    """The thickness of shell elements, m. On a face of a solid, it adds a skin."""
     area: Quantity | None = None
-    """The cross-section of bars, m2."""
+    """The cross-section of bar elements, m2."""
 
 
 _Span: TypeAlias = Annotated[list[Quantity], Field(min_length=2, max_length=2)]
@@ -139,17 +140,17 @@ LengthUnit: TypeAlias = Literal["m", "cm", "mm", "um", "in", "ft"]
 
 
 class RegionSection(Filling):
-    """Elements that differ from the rest of the mesh. A later region wins."""
+    """A set of elements with their own material, thickness or area. A later region overrides an earlier one."""
 
     on: Names = Field(min_length=1)
-    """The groups that differ."""
+    """The groups that form the region."""
 
 
 class BoxSection(Section):
-    """A box or a plate, from the mesh's origin."""
+    """A box or a flat plate, with one corner at the origin of the mesh."""
 
     size: list[Quantity] = Field(min_length=2, max_length=3)
-    """Along x, y and z. With two it is a flat shell."""
+    """The size along x, y and z, m. Two sizes give a flat shell."""
     divisions: list[Quantity]
     """The number of elements along each size."""
 
@@ -164,13 +165,13 @@ class CylinderSection(Section):
     """A cylinder or a tube about the z axis."""
 
     radius: Quantity
-    """m."""
+    """The outer radius, m."""
     inner_radius: Quantity = 0.0
-    """m."""
+    """The inner radius of a tube, m."""
     height: Quantity
-    """m."""
+    """The height along z, m."""
     divisions: list[Quantity] = Field(min_length=2, max_length=3)
-    """Outwards, around and along. With only the last two it is a shell."""
+    """The numbers of elements: radial, circumferential and axial. The last two alone give a shell."""
 
     @model_validator(mode="after")
     def _a_shell_has_one_radius(self) -> Self:
@@ -180,35 +181,38 @@ class CylinderSection(Section):
 
 
 class GroupSection(Section):
-    """The cells of other groups whose centres lie within these spans."""
+    """A group of the cells whose centres are inside the given ranges."""
 
     of: Names = Field(default_factory=lambda: ["all"], min_length=1)
-    """The groups to pick from."""
+    """The groups from which the cells are selected. The default is `all`."""
     x: _Span | None = None
-    """From and to, m."""
+    """The range `[low, high]` of x, m."""
     y: _Span | None = None
-    """From and to, m."""
+    """The range `[low, high]` of y, m."""
     z: _Span | None = None
-    """From and to, m."""
+    """The range `[low, high]` of z, m."""
 
 
 class MeshSection(Filling):
-    """One of `box`, `cylinder` and `file`. In a case, `conditions` alone add to a mesh of the campaign."""
+    """A finite-element part, with one of `box`, `cylinder` and `file`.
+
+    In a case, an entry with only `conditions` adds them to the campaign's mesh of the same name.
+    """
 
     box: BoxSection | None = None
     cylinder: CylinderSection | None = None
     element: ElementName | None = None
-    """Of a box or a cylinder. By default hex8, or for a shell quad4."""
+    """The element type of a box or a cylinder. The default is `hex8` for a solid and `quad4` for a shell."""
     file: str | None = None
-    """Gmsh (.msh), or Nastran bulk data."""
+    """The mesh file: Gmsh (.msh) or Nastran bulk data."""
     length_unit: LengthUnit | None = None
-    """Of the file."""
+    """The unit of length in the mesh file."""
     energy_unit: Literal["J", "mJ", "uJ"] | None = None
-    """Of a Nastran file's materials, with seconds and kelvin: mJ in tonnes and mm."""
+    """The unit of energy in the materials of a Nastran file, with s and K. Use `mJ` for tonnes and mm."""
     origin: Point = Field(default_factory=lambda: [0.0] * 3)  # type: ignore[arg-type]
-    """Where the mesh's own origin is put."""
+    """The position `[x, y, z]` of the mesh's origin in the model, m."""
     groups: dict[str, GroupSection] = Field(default_factory=dict)
-    """Further groups of cells, by name."""
+    """The additional groups of cells, by name."""
     regions: list[RegionSection] = Field(default_factory=list)
     conditions: list[ConditionSection] = Field(default_factory=list)
 
@@ -230,6 +234,6 @@ class MeshSection(Filling):
 
 class MeshKeys(Section):
     materials: dict[str, MaterialSection] = Field(default_factory=dict)
-    """For meshes, by name."""
+    """The materials of the meshes, by name."""
     meshes: dict[str, MeshSection] = Field(default_factory=dict)
-    """Finite-element parts, by name."""
+    """The finite-element parts, by name."""

@@ -17,70 +17,70 @@ from solver.model.parts import CouplingKind
 
 
 class NodeSection(Section):
-    """A node. One that the model has already is amended: loads add, and the other keys replace."""
+    """A node of the network. If the model already has the node, loads are added and other keys replace."""
 
     name: str
-    """By which couplings and sensors name it."""
+    """The name by which couplings, sensors and expressions refer to the node."""
     capacity: Quantity | None = None
-    """J/K. Without it the node is always in balance."""
+    """The heat capacity, J/K. A node without capacity is always in thermal balance (an arithmetic node)."""
     power: Quantity | None = None
-    """W."""
+    """The heat load, W."""
     solar: Quantity | None = None
-    """Absorbed sunlight in W: the load that `absorptivity` scales."""
+    """The absorbed sunlight, W. An `absorptivity` under `adjust` scales this load."""
     boundary: Quantity | None = None
-    """The temperature at which the node is held."""
+    """The temperature at which the node is held, in the campaign's unit."""
     initial: Quantity | None = None
-    """The temperature at which a transient starts."""
+    """The temperature at the start of a transient, in the campaign's unit. It overrides the case's `initial`."""
     label: str = ""
-    """Another name, which several nodes may share."""
+    """A second name for the node. Several nodes can have the same label."""
 
 
 class CouplingSection(Section):
-    """A path for heat between two nodes. Couplings in parallel add up."""
+    """A heat path between two nodes. Couplings in parallel are added."""
 
     source: str = Field(alias="from")
-    """The node at one end, upstream if the coupling is advective."""
+    """The node at one end. For an advective coupling, it is the upstream node."""
     target: str = Field(alias="to")
-    """The node at the other end."""
+    """The node at the other end. For an advective coupling, it is the downstream node."""
     kind: CouplingKind
-    """How the heat is carried. An advective coupling acts one way."""
+    """The kind of heat transfer. An advective coupling acts only on the node `to`."""
     value: Quantity
-    """W/K, or for radiation m2 without sigma."""
+    """The conductance, W/K. For a radiative coupling, it is the exchange area in m2, without sigma."""
     exponent: Quantity | None = None
-    """For convection: G = value * |dT|^exponent."""
+    """The exponent of a convective coupling, whose conductance is `value * abs(dT)^exponent`."""
     label: str = ""
-    """A name for a group of couplings, by which `adjust` finds them."""
+    """The name of a group of couplings, which `adjust` and `diagnose` can treat together."""
 
 
 class HeaterSection(Section):
-    """A heater under a thermostat, a proportional controller or, with a `setpoint`, a PID controller."""
+    """A heater with a thermostat or a proportional controller. With a `setpoint`, it has a PID controller."""
 
     name: str
-    """By which sensors and `duty()` name it."""
+    """The name by which sensors and `duty()` refer to the heater."""
     nodes: Names = Field(min_length=1)
-    """They share the power equally."""
+    """The heated nodes, which share the power equally."""
     power: Quantity
-    """W when fully on."""
+    """The power when the heater is fully on, W."""
     on_below: Quantity | None = None
-    """The temperature below which it is fully on."""
+    """The temperature below which the heater is fully on, in the campaign's unit."""
     off_above: Quantity | None = None
-    """The temperature above which it is off."""
+    """The temperature above which the heater is off, in the campaign's unit."""
     sense: Names = Field(default_factory=list)
-    """The nodes whose mean temperature is controlled, if not those heated."""
+    """The nodes whose mean temperature is controlled. The default is the heated nodes."""
     proportional: bool = False
-    """Go linearly from full power at `on_below` to none at `off_above`, instead of switching."""
+    """If true, the power falls linearly from full at `on_below` to zero at `off_above`."""
     initially_on: bool = False
-    """A thermostat's state, if it starts within its dead band."""
+    """If true, a thermostat that starts inside its dead band is on."""
     setpoint: Quantity | None = None
-    """The temperature that a PID controller holds."""
+    """The temperature that the PID controller holds, in the campaign's unit."""
     band: Quantity | None = None
-    """Its proportional band: the error that gives full power, K."""
+    """The proportional band of the PID controller, K. An error of this size gives full power."""
     integral_time: Quantity | None = None
-    """Its integral time, s. Without it, or with 0, there is no integral action."""
+    """The integral time of the PID controller, s. Without it, or with 0, there is no integral action."""
     derivative_time: Quantity | None = None
-    """Its derivative time, s."""
+    """The derivative time of the PID controller, s. Without it, or with 0, there is no derivative action."""
     initial_duty: Quantity | None = None
-    """The start of its integral, from 0 to 1: the duty that it then gives at the set point."""
+    """The initial value of the PID controller's integral, from 0 to 1. It is the duty at the set point."""
 
     @model_validator(mode="after")
     def _one_controller(self) -> Self:
@@ -97,84 +97,89 @@ class HeaterSection(Section):
 
 
 class StateSection(Section):
-    """A quantity that is not a temperature. Expressions read it as state(name). It has a rate, a balance or a value."""
+    """A state is a quantity other than a temperature. It has a `rate`, a `balance` or a `value`."""
 
     name: str
-    """By which `state()` and results name it."""
+    """The name of the state. Expressions read the state as `state(name)`."""
     rate: Quantity | None = None
-    """Its derivative by time, in its unit per second."""
+    """The time derivative of the state, in its unit per second."""
     balance: Quantity | None = None
-    """An expression that is 0. With limits, it must be positive while the state is too low."""
+    """An expression that the solver makes zero. With `min` or `max`, it must be positive if the state is too low."""
     value: Quantity | None = None
-    """An explicit formula."""
+    """An explicit formula for the state."""
     unit: str = ""
-    """Its unit, for results and sensors."""
+    """The unit of the state, for results and sensors."""
     scale: float | None = Field(default=None, gt=0)
-    """A typical size, which sets its accuracy. By default the largest of initial, min and max, or 1."""
+    """A typical size of the state, which sets its accuracy. The default is the largest of `initial`, `min` and `max`,
+    or 1."""
     initial: Quantity | None = None
-    """The start of a rate, which without it starts in balance. For a balance, the first guess."""
+    """The initial value of a state with a `rate`, or the first guess of a state with a `balance`. Without it, a state
+    with a `rate` starts in balance."""
     min: Quantity | None = None
-    """A limit at which it stays until its equation pulls it back."""
+    """The lower limit. The state stays at this limit until its equation raises it."""
     max: Quantity | None = None
-    """The same, above."""
+    """The upper limit. The state stays at this limit until its equation lowers it."""
     held: bool = False
-    """Keep a rate at `initial` in steady cases, as for the contents of a tank, instead of making it zero."""
+    """If true, a state with a `rate` stays at `initial` in steady cases, as the contents of a tank do."""
     label: str = ""
-    """A description."""
+    """A description of the state."""
 
 
 class LoadFile(TableFile):
+    """A table file with a heat load for each node, W. The short form is the file name."""
+
     column: str | None = None
-    """The column to take. By default the only one, or the one named like the case."""
+    """The column to read. The default is the only column, or the column with the name of the case."""
 
 
 class MatricesSection(Section):
-    """Square matrices of couplings and a vector of loads, in the order of their names or of `nodes`."""
+    """The network as matrices. Rows without names are in the order of `nodes`."""
 
     L: TableFile | None = None
-    """Conductances, W/K."""
+    """The file with the square matrix of conductances, W/K."""
     R: TableFile | None = None
-    """Radiative couplings, m2 without sigma."""
+    """The file with the square matrix of radiative couplings, m2 without sigma."""
     Q: LoadFile | None = None
-    """Loads, W."""
+    """The file with the vector of heat loads, W."""
 
 
 class AdjustSection(Section):
-    """Modifies entries that the model has. Names may be patterns with * and ?, or nodes' labels."""
+    """A change to existing couplings, nodes or loads. A name can be a label, or a pattern with `*` and `?`."""
 
     source: Names = Field(default_factory=list, alias="from")
-    """Couplings between these nodes and those of `to`, written in either direction."""
+    """The nodes at one end of the couplings to change. The direction of a coupling does not matter."""
     target: Names = Field(default_factory=list, alias="to")
-    """The other end of those couplings. By default, any node."""
+    """The nodes at the other end of the couplings to change. The default is any node."""
     kind: CouplingKind | None = None
-    """Couplings of this kind."""
+    """The kind of the couplings to change."""
     label: str | None = None
-    """Couplings with this label."""
+    """The label of the couplings to change."""
     value: Quantity | None = None
-    """Replaces the coupling of each pair."""
+    """The new coupling of each selected pair of nodes, W/K or m2."""
     scale: Quantity | None = None
-    """Multiplies the couplings."""
+    """A factor on the selected couplings."""
 
     nodes: Names = Field(default_factory=list)
     """The nodes to change."""
     emissivity: Quantity | None = None
-    """Scales the nodes' radiative couplings by emissivity / nominal."""
+    """The new emissivity. The radiative couplings of the nodes are multiplied by `emissivity / nominal`."""
     absorptivity: Quantity | None = None
-    """Scales the nodes' solar loads by absorptivity / nominal."""
+    """The new absorptivity. The solar loads of the nodes are multiplied by `absorptivity / nominal`."""
     nominal: float | None = Field(default=None, gt=0, le=1)
-    """The emissivity or absorptivity with which the model was made."""
+    """The emissivity or absorptivity with which the model was built."""
     capacity: Quantity | None = None
-    """Replaces the capacity of each node, J/K."""
+    """The new heat capacity of each node, J/K."""
     scale_capacity: Quantity | None = None
-    """Multiplies the nodes' capacities."""
+    """A factor on the heat capacities of the nodes."""
     scale_power: Quantity | None = None
-    """Multiplies the loads of the nodes: all of them, or those that `loads` chooses."""
+    """A factor on all loads of the nodes, or on the loads that `loads` selects."""
     loads: Names = Field(default_factory=list)
-    """The loads for `scale_power`, by label or kind: orbital (all from outside), solar, albedo, planet or internal."""
+    """The loads that `scale_power` multiplies: a label, `solar`, `albedo`, `planet`, `internal`, or `orbital` for all
+    external loads."""
     boundary: Quantity | None = None
-    """Holds the nodes at this temperature."""
+    """The temperature at which the nodes are held, in the campaign's unit."""
     shift_boundary: Quantity | None = None
-    """Is added to the temperature at which the nodes are held, K."""
+    """An amount that is added to the boundary temperature of the nodes, K."""
 
     @model_validator(mode="after")
     def _one_job(self) -> Self:
@@ -204,26 +209,30 @@ CouplingRows: TypeAlias = Annotated[Annotated[list[CouplingSection], Tag("<list>
 
 
 class ModelSection(MeshKeys, HardwareKeys, ElectricalKeys, GeometryKeys):
-    """The network. A bare file name will do. In a case, its file and matrices replace, and the rest is added."""
+    """The thermal network.
+
+    The short form is a file name. In a case, `file` and `matrices` replace those of the campaign, and other keys add to
+    the model.
+    """
 
     shorthand = "file"
 
     file: Names = Field(default_factory=list)
-    """An ESATAN or SINDA deck, a TMD file, or PRNCSV dumps. The other keys amend it."""
+    """The model of another tool: an ESATAN or SINDA deck, a TMD file, or PRNCSV dumps. The other keys amend it."""
     waive: Names = Field(default_factory=list)
-    """What to leave out of the deck though it could change a temperature: a name, or file:line."""
+    """The statements of the deck to ignore although they could change a temperature: a name, or `file:line`."""
     translate: Names = Field(default_factory=list)
-    """No longer needed: the deck's subroutines are translated wherever they are called."""
+    """This key has no effect, because the subroutines of a deck are always translated."""
     loads: str | None = None
-    """The TMD results with the orbital loads of an ESATAN deck that has ACDFILE, unless they are named like it."""
+    """The TMD file with the orbital loads of an ESATAN deck that has `ACDFILE`. By default it has the deck's name."""
     units: UnitsSection = UnitsSection()
     matrices: MatricesSection = MatricesSection()
     nodes: NodeRows = Field(default_factory=list)
-    """A list, or a table file with the same keys as columns."""
+    """The nodes: a list, or a table file whose columns are the keys of a node."""
     couplings: CouplingRows = Field(default_factory=list)
-    """A list, or a table file with the same keys as columns."""
+    """The couplings: a list, or a table file whose columns are the keys of a coupling."""
     cfd: list[CfdSection] = Field(default_factory=list)
-    """Vented cavities, whose couplings come from CFD runs."""
+    """The vented cavities whose couplings come from CFD runs."""
     heaters: list[HeaterSection] = Field(default_factory=list)
     states: list[StateSection] = Field(default_factory=list)
     adjust: list[AdjustSection] = Field(default_factory=list)
@@ -236,10 +245,10 @@ class ModelSection(MeshKeys, HardwareKeys, ElectricalKeys, GeometryKeys):
 
 
 class AmendmentSection(Section):
-    """Changes to the finished model, which none of the entries under `model` can modify in turn."""
+    """A set of changes to the assembled model. The entries under `model` cannot modify these changes."""
 
     cases: Names = Field(default_factory=list)
-    """The cases that are changed. By default, all."""
+    """The cases to change. The default is all cases."""
     nodes: list[NodeSection] = Field(default_factory=list)
     couplings: list[CouplingSection] = Field(default_factory=list)
     adjust: list[AdjustSection] = Field(default_factory=list)

@@ -25,52 +25,56 @@ Vector: TypeAlias = Annotated[list[Quantity], BeforeValidator(_vector, json_sche
 
 
 class ElementsSection(Section):
-    """Kepler's, in the planet's equatorial frame."""
+    """The Keplerian elements of the orbit, in the equatorial frame of the planet."""
 
     semi_major_axis: Quantity
-    """m."""
+    """The semi-major axis, m."""
     eccentricity: Quantity = 0.0
-    """From 0 to below 1."""
+    """The eccentricity, at least 0 and less than 1."""
     inclination: Quantity = 0.0
-    """Degrees."""
+    """The inclination, degrees."""
     ascending_node: Quantity = 0.0
-    """Its right ascension, degrees."""
+    """The right ascension of the ascending node, degrees."""
     argument_of_periapsis: Quantity = 0.0
-    """Degrees."""
+    """The argument of periapsis, degrees."""
     mean_anomaly: Quantity = 0.0
-    """At the epoch, degrees."""
+    """The mean anomaly at the epoch, degrees."""
     epoch: Moment | None = None
-    """The date and time, in UTC, at which they hold. By default the case's time 0."""
+    """The date and time of the elements, in UTC. The default is time 0 of the case."""
 
 
 class PlanetSection(Section):
-    """The body that is orbited. By default the Earth."""
+    """The central body of the orbit. The default is the Earth."""
 
     radius: Quantity
-    """m."""
+    """The radius of the planet, m."""
     gravitational_parameter: Quantity | None = None
-    """GM in m3/s2. Without it the planet is the Earth."""
+    """The gravitational parameter GM, m3/s2. Without it, the planet is the Earth."""
 
 
 class AttitudeTable(TableFile):
-    """Turns away from the pointing: a column `time`, and either roll, pitch and yaw or qw, qx, qy and qz."""
+    """A table file of rotations from the nominal pointing.
+
+    Its columns are `time`, and either `roll`, `pitch` and `yaw`, or `qw`, `qx`, `qy` and `qz`.
+    """
 
 
 class AttitudeSection(Section):
-    """How the body is turned. A bare pointing will do, or `spinning` for a fast spin."""
+    """The attitude of the spacecraft. The short form is a pointing, or `spinning` for a fast spin."""
 
     other_form = {"enum": [*get_args(Pointing), "spinning"]}  # noqa: RUF012
 
     pointing: Pointing = "inertial"
-    """At what the body's axis points."""
+    """The target at which `axis` points."""
     axis: Vector = Field(default=[0.0, 0.0, 1.0])
-    """The body's axis that points, and about which it spins."""
+    """The body axis that points at the target, and about which the body spins. The default is +z."""
     second_axis: Vector = Field(default=[1.0, 0.0, 0.0])
-    """The body's axis that is nearest to the velocity (nadir), the orbit's normal (sun) or x (inertial)."""
+    """The body axis that is nearest to the velocity (`nadir`), to the orbit normal (`sun`) or to x (`inertial`). The
+    default is +x."""
     direction: Vector | None = None
-    """Where the axis of an inertial attitude points. By default the body's axes are those of the equatorial frame."""
+    """The direction of `axis` in an inertial attitude. By default, the body axes are those of the equatorial frame."""
     spin: Quantity = 0.0
-    """Degrees a second, or `fast` for the mean over a turn."""
+    """The spin rate about `axis`, degrees/s. `fast` gives the mean over one turn."""
     table: AttitudeTable | None = None
 
     @model_validator(mode="before")
@@ -88,32 +92,33 @@ class AttitudeSection(Section):
 
 
 class OrbitSection(Section):
-    """Sunlight, albedo and infrared along an orbit. In a case, the keys given take the place of the campaign's."""
+    """The orbit, which gives solar, albedo and infrared loads. In a case, each key replaces the campaign's."""
 
     altitude: Quantity | None = None
-    """Of a circular orbit, which starts at noon."""
+    """The altitude of a circular orbit, m. Time 0 is orbit noon."""
     beta: Quantity | None = None
-    """The Sun's angle to that orbit's plane."""
+    """The angle between the Sun and the plane of the circular orbit, degrees. The default is 0."""
     elements: ElementsSection | None = None
     sun_direction: Vector | None = None
-    """With elements: a fixed direction to the Sun, in the place of a date."""
+    """A fixed direction to the Sun, for `elements` without a date."""
     tle: Names = Field(default_factory=list)
-    """A file of two-line elements, or the two lines."""
+    """The two-line elements: a file, or a list of the two lines."""
     date: Moment | None = None
-    """The case's time 0 in UTC. By default that of its log, or else the elements' epoch."""
+    """The date and time of the case's time 0, in UTC. The default is the log's first row, or else the epoch."""
     planet: PlanetSection | None = None
     attitude: AttitudeSection | None = None
-    """By default nadir."""
+    """The attitude of the spacecraft. The default is `nadir`."""
     solar_flux: Quantity | None = None
-    """W/m2. By default 1361 at one astronomical unit."""
+    """The solar flux, W/m2. The default is 1361 at one astronomical unit."""
     albedo: Quantity | None = None
-    """By default 0.3."""
+    """The fraction of sunlight that the planet reflects diffusely. The default is 0.3."""
     infrared: Quantity | None = None
-    """W/m2 that the planet gives off. By default 237."""
+    """The infrared flux that the planet emits everywhere, W/m2. The default is 237."""
     day_infrared: Quantity | None = None
-    """W/m2 more under the Sun, falling as the cosine of its zenith angle: for a body without air."""
+    """The additional infrared flux at the subsolar point of a body without air, W/m2. It falls as the cosine of the
+    Sun's zenith angle. The default is 0."""
     cavity: str | None = None
-    """By default the first that has an ambient."""
+    """The cavity that receives the orbital loads. The default is the first cavity that has an `ambient`."""
 
     @model_validator(mode="after")
     def _one_path(self) -> Self:

@@ -22,32 +22,32 @@ def _from_library(name: str) -> dict[str, Any]:
 
 
 class ParameterSection(Section):
-    """With `min` and `max` it is tuned. A bare number or expression is fixed."""
+    """A named value. It is tuned if it has `min` and `max`. The short form is a fixed number or expression."""
 
     shorthand = "value"
     other_form = {"type": "object", "required": ["library"]}  # noqa: RUF012
 
     value: Quantity
-    """The nominal value, where the search starts."""
+    """The nominal value, at which the search starts."""
     min: float | None = None
     """The lower bound of the search."""
     max: float | None = None
     """The upper bound of the search."""
     scale: Literal["linear", "log"] = "linear"
-    """With `log`, a factor of two counts the same anywhere between the bounds."""
+    """The scale of the search. With `log`, a factor of two counts equally anywhere between the bounds."""
     unit: str = ""
-    """For the report. Values are in SI units whatever it says."""
+    """The unit to show in the report. The value is not converted."""
     description: str = ""
-    """For the report."""
+    """A description of the parameter, for the report."""
     prior_sigma: float | None = Field(default=None, gt=0)
-    """The standard deviation with which the value is already known, in its own unit. A fixed one may have it too."""
+    """The standard deviation of the prior, in the parameter's unit. A fixed parameter can have one too."""
     prior_mean: float | None = None
-    """The value already known, if it is not `value`."""
+    """The mean of the prior, in the parameter's unit. The default is `value`."""
     library: str | None = None
-    """A figure of the library, such as gold.emissivity. It gives the value, unit and prior, unless they are given."""
+    """An entry of the library, such as `gold.emissivity`. It gives the defaults of the value, unit and prior."""
 
     fixed: bool = Field(default=False, strict=True)
-    """Hold it at `value`. Its bounds and its prior stay written for later, and are not used."""
+    """If true, the parameter stays at `value`. Its bounds and its prior are not used."""
 
     @model_validator(mode="before")
     @classmethod
@@ -76,20 +76,20 @@ class ParameterSection(Section):
 
 
 class TableSection(TableOptions):
-    """`name(x)` or `name(x, y)` in an expression. The keys hold numbers, or with `file` name its columns."""
+    """A function that is given by points. Expressions call it as `name(x)` or `name(x, y)`."""
 
     file: str | None = None
-    """A table file, whose columns the next keys name."""
+    """A table file with the points. With this key, `x`, `y` and `values` are names of columns."""
     x: list[float] | str
-    """The points of the first argument."""
+    """The points of the first argument, or the name of their column."""
     y: list[float] | str | None = None
-    """The points of the second argument, if there is one."""
+    """The points of the second argument, or the name of their column."""
     values: list[float] | list[list[float | None]] | str
-    """With `y`, a row for each x. A row may have gaps, written `null`."""
+    """The values, or the name of their column. With `y`, each `x` has a row, in which `null` marks a gap."""
     hold: bool = False
-    """Keep each value up to the next point, instead of interpolating."""
+    """If true, each value is kept until the next point. Otherwise the values are interpolated."""
     period: Duration | None = None
-    """Repeat along x with this period, as loads do around an orbit."""
+    """The period with which the table repeats along `x`, such as `94.6 min`."""
 
     @model_validator(mode="after")
     def _all_of_a_kind(self) -> Self:

@@ -11,20 +11,20 @@ from correlate.core.section import Section
 
 
 class LimitSection(Section):
-    """Limits on temperatures, in the campaign's unit, or on a heater's duty. `[min, max]` will do."""
+    """The limits on a temperature or on the duty of a heater. The short form is `[min, max]`."""
 
     other_form = {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}  # noqa: RUF012
 
     min: float | None = None
-    """The lowest temperature allowed."""
+    """The lowest allowed temperature, in the campaign's unit."""
     max: float | None = None
-    """The highest temperature allowed."""
+    """The highest allowed temperature, in the campaign's unit."""
     margin: float | None = Field(default=None, ge=0)
-    """How far within the min and the max the whole band has to stay, K."""
+    """The distance that the whole prediction band must keep from `min` and `max`, K."""
     max_duty: float | None = Field(default=None, gt=0, le=1)
-    """The largest share of its full power that a heater may need in its worst orbit or cycle, from 0 to 1."""
+    """The largest allowed mean duty of a heater in its worst orbit or cycle, from 0 to 1."""
     over: Duration | None = None
-    """The time over which `max_duty` is averaged, in the place of an orbit or a cycle."""
+    """The duration over which the duty is averaged for `max_duty`, instead of an orbit or a cycle."""
 
     @model_validator(mode="before")
     @classmethod

@@ -16,69 +16,69 @@ _Point: TypeAlias = Annotated[Vector, Field(default_factory=lambda: [0.0, 0.0, 0
 
 
 class RectangleSection(Section):
-    """A parallelogram. Its front is where the first edge turns anticlockwise into the second."""
+    """A rectangle or a parallelogram. Its front faces the cross product of the first and the second edge."""
 
     corner: _Point
-    """Where the edges start, m."""
+    """The corner at which the two edges start, m. The default is the origin."""
     edges: list[Vector] = Field(min_length=2, max_length=2)
-    """Two vectors, m."""
+    """The vectors of the two edges, m."""
 
 
 class DiscSection(Section):
     """A disc, or with `inner_radius` a ring."""
 
     centre: _Point
-    """m."""
+    """The centre of the disc, m. The default is the origin."""
     normal: Vector
-    """Out of its front."""
+    """The direction in which the front faces."""
     radius: Quantity
-    """m."""
+    """The outer radius, m."""
     inner_radius: Quantity = 0.0
-    """m."""
+    """The inner radius of a ring, m."""
 
 
 class SurfaceCylinderSection(Section):
     """A cylinder or a cone, open at its ends. Its front is the outside."""
 
     base: _Point
-    """The centre of one end, m."""
+    """The centre of the first end, m. The default is the origin."""
     axis: Vector
-    """From the centre of one end to that of the other."""
+    """The vector from the centre of the first end to the centre of the second end, m."""
     radius: Quantity
-    """At that end, m."""
+    """The radius at the first end, m."""
     top_radius: Quantity | None = None
-    """For a cone."""
+    """The radius at the second end of a cone, m."""
 
 
 class SurfaceBoxSection(Section):
     """A box. Its faces are in the order -x, +x, -y, +y, -z, +z. Its front is the outside."""
 
     corner: _Point
-    """Where the edges start, m."""
+    """The corner at which the edges start, m. The default is the origin."""
     size: Vector
-    """Along x, y and z, m."""
+    """The size along x, y and z, m."""
 
 
 class SphereSection(Section):
     """A sphere. Its front is the outside."""
 
     centre: _Point
-    """m."""
+    """The centre of the sphere, m. The default is the origin."""
     radius: Quantity
-    """m."""
+    """The radius of the sphere, m."""
 
 
 class SurfaceMeshSection(Section):
-    """Triangles and quadrilaterals in a file. Their front is where their corners run anticlockwise."""
+    """A file of triangles and quadrilaterals. Seen from the front, the corners of a cell run anticlockwise."""
 
     file: str
-    """STL, OBJ, PLY, VTK, Gmsh or Nastran."""
+    """The mesh file: STL, OBJ, PLY, VTK, VTU, Gmsh or Nastran."""
     length_unit: LengthUnit
-    """Of the file."""
+    """The unit of length in the mesh file."""
     group: str | None = None
-    """A named set of the file's cells."""
+    """The named group of cells to read from the file. The default is all cells."""
     patches: Literal["one", "each"] = "one"
-    """Whether the whole is one patch, or each cell is."""
+    """With `one`, the whole mesh is one patch. With `each`, each cell is a patch."""
 
     @model_validator(mode="before")
     @classmethod
@@ -89,54 +89,54 @@ class SurfaceMeshSection(Section):
 
 
 class FacesSection(Section):
-    """Faces of a finite-element part, which are tied to its nodes."""
+    """The faces of a finite-element part. They exchange heat with the nodes of that part."""
 
     mesh: str
     """The name of the mesh."""
     on: Names = Field(default=["surface"], min_length=1)
-    """The groups of faces."""
+    """The groups of faces. The default is `surface`."""
 
 
 class SideSection(Section):
-    """What one side of a surface belongs to, and its finish."""
+    """The nodes, the cavity and the optical properties of one side of a surface."""
 
     nodes: Names = Field(default_factory=list)
-    """One node, one for each patch, or for a box one for each face."""
+    """The nodes of the surface: one for all patches, one for each patch, or one for each face of a box."""
     emissivity: Quantity | None = None
-    """In the infrared, from 0 to 1."""
+    """The infrared emissivity, from 0 to 1. `T` in an expression is the temperature of the patch's node."""
     absorptivity: Quantity | None = None
-    """For sunlight. It is needed only where some falls."""
+    """The solar absorptivity, from 0 to 1. It is needed only on a surface that receives sunlight."""
     specularity: Quantity | None = None
-    """The share of what it reflects that it reflects as a mirror does, from 0 (the default) to 1."""
+    """The fraction of the reflection that is specular, from 0 to 1. The default is 0."""
     solar_specularity: Quantity | None = None
-    """The same for sunlight, if that differs."""
+    """The fraction of the reflected sunlight that is specular. The default is `specularity`."""
     efficiency: Quantity | None = None
-    """The share of the sunlight on the surface that solar cells take out as electrical power."""
+    """The fraction of the incident sunlight that solar cells convert to electrical power."""
     cells: bool = False
-    """Whether this side carries the cells of a solar array, which gets the sunlight on it."""
+    """If true, this side carries the cells of a solar array, and gives the array its irradiance."""
     power_to: str | None = None
-    """The node in which that power is dissipated."""
+    """The node in which the electrical power from `efficiency` is dissipated."""
     cavity: str | None = None
-    """By default the first."""
+    """The cavity to which this side belongs. The default is the first cavity."""
 
 
 class TurnSection(Section):
-    """A turn about an axis that is fixed in the body, from where the surface is drawn."""
+    """A rotation of a surface about an axis that is fixed in the body. The surface is drawn at angle 0."""
 
     axis: Vector
-    """A positive angle is anticlockwise about it."""
+    """The direction of the axis. A positive angle is anticlockwise about it."""
     centre: _Point
-    """A point on the axis, m."""
+    """A point on the axis, m. The default is the origin."""
     angle: Quantity | None = None
-    """Degrees: any expression. With `track` it is added to the angle that tracks."""
+    """The angle, degrees. It can be any expression. With `track`, it is added to the tracking angle."""
     track: Literal["sun", "planet"] | None = None
-    """What the surface faces as nearly as it can, in a case with an orbit."""
+    """The target that the surface faces as closely as possible. The case needs an orbit."""
     facing: Vector | None = None
-    """The direction that tracks, as drawn. By default the normal of the surface's front."""
+    """The direction that tracks the target, at angle 0. The default is the normal of the surface's front."""
     limits: Annotated[list[Quantity], Field(min_length=2, max_length=2)] | None = None
-    """The lowest and the highest angle. Tracking stops there, and any other angle beyond them is refused."""
+    """The lowest and the highest angle, degrees. Tracking stops at a limit. Any other angle beyond one is refused."""
     step: Quantity = 10.0
-    """Degrees between the angles at which rays are traced."""
+    """The spacing of the angles at which rays are traced, degrees."""
 
     @model_validator(mode="after")
     def _moves(self) -> Self:
@@ -151,7 +151,7 @@ class SurfaceSection(SideSection):
     """A shape that radiates and casts shadows. In a case, it replaces the campaign's surface of the same name."""
 
     name: str | None = None
-    """By default that of its node."""
+    """The name of the surface. The default is the name of its node."""
     rectangle: RectangleSection | None = None
     disc: DiscSection | None = None
     cylinder: SurfaceCylinderSection | None = None
@@ -160,11 +160,11 @@ class SurfaceSection(SideSection):
     mesh: SurfaceMeshSection | None = None
     faces: FacesSection | None = None
     divisions: Annotated[list[Quantity], Field(min_length=2, max_length=2)] | None = None
-    """Patches along each edge, or around and along."""
+    """The numbers of patches in the two directions of the shape."""
     side: Literal["front", "back", "both", "outside", "inside"] = "front"
-    """Which side radiates. Both cast a shadow."""
+    """The side that radiates. Both sides always cast a shadow."""
     back: SideSection | None = None
-    """Makes the back radiate too, and says how it differs from the front."""
+    """The keys in which the back differs from the front. With this key, both sides radiate."""
     turn: TurnSection | None = None
 
     @property
@@ -187,27 +187,28 @@ class SurfaceSection(SideSection):
 
 
 class CavitySection(Section):
-    """Surfaces that see and shade each other."""
+    """A set of surfaces that exchange radiation and shade each other."""
 
     ambient: str | None = None
-    """The node that takes what escapes, as a black body. Without it the cavity is closed."""
+    """The black-body node that absorbs the radiation that escapes. Without it, the cavity is closed."""
     rays: Quantity | None = None
-    """From each patch."""
+    """The number of rays from each patch. The default depends on the number of patches."""
 
 
 class BeamSection(Section):
-    """Parallel light from a solar simulator."""
+    """A parallel beam of light from a solar simulator."""
 
     direction: Vector
-    """In which it travels."""
+    """The direction in which the light travels."""
     flux: Quantity
-    """W/m2."""
+    """The flux of the beam, W/m2."""
     centre: Vector | None = None
-    """Of the window that it comes from. Without one it comes from outside, and is wider than the model."""
+    """The centre of the round window from which the beam comes, m. By default, the beam comes from outside and is wider
+    than the model."""
     radius: Quantity | None = None
-    """Of that window, m."""
+    """The radius of the window, m."""
     cavity: str | None = None
-    """By default the first that has an ambient, or else the first."""
+    """The cavity that the beam enters. The default is the first with an `ambient`, or else the first cavity."""
 
     @model_validator(mode="after")
     def _whole_window(self) -> Self:

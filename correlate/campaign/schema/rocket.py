@@ -10,155 +10,158 @@ from correlate.core.section import Section
 
 
 class ByPhase(Section):
-    """One value for all phases, or a value for each."""
+    """A value for each flight phase. The short form is one value for all phases."""
 
     shorthand = "other"
 
     prelaunch: Quantity | None = None
-    """Until lift-off."""
+    """The value before lift-off."""
     ascent: Quantity | None = None
-    """From lift-off until microgravity."""
+    """The value from lift-off until microgravity starts."""
     microgravity: Quantity | None = None
-    """From then until descent."""
+    """The value from the start of microgravity until descent starts."""
     descent: Quantity | None = None
-    """From then until recovery."""
+    """The value from the start of descent until recovery starts."""
     recovery: Quantity | None = None
-    """On the ground."""
+    """The value on the ground after the flight."""
     other: Quantity | None = None
-    """For the phases that are not named."""
+    """The value in the phases that are not listed."""
 
 
 class MaterialKeys(Section):
     material: str | None = None
-    """aluminium, copper, steel or stainless. The next keys take the place of its values."""
+    """The material: `aluminium`, `copper`, `steel` or `stainless`. The property keys override its values."""
     conductivity: Quantity | None = None
-    """W/(m K)."""
+    """The thermal conductivity, W/(m K)."""
     density: Quantity | None = None
-    """kg/m3."""
+    """The density, kg/m3."""
     specific_heat: Quantity | None = None
-    """J/(kg K)."""
+    """The specific heat, J/(kg K)."""
     emissivity: Quantity = 0.8
-    """In the infrared, from 0 to 1."""
+    """The infrared emissivity, from 0 to 1."""
 
 
 class BlockSection(Section):
-    """The cells that are in these sectors, rings and levels: like `3`, `2-4` or `[1, 5-6]`. By default all."""
+    """A block of cells. Each key is a selection such as `3`, `2-4` or `[1, 5-6]`, and defaults to all."""
 
     sectors: Names | None = Field(default=None, min_length=1)
-    """Around the axis, from 1. They wrap, so that 8-2 is 8, 1 and 2."""
+    """The sectors, counted from 1 around the axis. A range can wrap: with 8 sectors, `8-2` is 8, 1 and 2."""
     rings: Names | None = Field(default=None, min_length=1)
-    """From the axis outward, from 1."""
+    """The rings, counted from 1 at the axis."""
     levels: Names | None = Field(default=None, min_length=1)
-    """From the bottom up, from 1."""
+    """The levels, counted from 1 at the bottom."""
 
 
 class ComponentSection(MaterialKeys):
-    """Some cells of one material."""
+    """A component of a rocket module, which fills some cells with one material."""
 
     name: str = Field(min_length=1)
-    """The label of its nodes."""
+    """The name of the component, which is the label of its nodes."""
     cells: Annotated[list[BlockSection], BeforeValidator(listed)] = Field(min_length=1)
     mass: Quantity | None = None
-    """kg, in the place of a density, for what does not fill its cells."""
+    """The mass, instead of `density`, kg. Use it for a component that does not fill its cells."""
     power: ByPhase = ByPhase()
-    """W, spread over its volume. It is 0 in a phase that has no value."""
+    """The heat load, W. It is spread over the volume, and is 0 in a phase that has no value."""
     contact: Quantity | None = None
-    """W/m2/K where it touches other components. By default the contact is perfect."""
+    """The contact conductance to other components, W/(m2 K). By default the contact is perfect."""
 
 
 class InsulationSection(MaterialKeys):
-    """The layer between the air film and the skin."""
+    """The insulation between the air film and the skin."""
 
     thickness: Quantity = 0.005
-    """m."""
+    """The thickness of the insulation, m."""
 
 
 class SkinSection(MaterialKeys):
-    """The emissivity and the absorptivity are those of its outside."""
+    """The outer skin of a rocket module. Its emissivity and absorptivity are those of its outside."""
 
     thickness: Quantity = 0.01
-    """m."""
+    """The thickness of the skin, m."""
     absorptivity: Quantity = 0.5
-    """For sunlight, from 0 to 1."""
+    """The solar absorptivity, from 0 to 1."""
 
 
 class AirSection(Section):
     """The gas in the cells that no component fills."""
 
     film: Quantity = 0.01
-    """The gap between the outer ring and the insulation, m."""
+    """The width of the gap between the outer ring and the insulation, m."""
     conductivity: Quantity = 0.026
-    """W/(m K)."""
+    """The thermal conductivity of the gas, W/(m K)."""
     density: Quantity = 1.2
-    """kg/m3."""
+    """The density of the gas, kg/m3."""
     specific_heat: Quantity = 1005.0
-    """J/(kg K)."""
+    """The specific heat of the gas, J/(kg K)."""
 
 
 class CoolerSection(Section):
-    """Holds a component at a temperature until lift-off."""
+    """A ground cooler, which couples a component to a coolant until lift-off."""
 
     component: str
-    """The name of the component."""
+    """The name of the cooled component."""
     temperature: Quantity
-    """Of the coolant."""
+    """The temperature of the coolant, in the campaign's unit."""
     conductance: Quantity = 1e4
-    """From the coolant to the component, W/K."""
+    """The conductance from the coolant to the component, W/K."""
 
 
 class AmbientSection(Section):
     """The air around the skin."""
 
     temperature: Quantity
-    """Of the air."""
+    """The temperature of the air, in the campaign's unit."""
     h: Quantity
-    """Of convection on the skin, W/m2/K."""
+    """The coefficient of convection on the skin, W/(m2 K)."""
 
 
 class DirectionSection(Section):
     """A direction as seen from the module."""
 
     tilt: Quantity = 90.0
-    """Degrees from the module's axis, upward."""
+    """The angle from the upward axis of the module, degrees."""
     azimuth: Quantity = 0.0
-    """Degrees around the axis, from the start of sector 1 towards sector 2."""
+    """The angle around the axis, from the start of sector 1 towards sector 2, degrees."""
 
 
 class SkySection(Section):
-    """What shines on the skin in microgravity."""
+    """The radiation that the skin receives in microgravity."""
 
     solar_flux: Quantity = 1367.0
-    """W/m2."""
+    """The solar flux, W/m2."""
     albedo: Quantity = 0.3
-    """The share of the sunlight that the Earth reflects."""
+    """The fraction of sunlight that the Earth reflects."""
     infrared: Quantity = 237.0
-    """What the Earth emits, W/m2."""
+    """The infrared flux that the Earth emits, W/m2."""
     altitude: Quantity = 200e3
-    """m."""
+    """The altitude of the module, m."""
     sun_direction: DirectionSection = DirectionSection()
+    """The direction to the Sun. The default is perpendicular to the axis, at azimuth 0."""
     earth_direction: DirectionSection | None = None
-    """By default opposite the sun."""
+    """The direction to the Earth. The default is opposite to the Sun."""
     spinning: bool = False
-    """Spread the fluxes evenly around the skin."""
+    """If true, the fluxes are spread evenly around the skin."""
 
 
 class FlightSection(Section):
-    """A time is a duration such as `20 min`, or an expression in seconds."""
+    """The flight of a rocket module. Each time is a duration such as `20 min`, or an expression in s."""
 
     lift_off: Quantity
-    """From the start of the case, or from the first row of its log."""
+    """The time of lift-off, from the start of the case or from the first row of its log."""
     microgravity: Quantity = 60.0
-    """When it starts, after lift-off."""
+    """The time from lift-off to the start of microgravity, s."""
     descent: Quantity = 450.0
-    """When it starts, after lift-off."""
+    """The time from lift-off to the start of descent, s."""
     recovery: Quantity = 900.0
-    """When it starts, after lift-off."""
+    """The time from lift-off to the start of recovery, s."""
     pad: AmbientSection
+    """The air around the skin before lift-off."""
     skin_temperature: Quantity | None = None
-    """The skin's measured temperature in ascent and descent: a log's column, a table, or any expression."""
+    """The measured skin temperature in ascent and descent: a column of the log, a table, or any expression."""
     heating: SkinHeatingSection | None = None
     sky: SkySection = SkySection()
     ground: AmbientSection
+    """The air around the skin during recovery."""
 
     @model_validator(mode="after")
     def _one_skin(self) -> Self:
@@ -176,31 +179,31 @@ Division: TypeAlias = Annotated[_Sizes | Annotated[Quantity, Tag("<count>")], Di
 
 
 class RocketSection(Section):
-    """A cylinder of cells, within an air film, an insulation and a skin."""
+    """A module of a sounding rocket: a cylinder of cells inside an air film, an insulation and a skin."""
 
     name: str = Field(min_length=1)
-    """Begins the names of its nodes."""
+    """The name of the module, which is the prefix of its nodes."""
     radius: Quantity | None = None
-    """Of the outer ring, m."""
+    """The outer radius of the outer ring, m."""
     height: Quantity | None = None
-    """m."""
+    """The total height of the levels, m."""
     sectors: Quantity = 8.0
-    """Their number."""
+    """The number of sectors around the axis."""
     rings: Division
-    """The width of each from the axis outward, or with `radius` their number."""
+    """The widths of the rings from the axis outward, m. With `radius`, it is the number of rings."""
     levels: Division
-    """The height of each from the bottom up, or with `height` their number."""
+    """The heights of the levels from the bottom up, m. With `height`, it is the number of levels."""
     air: AirSection = AirSection()
     insulation: InsulationSection = InsulationSection()
     skin: SkinSection = SkinSection()
     components: list[ComponentSection] = Field(default_factory=list)
     pressurised: bool = True
-    """An open module has no air in microgravity."""
+    """If false, the module has no air in microgravity."""
     convection: ByPhase
-    """Between the air and all that it touches, W/m2/K."""
+    """The coefficient of convection between the air and each face that it touches, W/(m2 K)."""
     radiation: bool = True
-    """Whether the faces inside radiate to each other."""
+    """If true, the faces inside the module exchange radiation. This needs the extra `radiation`."""
     rays: int = Field(default=4096, ge=64, le=1_000_000)
-    """Traced from each face for the view factors."""
+    """The number of rays from each face, for the view factors."""
     cooler: CoolerSection | None = None
     flight: FlightSection

@@ -9,12 +9,12 @@ from correlate.core.section import Section
 
 
 class FlowSection(Section):
-    """The heat from some nodes to others."""
+    """The heat flow from one set of nodes to another."""
 
     source: Names = Field(alias="from", min_length=1)
-    """Names, patterns or labels."""
+    """The nodes that the heat leaves: names, patterns or labels."""
     target: Names = Field(alias="to", min_length=1)
-    """Names, patterns or labels."""
+    """The nodes that the heat enters: names, patterns or labels."""
 
 
 def _average_form(given: Any) -> str:
@@ -22,52 +22,56 @@ def _average_form(given: Any) -> str:
 
 
 class SensorSection(Section):
-    """Reads one of `nodes`, `at`, `over`, `flow`, `holding`, `power`, `duty` and `value`, or the node of its name."""
+    """A sensor is a quantity of the model that is compared with a measurement.
+
+    It has one of `nodes`, `at`, `over`, `flow`, `holding`, `power`, `duty` and `value`. By default it reads the node of
+    the same name.
+    """
 
     shorthand = "nodes"
 
     nodes: Names = Field(default_factory=list)
-    """The mean temperature of these."""
+    """The nodes whose mean temperature the sensor reads."""
     at: list[Quantity] | None = Field(default=None, min_length=2, max_length=3)
-    """The temperature at this position in a mesh: x, y and z in m."""
+    """The position `[x, y, z]` in a mesh at which the sensor reads the temperature, m."""
     mesh: str | None = None
-    """The mesh that `at` means, where two meet."""
+    """The mesh to which `at` refers. It is needed where two meshes meet."""
     within: Quantity | None = None
-    """How far outside the mesh `at` may lie, m. The nearest place is read."""
+    """The distance by which `at` may be outside the mesh, m. The sensor then reads the nearest point."""
     over: str | None = None
-    """The mean temperature over a mesh's group: MESH.GROUP."""
+    """The group of a mesh whose mean temperature the sensor reads, written `MESH.GROUP`."""
     holding: Names = Field(default_factory=list)
-    """The heat that holds these boundaries at their temperature, W into the model: MESH.GROUP, or a node."""
+    """The boundary nodes, or the `MESH.GROUP`, whose reaction heat the sensor reads, W into the model."""
     flow: FlowSection | None = None
-    """The heat from some nodes to others, W."""
+    """The heat flow that the sensor reads, W."""
     power: str | None = None
-    """The power of this heater, W."""
+    """The heater whose power the sensor reads, W."""
     duty: str | None = None
-    """The share of its full power that this heater gives, from 0 to 1."""
+    """The heater whose duty the sensor reads. The duty is the fraction of full power, from 0 to 1."""
     value: Quantity | None = None
-    """Any expression, such as state(voltage)."""
+    """An expression that the sensor reads, such as `state(voltage)`."""
     unit: str | None = Field(default=None, min_length=1)
-    """The unit of `value`, of its sigma and of its measurements. A single state is converted to it."""
+    """The unit of `value`, of `sigma` and of the measurements. A single state is converted to this unit."""
     columns: Names = Field(default_factory=list)
-    """The measurements that are averaged. By default, the one with the sensor's name."""
+    """The measured columns, which are averaged. The default is the column with the name of the sensor."""
     factor: float = 1.0
-    """Multiplies a measurement that is no temperature: 0.01 for per cent, 0.001 for mW."""
+    """A factor on a measurement that is not a temperature, such as 0.01 for per cent or 0.001 for mW."""
     sigma: float | None = Field(default=None, gt=0)
-    """The standard uncertainty of a reading: in K whatever the temperature unit, or W, a share, or `unit`."""
+    """The standard uncertainty of one reading: K for a temperature, W for heat, a fraction for a duty, or `unit`."""
     weight: float = Field(default=1.0, ge=0)
-    """How much it counts in the fitness. With 0 it is compared, and not fitted."""
+    """The weight of the sensor in the fitness. With 0, the sensor is compared but not fitted."""
     critical: bool = False
-    """Critical sensors make up half of the fitness."""
+    """If true, the sensor is critical. The critical sensors together give half of the squared fitness."""
     group: str | None = None
-    """A name under which `criteria.groups` judges it."""
+    """The name of a group of sensors, for `criteria.groups`."""
     offset: Quantity | None = None
-    """How much too high it reads, in the unit of `sigma`."""
+    """The amount by which the sensor reads too high, in the unit of `sigma`."""
     offset_sigma: float | None = Field(default=None, gt=0)
-    """The standard uncertainty of its calibration: an error common to all its readings in all cases."""
+    """The standard uncertainty of the calibration, in the unit of `sigma`. All readings share this error."""
     gain: Quantity | None = None
-    """The factor by which it reads too much. For a temperature, that is from 0 degC."""
+    """The ratio of the reading to the true value. For a temperature, both are counted from 0 degC."""
     lag: Quantity | None = None
-    """Its time constant, s."""
+    """The time constant of the sensor, s."""
     average: (
         Annotated[
             Annotated[Duration, Tag("<duration>")] | Annotated[Literal["all"], Tag("<all>")],
@@ -75,7 +79,7 @@ class SensorSection(Section):
         ]
         | None
     ) = None
-    """In a transient, compare means over blocks of this length, or over `all` of it, as a duty does."""
+    """The duration of the blocks whose means are compared in a transient, or `all`. A duty defaults to `all`."""
 
     @model_validator(mode="after")
     def _one_quantity(self) -> Self:
@@ -94,27 +98,29 @@ class SensorSection(Section):
 
 
 class ShareSection(Section):
+    """A criterion on the fraction of residuals that are inside a band."""
+
     within: float = Field(gt=0)
-    """The half-width of the band."""
+    """The half-width of the band, in K or in the unit of the sensors."""
     at_least: float = Field(gt=0, le=1)
-    """The share, from 0 to 1."""
+    """The fraction of the residuals that must be inside the band, from 0 to 1."""
 
 
 class Limits(Section):
-    """Limits on model - measured, in K or in the sensors' own unit."""
+    """The limits on the residuals (model minus measured), in K or in the unit of the sensors."""
 
     max: float | None = Field(default=None, gt=0)
-    """On the largest deviation. By default 3 K, or 3 sigma and more for what is not a temperature."""
+    """The limit on the largest absolute residual. The default is 3 K, or at least 3 sigma for other quantities."""
     mean: float | None = Field(default=None, gt=0)
-    """On the size of the mean deviation."""
+    """The limit on the absolute value of the mean residual, in K or in the unit of the sensors."""
     std: float | None = Field(default=None, gt=0)
-    """On the standard deviation."""
+    """The limit on the standard deviation of the residuals, in K or in the unit of the sensors."""
     share: ShareSection | None = None
-    """The share of readings that must be within a band."""
+    """The fraction of the residuals that must be inside a band."""
 
 
 class CriteriaSection(Limits):
-    """When the correlation is good enough: limits on model - measured, in K or in the sensors' own unit."""
+    """The correlation criteria. They limit the residuals (model minus measured) of each case."""
 
     groups: dict[str, Limits] = Field(default_factory=dict)
-    """Limits for a group of sensors, or for one. A `max` here takes the place of the general one."""
+    """The criteria for a group of sensors or for one sensor, by name. A `max` here replaces the general `max`."""

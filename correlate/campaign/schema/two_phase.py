@@ -10,22 +10,22 @@ from correlate.core.section import Section
 
 class _TwoPhasePart(Section):
     name: str = Field(min_length=1)
-    """Begins the names of its nodes and states."""
+    """The name of the part, which is the prefix of its nodes and states."""
     fluid: str
-    """A name under `fluids`, or one of CoolProp's, such as Ammonia."""
+    """The name of the fluid: an entry of the campaign's `fluids`, or a fluid of CoolProp such as `Ammonia`."""
     gravity: Quantity = 9.80665
-    """m/s2. It is 0 in orbit."""
+    """The acceleration of gravity, m/s2. Use 0 in orbit."""
 
 
 class HeatPipeStretchSection(Section):
-    """A length of a heat pipe."""
+    """A section of a heat pipe."""
 
     length: Quantity
-    """m."""
+    """The length of the section, m."""
     nodes: Names = Field(default_factory=list)
-    """Its walls in order, each over an equal length. With none it is adiabatic."""
+    """The wall nodes, in order. Each has an equal length. Without them the section is adiabatic."""
     conductance: Quantity | None = None
-    """From all its nodes to the vapour, W/K. By default that of the wick."""
+    """The total conductance from the wall nodes to the vapour, W/K. The default is that of the wick."""
 
     @model_validator(mode="after")
     def _walled(self) -> Self:
@@ -35,73 +35,73 @@ class HeatPipeStretchSection(Section):
 
 
 class HeatPipeSection(_TwoPhasePart):
-    """A heat pipe of constant conductance. Its own node is `NAME.vapour`."""
+    """A constant-conductance heat pipe. It adds the node `NAME.vapour`."""
 
     sections: list[HeatPipeStretchSection] = Field(min_length=1)
-    """From one end to the other."""
+    """The sections, in order from one end to the other."""
     vapour_radius: Quantity
-    """Of the core inside the wick, m."""
+    """The radius of the vapour core inside the wick, m."""
     wick_radius: Quantity
-    """The wick's outer radius, m."""
+    """The outer radius of the wick, m."""
     pore_radius: Quantity
     """The effective radius of the wick's pores or grooves, m."""
     permeability: Quantity
-    """Of the wick, m2."""
+    """The permeability of the wick, m2."""
     wick_conductivity: Quantity
-    """Of the wick when wet, W/(m K)."""
+    """The thermal conductivity of the wet wick, W/(m K)."""
     nucleation_radius: Quantity = 2.54e-7
-    """For the boiling limit, m."""
+    """The radius of the nucleation sites, for the boiling limit, m."""
     tilt: Quantity = 0.0
-    """The angle by which the first section lies above the last, in degrees."""
+    """The angle by which the first section is above the last section, degrees."""
     capacity: Quantity = 0.0
-    """Of the node `NAME.vapour`, J/K."""
+    """The heat capacity of the node `NAME.vapour`, J/K."""
 
 
 class TwoPhaseFactorsSection(Section):
-    """Multipliers on the loop's correlations."""
+    """The factors on the correlations of a loop, which a fit can tune."""
 
     friction: Quantity = 1.0
-    """On the friction in the tubes, in one phase or two."""
+    """A factor on the single-phase and two-phase friction in the tubes."""
     convection: Quantity = 1.0
-    """On the heat transfer to a single phase."""
+    """A factor on the single-phase heat transfer."""
     boiling: Quantity = 1.0
-    """On the heat transfer in boiling. A loop heat pipe has none."""
+    """A factor on the boiling heat transfer. It does not apply to a loop heat pipe."""
     condensation: Quantity = 1.0
-    """On the heat transfer in condensation."""
+    """A factor on the condensation heat transfer."""
 
 
 class VesselControlSection(Section):
-    """A heater on the reservoir or accumulator, under PID control. Its power is the state `NAME.heater`."""
+    """A heater with PID control on the reservoir or accumulator. Its power is the state `NAME.heater`."""
 
     set_point: Quantity
-    """The temperature to be held."""
+    """The temperature that the controller holds, in the campaign's unit."""
     power: Quantity
-    """The most that the heater gives, W."""
+    """The maximum power of the heater, W."""
     gain: Quantity
-    """W/K."""
+    """The proportional gain, W/K."""
     integral_time: Quantity | None = None
-    """s. Without it the control is proportional."""
+    """The integral time, s. Without it, there is no integral action."""
     derivative_time: Quantity | None = None
-    """s."""
+    """The derivative time, s. Without it, there is no derivative action."""
     sense: str | None = None
-    """The node whose temperature is held. By default the heated vessel."""
+    """The node whose temperature is controlled. The default is the heated vessel."""
 
 
 class TubeSection(Section):
     """A round tube."""
 
     length: Quantity
-    """m."""
+    """The length of the tube, m."""
     diameter: Quantity
-    """Inside, m."""
+    """The inner diameter, m."""
     nodes: Names = Field(default_factory=list)
-    """The nodes along it in the order of flow, each over an equal length."""
+    """The wall nodes, in the order of the flow. Each has an equal length."""
     conductance: Quantity | None = None
-    """From the fluid to all its walls, W/K, in place of the correlations."""
+    """The total conductance from the fluid to the walls in any phase, W/K. It replaces the correlations."""
     roughness: Quantity = 0.0
-    """m."""
+    """The roughness of the wall, m."""
     parallel: Quantity = 1.0
-    """The number of like tubes that share the flow."""
+    """The number of identical parallel tubes that share the flow equally."""
 
 
 Tubes: TypeAlias = Annotated[list[TubeSection], BeforeValidator(listed), Field(min_length=1)]
@@ -114,38 +114,38 @@ class _Loop(_TwoPhasePart):
 
 
 class EvaporatorSection(Section):
-    """Where a loop heat pipe takes in its heat."""
+    """The evaporator of a loop heat pipe."""
 
     nodes: Names = Field(min_length=1)
-    """The saddle's nodes, which share the conductance and the heat leak equally."""
+    """The nodes of the saddle, which share the conductance and the heat leak equally."""
     conductance: Quantity
-    """From all its nodes to the vapour, W/K."""
+    """The total conductance from these nodes to the vapour, W/K."""
 
 
 class LoopWickSection(Section):
-    """The evaporator's wick, a hollow cylinder. It gives the capillary margin."""
+    """The wick of the evaporator, which is a hollow cylinder. It is needed only for the capillary margin."""
 
     pore_radius: Quantity
-    """m."""
+    """The effective radius of the wick's pores, m."""
     permeability: Quantity
-    """m2."""
+    """The permeability of the wick, m2."""
     length: Quantity
-    """m."""
+    """The length of the wick, m."""
     inner_diameter: Quantity
-    """m."""
+    """The inner diameter of the wick, m."""
     outer_diameter: Quantity
-    """m."""
+    """The outer diameter of the wick, m."""
 
 
 class ReservoirSection(Section):
     """The compensation chamber, which is the node `NAME.reservoir`."""
 
     heat_leak: Quantity
-    """From the evaporator, W/K."""
+    """The conductance from the evaporator to the reservoir, W/K."""
     capacity: Quantity = 0.0
-    """With the fluid in it, J/K."""
+    """The heat capacity of the reservoir with its fluid, J/K."""
     volume: Quantity | None = None
-    """With the evaporator's core, m3. It goes with the loop's `charge`."""
+    """The volume of the reservoir with the evaporator's core, m3. Give it together with the loop's `charge`."""
     control: VesselControlSection | None = None
 
 
@@ -155,54 +155,58 @@ class LoopHeatPipeSection(_Loop):
     evaporator: EvaporatorSection
     reservoir: ReservoirSection
     vapour_line: Tubes
+    """The tube or tubes from the evaporator to the condenser."""
     condenser: Tubes
+    """The tube or tubes of the condenser, in the order of the flow."""
     liquid_line: Tubes
+    """The tube or tubes from the condenser to the reservoir."""
     wick: LoopWickSection | None = None
     charge: Quantity | None = None
-    """The fluid's mass without what fills the wick, kg. It gives the reservoir's fill."""
+    """The mass of the fluid, without the liquid in the wick, kg. It is needed only for the state `NAME.fill`."""
     height: Quantity = 0.0
-    """Of the evaporator above the condenser, m."""
+    """The height of the evaporator above the condenser, m."""
     enabled: bool | Quantity = 1.0
-    """1 while the loop may run, and 0 while it is off."""
+    """The loop can run while this value is 1, and is off while it is 0. It can be an input or depend on time."""
     start_superheat: Quantity | None = None
-    """Of the evaporator above the vapour, at which a loop that has stopped starts again, K."""
+    """The superheat of the evaporator above the vapour at which a stopped loop starts, K. By default the loop starts at
+    once."""
 
 
 class PumpedTubeSection(TubeSection):
-    """A tube of a pumped loop. With a `capacity`, `power` or `mounting` it has walls of its own, `LOOP.NAME.1`, ..."""
+    """A tube of a pumped loop. With `capacity`, `power` or `mounting`, it has wall nodes `LOOP.NAME.1`, ..."""
 
     name: str = Field(min_length=1)
-    """Follows the loop's name in the names of its nodes and states."""
+    """The name of the tube. Its nodes and states start with `LOOP.NAME`."""
     cells: Quantity | None = None
-    """A multiple of the number of its nodes. By default at least 6, or 2 if it has no walls."""
+    """The number of cells, a multiple of the number of `nodes`. The default is at least 6, or 2 without walls."""
     capacity: Quantity | None = None
-    """Of all its own walls, J/K."""
+    """The total heat capacity of the tube's own wall nodes, J/K."""
     power: Quantity | None = None
-    """Put evenly into its own walls, W."""
+    """The heat load, which is spread evenly over the tube's own wall nodes, W."""
     mounting: Quantity | None = None
-    """From all its own walls to its nodes, W/K."""
+    """The total conductance from the tube's own wall nodes to its `nodes`, W/K."""
     rise: Quantity = 0.0
-    """Of its outlet above its inlet, m."""
+    """The height of the outlet above the inlet, m. The rises around the loop must add up to 0."""
 
 
 class LoopPumpSection(Section):
-    """A pump that displaces a given flow."""
+    """A pump that delivers a given flow."""
 
     flow: Quantity
-    """kg/s."""
+    """The mass flow, kg/s."""
     power: Quantity = 0.0
-    """What it puts into the fluid, W."""
+    """The heat that the pump puts into the fluid, W."""
 
 
 class AccumulatorSection(Section):
     """A heat-controlled accumulator at the pump's inlet, which is the node `NAME.accumulator`."""
 
     volume: Quantity
-    """m3."""
+    """The volume of the accumulator, m3."""
     capacity: Quantity = 0.0
-    """Of the vessel without its fluid, J/K."""
+    """The heat capacity of the vessel without its fluid, J/K."""
     cooling: Quantity = 0.0
-    """A constant loss against which the heater works, W."""
+    """A constant heat loss, against which the heater works, W."""
     control: VesselControlSection | None = None
 
 
@@ -211,9 +215,9 @@ class TwoPhaseLoopSection(_Loop):
 
     pump: LoopPumpSection
     sections: list[PumpedTubeSection] = Field(min_length=1)
-    """From the pump's outlet round to its inlet."""
+    """The tubes, in order from the outlet of the pump to its inlet."""
     accumulator: AccumulatorSection
     charge: Quantity
     """The mass of fluid in the tubes and the accumulator, kg."""
     relaxation_time: Quantity = 0.1
-    """Within which a cell's density follows its enthalpy, s."""
+    """The time constant with which the density of a cell follows its enthalpy, s."""

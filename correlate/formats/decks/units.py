@@ -14,14 +14,14 @@ METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 
 
 class UnitsSection(Section):
-    """The units of a deck, where it does not tell them or tells them wrongly."""
+    """The units of a deck. Give them if the deck does not state them, or states them wrongly."""
 
     temperature: Literal["K", "degC", "degR", "degF"] | None = None
-    """The scale of the deck's temperatures."""
+    """The unit of the deck's temperatures."""
     energy: Literal["J", "mJ", "kJ", "Wh", "cal", "kcal", "Btu"] | None = None
-    """The unit of energy in its capacities, conductors and loads."""
+    """The unit of energy in the deck's capacities, conductors and loads."""
     time: Literal["s", "min", "h"] | None = None
-    """The unit of its times and rates."""
+    """The unit of time in the deck's times and rates."""
 
 
 @dataclass(frozen=True)

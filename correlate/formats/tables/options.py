@@ -18,29 +18,29 @@ Words: TypeAlias = Annotated[list[str], BeforeValidator(_listed)]
 
 
 class TableOptions(Section):
-    """How to read a table. Each key is found from the file when absent."""
+    """The keys that say how to read a table. The reader detects the value of each key that is absent."""
 
     #: Whether control characters are noise to be removed, as in a log, rather than a sign of a damaged file.
     noisy: ClassVar[bool] = False
 
     encoding: str | None = None
-    """The text encoding, such as utf-8, utf-16 or cp1251."""
+    """The text encoding, such as `utf-8`, `utf-16` or `cp1251`. By default it is detected."""
     delimiter: str | None = None
-    """The character between cells, or `tab`, or `space` for any run of blanks."""
+    """The character between cells, or `tab`, or `space` for any run of blanks. By default it is detected."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. The other mark may then group thousands."""
+    """The decimal mark. The other mark can then group thousands. By default it is detected."""
     header: int | None = Field(default=None, ge=0)
-    """The line that names the columns, from 1. With 0 there is none, and they are A, B, C and so on."""
+    """The line that has the column names, counted from 1. With 0, the columns are named A, B, C and so on."""
     first_line: int | None = Field(default=None, ge=1)
-    """The first line of data to read."""
+    """The first line of data to read, counted from 1."""
     last_line: int | None = Field(default=None, ge=1)
-    """The last line of data to read."""
+    """The last line of data to read, counted from 1."""
     sheet: str | None = None
-    """Which table of several: a workbook's sheet by name or number, an archive's file, or a group or variable."""
+    """The table to read from a file of several: a sheet's name or number, an archive's file, a group or a variable."""
     missing: Words | dict[str, Words] = Field(default_factory=list)
-    """Further marks that stand for a missing value, such as -999 or ERR7: a list, or a list for each column."""
+    """The additional marks for a missing value, such as -999 or ERR7: a list, or a list for each column."""
     row_names: bool | None = None
-    """For a matrix: whether its first column holds names."""
+    """If true, the first column of a matrix holds names. By default it is detected."""
 
     @field_validator("delimiter")
     @classmethod
@@ -54,9 +54,9 @@ class TableOptions(Section):
 
 
 class TableFile(TableOptions):
-    """A table in a file. A bare file name will do."""
+    """A table in a file. The short form is the file name."""
 
     shorthand = "file"
 
     file: str
-    """The path, relative to the campaign file."""
+    """The path of the file, relative to the campaign file."""
