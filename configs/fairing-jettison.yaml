@@ -29,7 +29,7 @@ model:
     altitude: altitude(t)
     speed: speed(t)
     direction: +z
-    density_factor: density
+    scale_density: density
     free_molecular: {accommodation: accommodation}
 
 sensors:

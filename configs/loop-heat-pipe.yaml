@@ -13,7 +13,7 @@ parameters:
   g_evaporator: {value: 25, min: 8, max: 60, scale: log, unit: W/K}
   c_reservoir:  {value: 150, min: 60, max: 400, unit: J/K}
   sunlight: 0               # W on each panel
-  set_point: -70            # so low that the heater stays off
+  setpoint: -70            # so low that the heater stays off
   loop_on: 1
 
 model:
@@ -37,7 +37,7 @@ model:
         heat_leak: heat_leak
         capacity: c_reservoir
         volume: 80e-6       # m3
-        control: {set_point: set_point, power: 10, gain: 4, integral_time: 200}
+        control: {setpoint: setpoint, power: 10, gain: 4, integral_time: 200}
       vapour_line: {length: 1.5, diameter: 0.004}
       condenser: {length: 4, diameter: 0.003, nodes: [panel1, panel2, panel3, panel4], conductance: g_condenser}
       liquid_line: {length: 1.5, diameter: 0.002, nodes: structure, conductance: 0.05}
@@ -75,7 +75,7 @@ cases:
     use: predict
     initial: periodic
     duration: 6000 s
-    inputs: {dissipation: 50 + 30 * (t < 1200), sunlight: 8 * (t < 3900), t_sink: -45, set_point: 12}
+    inputs: {dissipation: 50 + 30 * (t < 1200), sunlight: 8 * (t < 3900), t_sink: -45, setpoint: 12}
   dormant:
     kind: transient
     use: predict

@@ -6,7 +6,7 @@ title: Single-phase pumped loop
 parameters:
   scale_cold_plate: 1.0
   scale_friction: 1.0
-  set_point: 10
+  setpoint: 10
 
 fluids:
   coolant:  # 30% ethylene glycol in water: CoolProp's INCOMP::MEG-30%, rounded
@@ -51,7 +51,7 @@ model:
       orifices:
         - {name: trim, from: cooled, to: suction, diameter: 3.5 mm, discharge_coefficient: 0.7}
       valves:
-        - {name: bypass, from: warm, to: suction, kv: 0.3, opening: "clip((set_point - T(supply)) / 6 + 0.5, 0, 1)"}
+        - {name: bypass, from: warm, to: suction, kv: 0.3, opening: "clip((setpoint - T(supply)) / 6 + 0.5, 0, 1)"}
 
 sensors:
   payload: {nodes: payload}

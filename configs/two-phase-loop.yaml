@@ -9,7 +9,7 @@ description: A made-up model. Nothing is measured.
 
 parameters:
   flow: 0.003               # kg/s
-  set_point: -5
+  setpoint: -5
   f_boiling: 1
 
 model:
@@ -20,12 +20,12 @@ model:
       fluid: CarbonDioxide
       charge: 0.62          # kg
       pump: {flow: flow, power: 1}
-      factors: {boiling: f_boiling}
+      scale_boiling: f_boiling
       accumulator:
         volume: 1e-3        # m3
         capacity: 600
         cooling: 43
-        control: {set_point: set_point, power: 120, gain: 150, integral_time: 80}
+        control: {setpoint: setpoint, power: 120, gain: 150, integral_time: 80}
       sections:
         - {name: supply, length: 1, diameter: 0.004}
         - {name: evaporator, length: 2, diameter: 0.004, capacity: 160, power: load}

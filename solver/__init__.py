@@ -3,7 +3,7 @@
 from solver.errors import ConvergenceError, ModelError
 from solver.model.model import Model
 from solver.model.parts import Coupling, Heater, Load, Node
-from solver.model.states import State, ValidRange
+from solver.model.states import State
 from solver.network.network import compile_steady
 from solver.physics.hardware.fin import fin_performance
 from solver.physics.hardware.foil import foil_layers
@@ -22,7 +22,6 @@ __all__ = [
     "ModelError",
     "Node",
     "State",
-    "ValidRange",
     "compile_steady",
     "compile_transient",
     "fin_performance",

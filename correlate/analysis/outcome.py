@@ -2,7 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.provenance import provenance
+from correlate.core.findings import Finding, Location
 from correlate.core.output import as_csv, as_json, write_files
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 #: Of the analyses' JSON files. Keys may be added without raising it.
 FORMAT = 1
+#: The code of a finding that was saved without one.
+UNKNOWN = "unknown"
 
 
 def report_backend() -> ModuleType:
@@ -101,8 +104,8 @@ class Outcome(Displayed, ABC):
         """Return the content of its JSON file."""
         campaign = self.campaign
         head = {"format": FORMAT, "title": campaign.title, "temperature_unit": campaign.unit}
-        tail = {"warnings": self.warnings, "provenance": provenance(campaign, self.options)}
-        return head | self.content() | tail
+        tail = {"warnings": self.warnings, "codes": codes_of(self.findings, self.warnings)}
+        return head | self.content() | tail | {"provenance": provenance(campaign, self.options)}
 
     @classmethod
     def files(cls) -> tuple[str, ...]:
@@ -112,6 +115,27 @@ class Outcome(Displayed, ABC):
         """Write the JSON file, the page and the tables, and return their paths. No input is ever overwritten."""
         contents = as_json(self.to_dict()), report_backend().page(self), *map(as_csv, self.tables())
         return write_files(Path(folder), dict(zip(self.files(), contents, strict=True)), self.inputs)
+
+
+def codes_of(findings: Sequence[str], warnings: Sequence[str]) -> dict[str, list[dict[str, Any]]]:
+    return {"findings": list(map(_code, findings)), "warnings": list(map(_code, warnings))}
+
+
+def _code(finding: str) -> dict[str, Any]:
+    """Return what result.json keeps of a finding besides its text. The file's folder is left out as private."""
+    if not isinstance(finding, Finding):
+        return {"code": UNKNOWN}
+    place = {"file": Path(finding.place.file).name, "line": finding.place.line} if finding.place else {}
+    return {"code": finding.code, **place, **({} if finding.case is None else {"case": finding.case})}
+
+
+def with_codes(texts: list[str], codes: list[dict[str, Any]]) -> list[str]:
+    """Make findings again of the texts and the codes that a JSON file keeps."""
+    found: list[str] = []
+    for text, code in zip(texts, codes if len(codes) == len(texts) else [{"code": UNKNOWN}] * len(texts), strict=True):
+        where = Location(code["file"], code["line"]) if "file" in code else None, code.get("case")
+        found.append(Finding(code["code"], text.removeprefix(Finding("", "", *where)), *where))
+    return found
 
 
 def with_interval(row: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.outcome import Displayed, report_backend
+from correlate.analysis.outcome import Displayed, codes_of, report_backend, with_codes
 from correlate.campaign.building import calibrated
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.external import SolverFunction
@@ -23,7 +23,6 @@ from correlate.campaign.restoring import content_digest, restored
 from correlate.campaign.source.document import parse_document
 from correlate.core.csv_writer import csv_bytes, unguarded
 from correlate.core.errors import InputError
-from correlate.core.findings import Finding, Location
 from correlate.core.output import as_json, as_plain, relative, write_files
 from correlate.core.units import KELVIN
 from correlate.formats.files import read_bytes
@@ -33,8 +32,6 @@ RESIDUALS = "residuals.csv"
 FILES = (FILE, RESIDUALS, CALIBRATED, "report.html")
 #: The key of result.json that ties it to the files around it. It depends on the folder, so only `save` writes it.
 SAVED = "saved"
-#: The code of a finding that was saved without one.
-UNKNOWN = "unknown"
 
 
 def _number(stored: float | None) -> float:
@@ -322,27 +319,6 @@ def _from_content(content: Mapping[str, Any], file: Path) -> Result:
         path=file,
         _residuals=_read_residuals(file.with_name(RESIDUALS), cases),
     )
-
-
-def codes_of(findings: list[str], warnings: list[str]) -> dict[str, list[dict[str, Any]]]:
-    return {"findings": list(map(_code, findings)), "warnings": list(map(_code, warnings))}
-
-
-def _code(finding: str) -> dict[str, Any]:
-    """Return what result.json keeps of a finding besides its text. The file's folder is left out as private."""
-    if not isinstance(finding, Finding):
-        return {"code": UNKNOWN}
-    place = {"file": Path(finding.place.file).name, "line": finding.place.line} if finding.place else {}
-    return {"code": finding.code, **place, **({} if finding.case is None else {"case": finding.case})}
-
-
-def with_codes(texts: list[str], codes: list[dict[str, Any]]) -> list[str]:
-    """Make findings again of the texts and the codes that a JSON file keeps."""
-    found: list[str] = []
-    for text, code in zip(texts, codes if len(codes) == len(texts) else [{"code": UNKNOWN}] * len(texts), strict=True):
-        where = Location(code["file"], code["line"]) if "file" in code else None, code.get("case")
-        found.append(Finding(code["code"], text.removeprefix(Finding("", "", *where)), *where))
-    return found
 
 
 def _frame(rows: list[dict[str, Any]], index: pd.Index | None = None) -> pd.DataFrame:

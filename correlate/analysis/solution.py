@@ -56,7 +56,7 @@ class Solution(Displayed):
     #: case, time, sensor, value, unit: the sensors that read no temperature.
     signals: pd.DataFrame
     #: case, time, state, value, unit
-    state_values: pd.DataFrame
+    states: pd.DataFrame
     #: case, time, boundary, heat: the reaction heat of each mesh boundary at a fixed temperature, W into the model.
     held: pd.DataFrame
     #: How each case that has measurements compares with them.
@@ -66,19 +66,19 @@ class Solution(Displayed):
     warnings: list[str]
     #: By case: the temperatures on its meshes, and its steady state, from which heat flows are tabulated on request.
     fields: dict[str, Field]
-    states: dict[str, SteadyState]
+    steady_states: dict[str, SteadyState]
 
     @cached_property
     def heat_flows(self) -> pd.DataFrame:
         """Tabulate case, from, to, kind, label, value and heat_flow (W) for each coupling in each steady case."""
-        tables = [_heat_flow_table(state).assign(case=name) for name, state in self.states.items()]
+        tables = [_heat_flow_table(state).assign(case=name) for name, state in self.steady_states.items()]
         columns = ["case", "from", "to", "kind", "label", "value", "heat_flow"]
         return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
 
     @property
     def energy_balance(self) -> pd.DataFrame:
         """Tabulate each steady case's loads, heat from boundaries, heat brought by fluids, and their sum, W."""
-        balances = {name: state.energy_balance for name, state in self.states.items()}
+        balances = {name: state.energy_balance for name, state in self.steady_states.items()}
         rows = [(b.loads, sum(b.boundaries.values()), b.advected, b.imbalance) for b in balances.values()]
         return pd.DataFrame(
             rows, pd.Index(list(balances), name="case"), ["loads", "boundaries", "advected", "imbalance"]
@@ -89,7 +89,7 @@ class Solution(Displayed):
 
         Meshes go out as field-CASE.vtu, or as field-CASE.pvd with at most `frames` times. With 0 they do not.
         """
-        tables = {"signals.csv": self.signals, "states.csv": self.state_values, "held.csv": self.held}
+        tables = {"signals.csv": self.signals, "states.csv": self.states, "held.csv": self.held}
         tables = {name: table for name, table in tables.items() if len(table)}
         tables |= {"heat_flows.csv": self.heat_flows} if heat_flows else {}
         extras: dict[str, str | bytes] = {name: csv_bytes(table) for name, table in tables.items()}
@@ -144,7 +144,7 @@ def solve_cases(campaign: Campaign) -> Solution:
         temperatures=nodes.assign(temperature=slope * nodes["temperature"] + offset),
         sensors=sensors.assign(temperature=slope * sensors["temperature"] + offset).drop(columns="unit"),
         signals=readings(lambda unit: unit not in ("K", _METER)),
-        state_values=pd.concat([table for table in states if len(table)] or states, ignore_index=True),
+        states=pd.concat([table for table in states if len(table)] or states, ignore_index=True),
         held=held[["case", "time"]].assign(boundary=held["sensor"].str[len(_METER) :], heat=held["value"]),
         cases=case_table(problem, predicted, predicted).filter(regex="^(?!initial_)"),
         unsolved=unsolved,
@@ -154,7 +154,7 @@ def solve_cases(campaign: Campaign) -> Solution:
             for name, one in solved.items()
             if meshed_parts(runners[name].model)
         },
-        states={name: r.state(problem.nominal) for name, r in runners.items() if isinstance(r, SteadyRunner)},
+        steady_states={name: r.state(problem.nominal) for name, r in runners.items() if isinstance(r, SteadyRunner)},
     )
 
 

@@ -2,15 +2,18 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 from weakref import WeakSet
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from correlate.analysis.assessment import objective_behind
 from correlate.analysis.execution import Execution
-from correlate.analysis.result import NotStored, Result
+from correlate.analysis.result import NotStored, Result, load_result
 from correlate.api.fit import fit
 from correlate.campaign.building import at_values
 from correlate.campaign.campaign import Campaign
@@ -62,6 +65,11 @@ def campaign_of(function: str, subject: Campaign | Result) -> Campaign:
     return at_values(subject.campaign, subject.values) if isinstance(subject, Result) else subject
 
 
+def as_result(given: Result | str | os.PathLike[str] | None) -> Result | None:
+    """Open a result that is given by its path."""
+    return given if given is None or isinstance(given, Result) else load_result(given)
+
+
 def with_fit(campaign: Campaign, fit: Result, warnings: list[Finding]) -> Campaign:
     """Give the campaign a fit's values, but for those that were set."""
     present = {*campaign.values, *(name for case in campaign.cases.values() for name in case.model.constants)}
@@ -99,6 +107,15 @@ def earlier_fit(result: Result | str | os.PathLike[str] | None) -> Result | Path
     if result is None or (isinstance(result, Result) and not result.path):
         return result
     return result_path(result)
+
+
+@contextmanager
+def on_cores(jobs: int | None) -> Iterator[None]:
+    """Let the linear algebra of work that runs in one process use at most `jobs` cores. As elsewhere, -1 is all."""
+    if not isinstance(jobs, Integral | None) or jobs == 0:
+        raise InputError("jobs is 1 or more, or -1 for all cores")
+    with threadpool_limits(min(jobs, os.cpu_count() or 1) if jobs and jobs > 0 else None):
+        yield
 
 
 def refuse_many_runs(campaign: Campaign, purpose: str, remedy: str) -> None:

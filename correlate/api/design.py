@@ -34,7 +34,7 @@ def design(
     Returns
     -------
     Design
-        `values`, `case_values`, `laws` and `requirements`. If it is not `met`, it is the nearest design.
+        `values`, `case_values`, `laws` and `requirements`. If it has not `passed`, it is the nearest design.
 
     Examples
     --------

@@ -16,6 +16,8 @@ from correlate.analysis.identification.from_log import LogSubject
 from correlate.analysis.identification.identification import Identification
 from correlate.analysis.identification.search import NetworkSearch
 from correlate.analysis.identification.subject import Subject
+from correlate.analysis.result import Result
+from correlate.api.arguments import as_result, with_fit
 from correlate.api.fit import fit
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
@@ -24,6 +26,7 @@ from correlate.campaign.source.dictionary import FRAME_OPTIONS, blaming_frames
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.validation import validate
 from correlate.core.errors import InputError
+from correlate.core.findings import Finding
 from correlate.core.paths import permitted
 from correlate.core.units import KELVIN
 from correlate.formats.frames import frame_csv
@@ -44,6 +47,7 @@ def identify(
     hold_out: float = 0.25,
     temperature_unit: str | None = None,
     read: Mapping[str, Any] | None = None,
+    result: Result | str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     progress: Reporting = None,
 ) -> Identification:
@@ -66,6 +70,8 @@ def identify(
         default it is the one that the log's temperatures are in.
     read : mapping, optional
         Keys of a case's `log`, as for `check`.
+    result : Result or path, optional
+        A fit of the campaign. The search then starts from its values.
     jobs, progress
         As for `fit`. After Ctrl-C, or KeyboardInterrupt raised by `progress`, the outcome is the best network so far.
 
@@ -87,7 +93,7 @@ def identify(
         source = [source]
     given = [MemoryFile.of("log", ".csv", frame_csv(s)) if isinstance(s, pd.DataFrame) else s for s in source]
     with blaming_frames({file: "source" for file in given if isinstance(file, MemoryFile)}):
-        subject = _subject(given, named, float(hold_out), temperature_unit, read or {})
+        subject = _subject(given, named, float(hold_out), temperature_unit, read or {}, as_result(result))
         with reported(progress, "identifying") as update:
             found = NetworkSearch(subject, Execution(jobs, None, update)).run()
         options = dict(zip(("power", "boundary", "sensors"), named, strict=True)) | {"hold_out": hold_out}
@@ -106,6 +112,7 @@ def _subject(
     hold_out: float,
     unit: str | None,
     read: Mapping[str, Any],
+    start: Result | None,
 ) -> Subject:
     if not given:
         raise InputError("give a log or a campaign")
@@ -117,7 +124,12 @@ def _subject(
     if campaigns and (given[1:] or read or unit):
         raise InputError("a campaign names its own logs, and how they are read; give it alone")
     if campaigns:
-        return CampaignSubject(given[0] if isinstance(given[0], Campaign) else load(given[0]), *named, hold_out)
+        campaign, warnings = given[0] if isinstance(given[0], Campaign) else load(given[0]), list[Finding]()
+        extended = CampaignSubject(with_fit(campaign, start, warnings) if start else campaign, *named, hold_out)
+        extended.notes.add(*warnings)
+        return extended
+    if start:
+        raise InputError("a result goes with a campaign, and a log has no parameters yet")
     if unit not in (None, *KELVIN):
         raise InputError(f"the temperature unit is degC, K or degF, not '{unit}'")
     files = [_log_file(source, read) for source in given]

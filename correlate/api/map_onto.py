@@ -15,8 +15,8 @@ from correlate.analysis.mapping.mapping import Mapper
 from correlate.analysis.mapping.outcome import MappedResults, check_numbers
 from correlate.analysis.mapping.sources import Placing
 from correlate.analysis.mapping.tables import FaceTable, NodeTable, TableSource
-from correlate.analysis.result import Result, load_result
-from correlate.api.arguments import at_least, campaign_of, with_fit
+from correlate.analysis.result import Result
+from correlate.api.arguments import as_result, at_least, campaign_of, on_cores, with_fit
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.selection import as_list
@@ -46,13 +46,14 @@ def map_onto(
     rotate: Sequence[float] = (0, 0, 0),
     translate: Sequence[float] = (0, 0, 0),
     tolerance: float | None = None,
-    min_coverage: float = 10.0,
+    min_coverage: float = 0.1,
     fluxes: bool = False,
     face_values: TableSource | None = None,
     temperature_unit: str | None = None,
     first_subcase: int = 1,
     first_set: int | None = None,
     result: Result | str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
     progress: Reporting = None,
 ) -> MappedResults:
     """Give every grid of another mesh a temperature, part by part, and carry values on faces over by area.
@@ -83,7 +84,7 @@ def map_onto(
     tolerance : float, optional
         How far from a part of the model a grid may be, in `length_unit`. By default, 2% of the part's diagonal.
     min_coverage : float
-        The mesh is refused if the model covers fewer of its grids than this, in per cent. With 0 any unit passes too.
+        The least share of the grids, from 0 to 1, that the model must cover. With 0, the unit is not checked either.
     fluxes : bool
         Whether to map the solar, albedo and planet fluxes that the surfaces absorb, in W/m2.
     face_values : path or DataFrame, optional
@@ -95,6 +96,8 @@ def map_onto(
         Nastran demands. By default, sets follow its sets of temperatures and loads.
     result : Result or path, optional
         A fit, whose values take the place of the campaign's.
+    jobs : int, optional
+        The most cores that the linear algebra may use. By default it uses all. The work runs in one process.
     progress
         As for `fit`.
 
@@ -115,18 +118,19 @@ def map_onto(
     _check_choices(length_unit=(length_unit, METRES), mode=(mode, MODES))
     _check_choices(temperature_unit=(temperature_unit or "K", KELVIN))
     at_least(1, first_subcase=first_subcase, first_set=first_set)
-    _check_sizes(tolerance=(tolerance or 0, math.inf), min_coverage=(min_coverage, 100))
+    _check_sizes(tolerance=(tolerance or 0, math.inf), min_coverage=(min_coverage, 1))
     chosen, frame = _times(times, every), Frame(length_unit, _vector("rotate", rotate), _vector("translate", translate))
     served = {name: as_list(groups) for name, groups in (parts or {}).items()}
     placing = Placing(None if nodes is None else NodeTable.read(nodes), served, as_list(exclude))
-    table, fit = None if face_values is None else FaceTable.read(face_values), _fit(result)
+    table, fit = None if face_values is None else FaceTable.read(face_values), as_result(result)
     model, warnings = _model(campaign, fit, fluxes)
     mesh = read_structure(path := require_file(permitted(Path(onto))), length_unit)
     structure = placing.with_grids(replace(mesh.structure, points=frame.to_model(mesh.structure.points)))
     warnings.add(*mesh.warnings)
     if isinstance(model, Campaign):
         own, title, unit, inputs = model, model.title, temperature_unit or model.unit, list(model.hashes)
-        found = histories.solved(model, as_list(cases), chosen, fluxes, warnings)
+        with on_cores(jobs):
+            found = histories.solved(model, as_list(cases), chosen, fluxes, warnings)
     else:
         own, title, unit, inputs = None, model.stem, temperature_unit or "degC", [model]
         found = histories.stored(model, as_list(cases), chosen, warnings)
@@ -140,8 +144,8 @@ def map_onto(
             "set_numbers", f"the deck has sets of temperatures or loads up to {mesh.last_set}, which may clash"
         )
     metres = None if tolerance is None else tolerance * METRES[length_unit]
-    mapper = Mapper(own, structure, path, frame, placing, metres, min_coverage / 100, mode == "bounded", warnings)
-    with reported(progress, "mapping") as update:
+    mapper = Mapper(own, structure, path, frame, placing, metres, min_coverage, mode == "bounded", warnings)
+    with on_cores(jobs), reported(progress, "mapping") as update:
         mapped, faces = mapper.cases(found), mapper.faces(found, table)
         ranges = mapper.ranges(list(mapped.values()), unit, update)
     options = {"onto": path.name, "length_unit": length_unit, "mode": mode, "parts": served, "tolerance": tolerance}
@@ -160,10 +164,6 @@ def map_onto(
         warnings=list(warnings),
         inputs=[*inputs, *mesh.files, *(read.path for read in (placing.table, table, fit) if read and read.path)],
     )
-
-
-def _fit(result: Result | str | os.PathLike[str] | None) -> Result | None:
-    return result if result is None or isinstance(result, Result) else load_result(result)
 
 
 def _model(

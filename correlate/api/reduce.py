@@ -9,8 +9,8 @@ from pathlib import Path
 from correlate.analysis.reduction.groups import GroupSource, GroupTable
 from correlate.analysis.reduction.outcome import Reduction
 from correlate.analysis.reduction.reduction import Request, reduce_campaign
-from correlate.analysis.result import Result, load_result
-from correlate.api.arguments import at_least, campaign_of, with_fit
+from correlate.analysis.result import Result
+from correlate.api.arguments import as_result, at_least, campaign_of, on_cores, with_fit
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.selection import as_list
@@ -34,6 +34,7 @@ def reduce(
     max_heater: float = 5.0,
     exempt: Sequence[str] = (),
     result: Result | str | os.PathLike[str] | None = None,
+    jobs: int | None = None,
     progress: Reporting = None,
 ) -> Reduction:
     """Make a model of few nodes that runs the same cases, correlate it to the detailed one, and judge it.
@@ -60,6 +61,8 @@ def reduce(
         The nodes, groups or boundaries that are not judged, such as blankets.
     result : Result or path, optional
         A fit, whose values take the place of the campaign's.
+    jobs : int, optional
+        The most cores that the linear algebra may use. By default it uses all. The work runs in one process.
     progress
         As for `fit`.
 
@@ -85,7 +88,7 @@ def reduce(
             raise InputError(f"{name} should be a number above 0, not {limit!r}")
     warnings: list[Finding] = []
     table = None if groups is None else GroupTable.read(groups)
-    fit = result if result is None or isinstance(result, Result) else load_result(result)
+    fit = as_result(result)
     campaign = campaign if fit is None else with_fit(campaign, fit, warnings)
     lists = {"keep": as_list(keep), "hold_out": as_list(hold_out), "exempt": as_list(exempt)}
     criteria = Criteria(max_temperature, max_flux / 100, max_heater / 100, lists["exempt"])
@@ -97,5 +100,5 @@ def reduce(
         "by_label": bool(by_label),
     }
     options |= {"positive": bool(positive), "result": fit.id if fit else None, **lists, **limits}
-    with reported(progress, "reducing") as update:
+    with on_cores(jobs), reported(progress, "reducing") as update:
         return reduce_campaign(campaign, request, options, sources, warnings, update)

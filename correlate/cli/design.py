@@ -37,7 +37,7 @@ def design(
     terminal.warn(warning for warning in found.warnings if warning not in campaign.warnings)
     summarise(found)
     terminal.wrote(found.save(folder))
-    if strict and not found.met:
+    if strict and not found.passed:
         raise typer.Exit(terminal.CRITERIA_MISSED)
 
 
@@ -45,7 +45,7 @@ def summarise(found: Design) -> None:
     from correlate.reporting.design import objective_name, requirements_table, values_table
 
     first, *rest = found.findings
-    terminal.say(f"{'MET' if found.met else 'NOT MET'}: {first}", f"bold {'green' if found.met else 'red'}")
+    terminal.say(f"{'PASSED' if found.passed else 'NOT PASSED'}: {first}", f"bold {'green' if found.passed else 'red'}")
     for table in (values_table(found), requirements_table(found)):
         if table.rows:
             terminal.table([heading.lower() for heading in table.headings], table.rows)

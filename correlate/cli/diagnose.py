@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from correlate.cli import options, terminal
+from correlate.core.errors import InputError
 from correlate.core.wording import percent
 
 if TYPE_CHECKING:
@@ -20,11 +22,17 @@ _STYLES = {"sound": "bold green", "autocorrelated": "bold yellow"}
 
 def diagnose(
     file: options.CampaignFile,
+    result: Annotated[
+        Path | None, typer.Option(help="A fit of this campaign: its result.json or folder.", show_default="fit first")
+    ] = None,
     level: Annotated[float, typer.Option(help="The chance that a sound model gets a suspect.")] = 0.01,
     faults: Annotated[int, typer.Option(min=1, help="The most faults at once.")] = 4,
     confirm: Annotated[int, typer.Option(min=1, help="The most refits after each screening.")] = 24,
     apply: Annotated[
         bool, typer.Option("--apply", help="Write amended.yaml, with the leading suspects put right.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if there is a suspect, or the misfit is unexplained.")
     ] = False,
     seed: options.Seed = None,
     budget: options.Budget = None,
@@ -46,7 +54,7 @@ def diagnose(
     )
     refuse_overwriting(folder, [*Diagnosis.files(), *[AMENDED] * apply], campaign.hashes)
     found = diagnosed(
-        campaign,
+        _fit_of(campaign, result, allow_command) if result else campaign,
         level=level,
         faults=faults,
         confirm=confirm,
@@ -60,6 +68,22 @@ def diagnose(
     show(found)
     terminal.bullets(found.findings)
     terminal.wrote(found.save(folder))
+    if strict and found.status in ("explained", "unexplained"):
+        raise typer.Exit(terminal.CRITERIA_MISSED)
+
+
+def _fit_of(campaign: Campaign, path: Path, allow_command: bool) -> Result:
+    """Open a fit. It has to be this campaign's, since it is diagnosed in the campaign's place."""
+    from correlate.analysis.result import load_result
+
+    result = load_result(path, allow_command=allow_command)
+    options, remedy = result.provenance["options"], "leave out --result to fit the campaign first"
+    for asked, used in ((campaign.overrides, options.get("set")), (campaign.edits, options.get("parameters"))):
+        if asked and asked != used:
+            raise InputError(f"this fit was not made with the same --set, --fix and --free; {remedy}", result.path)
+    if not ({*campaign.hashes.values()} <= {*result.provenance["inputs"].values(), *result.campaign.hashes.values()}):
+        raise InputError(f"this is no fit of {campaign.path.name} as it is now; {remedy}", result.path)
+    return result
 
 
 def diagnosed(subject: Campaign | Result, **settings: Any) -> Diagnosis:

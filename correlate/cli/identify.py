@@ -38,9 +38,10 @@ def identify(
         str | None, typer.Option(metavar="UNIT", help="Of what states none: degC, K or degF.", show_default="the log's")
     ] = None,
     read: options.Read = None,
+    result: options.Fitted = None,
     settings: options.Set = None,
     jobs: options.Jobs = None,
-    strict: Annotated[bool, typer.Option("--strict", help="Exit with status 3 if a criterion is missed.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a criterion is missed.")] = False,
     out: options.Out = None,
 ) -> None:
     """Find a network for a log, or extend a campaign's: its couplings, its masses and where each input goes."""
@@ -49,7 +50,7 @@ def identify(
     from correlate.campaign.loading import is_campaign
 
     folder = options.results_folder(out, files[0])
-    require_room(folder, files)
+    require_room(folder, [*files, *([result] if result else [])])
     if settings and (files[1:] or not is_campaign(files[0])):
         raise InputError("--set is for a campaign, and a log has no parameters yet")
     with terminal.progress_bar("identifying") as update:
@@ -61,6 +62,7 @@ def identify(
             hold_out=hold_out,
             temperature_unit=temperature_unit,
             read=options.log_keys(read),
+            result=result,
             jobs=jobs,
             progress=update,
         )

@@ -44,7 +44,7 @@ def map_onto(
         float | None,
         typer.Option(help="How far a grid may be from a part, in the mesh's unit.", show_default="2% of its diagonal"),
     ] = None,
-    min_coverage: Annotated[float, typer.Option(help="Refuse a mesh with fewer grids covered, per cent.")] = 10.0,
+    min_coverage: Annotated[float, typer.Option(metavar="SHARE", help="The least share of the grids to cover.")] = 0.1,
     fluxes: Annotated[bool, typer.Option("--fluxes", help="Map the absorbed fluxes onto the faces too.")] = False,
     face_values: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of nodes with values to map by area.")
@@ -57,10 +57,10 @@ def map_onto(
         int | None, typer.Option(help="The number of the first set of TEMP cards.", show_default="after the deck's")
     ] = None,
     frames: Annotated[int, typer.Option(min=0, help="The most times of a case for ParaView. 0 for none.")] = 11,
-    result: Annotated[Path | None, typer.Option(help="A fit's result.json, for its values.")] = None,
+    result: options.Fitted = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a grid is not covered.")] = False,
     settings: options.Set = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Accepted as elsewhere. A mapping uses one process.")] = None,
+    jobs: options.Cores = None,
     out: options.Out = None,
 ) -> None:
     """Carry the temperatures to another mesh, and write them as Nastran's TEMP cards."""
@@ -95,6 +95,7 @@ def map_onto(
             first_subcase=first_subcase,
             first_set=first_set,
             result=result,
+            jobs=jobs,
             progress=update,
         )
     terminal.warn(mapped.warnings)

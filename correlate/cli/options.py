@@ -38,6 +38,8 @@ Loss = Annotated[
     str | None, typer.Option(help="huber, soft_l1 or cauchy, to survive a bad channel.", show_default="squares")
 ]
 Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
+Cores = Annotated[int | None, typer.Option("--jobs", help="The most cores to use.", show_default="all")]
+Fitted = Annotated[Path | None, typer.Option("--result", help="A fit's result.json or folder, for its values.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
 Drift = Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")]
 Over = Annotated[str, typer.Option(help="... over this long.")]

@@ -47,12 +47,10 @@ def reduce(
         Path | None,
         typer.Option(metavar="FILE", help="Recover the detailed temperatures from this temperatures.csv."),
     ] = None,
-    result: Annotated[Path | None, typer.Option(help="A fit's result.json, for its values.")] = None,
+    result: options.Fitted = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a criterion is missed.")] = False,
     settings: options.Set = None,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, help="Accepted as elsewhere. A reduction uses one process.")
-    ] = None,
+    jobs: options.Cores = None,
     out: options.Out = None,
 ) -> None:
     """Make a model of few nodes that runs the same cases, and judge it against the detailed one."""
@@ -82,6 +80,7 @@ def reduce(
             max_heater=max_heater,
             exempt=exempt or (),
             result=result,
+            jobs=jobs,
             progress=update,
         )
     terminal.warn(warning for warning in reduction.warnings if warning not in campaign.warnings)

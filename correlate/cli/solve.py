@@ -56,6 +56,6 @@ def summarise(solution: Solution) -> None:
     if len(solution.held):
         last = solution.held.drop_duplicates(["case", "boundary"], keep="last")
         terminal.table(["case", "time, s", "boundary", "heat to hold it, W"], last.itertuples(index=False))
-    if len(solution.state_values):
-        last = solution.state_values.drop_duplicates(["case", "state"], keep="last")
+    if len(solution.states):
+        last = solution.states.drop_duplicates(["case", "state"], keep="last")
         terminal.table(["case", "time, s", "state", "value", "unit"], last[:MAX_STATES].itertuples(index=False))

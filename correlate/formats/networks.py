@@ -13,7 +13,7 @@ import numpy as np
 from correlate.core.errors import InputError, refuse_newer
 from correlate.formats.files import read_bytes
 from correlate.formats.imported import KINDS, Imported, ImportedCase
-from solver import Heater, Model, State, ValidRange
+from solver import Heater, Model, State
 from solver.expressions.curve import Curve
 from solver.expressions.operators import FUNCTIONS, Op
 from solver.expressions.parse import parse
@@ -21,6 +21,7 @@ from solver.expressions.spline import Spline
 from solver.expressions.tree import Expr, walk
 from solver.model.columns import Columns, Couplings, Loads, Nodes, texts
 from solver.model.parts import COUPLING_KINDS
+from solver.model.states import ValidRange
 from solver.model.values import Values
 
 #: The first key, by which the format is told, and its value.

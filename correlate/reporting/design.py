@@ -17,15 +17,15 @@ def design_lead(design: Design) -> list[Block]:
     figures = [(name, f"{value:.5g}") for name, value in design.values.items()][:4]
     if design.objective is not None:
         figures.append((objective_name(design), f"{design.objective:.5g}"))
-    word, text = "Met" if design.met else "Not met", f"{first[0].upper()}{first[1:]}."
-    return [Verdict(word, text, "good" if design.met else "bad", figures)]
+    word, text = "Passed" if design.passed else "Not passed", f"{first[0].upper()}{first[1:]}."
+    return [Verdict(word, text, "good" if design.passed else "bad", figures)]
 
 
 def objective_name(design: Design) -> str:
     """Name the objective. It is the least or the most only in a design that is met."""
     section = section_of(design.campaign)
     word, written = ("Least", section.minimise) if section.maximise is None else ("Most", section.maximise)
-    return f"{word} {written}" if design.met else str(written)
+    return f"{word} {written}" if design.passed else str(written)
 
 
 def values_table(design: Design) -> Table:

@@ -117,7 +117,7 @@ def _errors(found: Identification) -> list[Block]:
     )
     rows = [(name, s.fitness, s.held_out, s.largest, s.spread) for name, s in found.sensors.iterrows()]
     headings = ["Sensor", "RMS fitted, K", "RMS held out, K", "Largest held out, K", "Spread of readings, K"]
-    blocks: list[Block] = [Picture(_path(found.path), caption, title="Error against size", name="error")]
+    blocks: list[Block] = [Picture(_path(found.by_size), caption, title="Error against size", name="error")]
     if len(logs := found.residuals[found.residuals["time"].notna()]):
         worst = found.sensors["held_out"].fillna(found.sensors["fitness"]).nlargest(MAX_HISTORIES).index
         caption = "The model runs freely from the first readings of each case, and is never corrected by later ones."

@@ -30,11 +30,11 @@ def solution_sections(solution: Solution) -> list[Section]:
     pictures += [_history(name, own, unit, clock) for name, own in logs]
     blocks: list[Block] = [Bullets(list(solution.unsolved.values()), "No solution", "bad"), table, *pictures]
     blocks += drawn_circuits(_last_instants(solution), solution.campaign.unit)
-    return [Section("Solution", [*blocks, *state_blocks(solution.state_values, clock)])]
+    return [Section("Solution", [*blocks, *state_blocks(solution.states, clock)])]
 
 
 def _last_instants(solution: Solution) -> Iterator[tuple[str, Model, pd.Series, pd.DataFrame]]:
-    for name, states in solution.state_values.groupby("case", sort=False):
+    for name, states in solution.states.groupby("case", sort=False):
         nodes = solution.temperatures[solution.temperatures["case"] == name].drop_duplicates("node", keep="last")
         yield name, solution.campaign.cases[name].model, nodes.set_index("node")["temperature"], states
 

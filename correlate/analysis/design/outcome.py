@@ -56,7 +56,7 @@ def requirement_table(
 class Design(Outcome):
     """The values that were found: `values`, `case_values` and `laws`. `requirements` says what they achieve.
 
-    If the design is not `met`, they are the nearest that were found. docs/how-to/design.md has the details.
+    If the design has not `passed`, they are the nearest that were found. docs/how-to/design.md has the details.
     """
 
     name = "design"
@@ -79,7 +79,7 @@ class Design(Outcome):
     cautions: list[str]
 
     @property
-    def met(self) -> bool:
+    def passed(self) -> bool:
         return not (self.requirements["status"] == "missed").any()
 
     @property
@@ -161,7 +161,7 @@ class Design(Outcome):
                 "idle_variable", f"nothing that is asked changes with {', '.join(dict.fromkeys(self.idle))} here"
             )
         targets, has_law = int((self.requirements["side"] == "target").sum()), not self.laws.empty
-        if self.met and self.objective is None and not has_law and targets < len(self.variables):
+        if self.passed and self.objective is None and not has_law and targets < len(self.variables):
             counts = f"{counted(targets, 'target')} for {counted(len(self.variables), 'value')}"
             cause = f"other designs do as well, since there are {counts}"
             yield Finding("not_unique", f"{cause}; to choose among them, say what to `minimise`")
@@ -178,7 +178,7 @@ class Design(Outcome):
         laws: dict[str, dict[str, Any]] = {}
         for (case, name), law in self.laws.groupby(["case", "name"], sort=False):
             laws.setdefault(case, {})[name] = {"time": law["time"].to_list(), "value": law["value"].to_list()}
-        figures = {"met": self.met, "values": self.values, "case_values": self.case_values, "laws": laws}
+        figures = {"passed": self.passed, "values": self.values, "case_values": self.case_values, "laws": laws}
         figures |= {"objective": self.objective, "requirements": self.requirements.to_dict("records")}
         return dict(as_plain(figures | {"iterations": self.iterations, "evaluations": len(self.misses)}))
 

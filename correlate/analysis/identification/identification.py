@@ -42,7 +42,7 @@ class Identification(Outcome):
     terms: pd.DataFrame
     parameters: pd.DataFrame
     sensors: pd.DataFrame
-    path: pd.DataFrame
+    by_size: pd.DataFrame
     alternatives: pd.DataFrame
     residuals: pd.DataFrame
     #: What a log with more excitation would show, and the other findings.
@@ -80,8 +80,7 @@ class Identification(Outcome):
             "nodes": self.nodes.to_dict("index"),
             "parameters": by_name(self.parameters),
             "sensors": self.sensors.to_dict("index"),
-            **{key: getattr(self, key).to_dict("records") for key in ("couplings", "terms", "path", "alternatives")},
-            "codes": [getattr(finding, "code", "") for finding in self.findings],
+            **{key: getattr(self, key).to_dict("records") for key in ("couplings", "terms", "by_size", "alternatives")},
         }
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:

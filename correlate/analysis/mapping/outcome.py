@@ -15,7 +15,7 @@ import pandas as pd
 from correlate.analysis.mapping.checks import Frame
 from correlate.analysis.mapping.faces import FaceValues
 from correlate.analysis.mapping.histories import History
-from correlate.analysis.outcome import FORMAT, Displayed, report_backend
+from correlate.analysis.outcome import FORMAT, Displayed, codes_of, report_backend
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.provenance import provenance
 from correlate.core.csv_writer import csv_bytes
@@ -209,6 +209,7 @@ class MappedResults(Displayed):
             "totals": self.totals.to_dict("records"),
             "findings": self.findings,
             "warnings": self.warnings,
+            "codes": codes_of(self.findings, self.warnings),
             "provenance": provenance(self.campaign, self.options) if self.campaign else None,
         }
 

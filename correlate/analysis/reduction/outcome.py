@@ -11,11 +11,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.outcome import FORMAT, Outcome, report_backend
+from correlate.analysis.outcome import FORMAT, Outcome, report_backend, with_codes
 from correlate.analysis.reduction import recovery
 from correlate.analysis.reduction.groups import GroupTable, group_frame
 from correlate.analysis.reduction.judging import QUANTITIES, RECOVERED, TEMPERATURE
-from correlate.analysis.result import codes_of, with_codes
 from correlate.analysis.solution import Solution
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.text import with_values
@@ -140,7 +139,7 @@ class Reduction(Outcome):
         tables = {"checks": self.checks, "deviations": self.deviations, "factors": self.factors}
         head = {"passed": self.passed, "verdict": self.verdict, "size": self.size, "staying": dict(self.staying)}
         histories = {case: own._asdict() for case, own in self.histories.items()}
-        tail: dict[str, Any] = as_plain({"histories": histories, "codes": codes_of(self.notes, self.cautions)})
+        tail: dict[str, Any] = as_plain({"histories": histories})
         return head | {key: table.to_dict("records") for key, table in tables.items()} | tail
 
     def to_dict(self) -> dict[str, Any]:

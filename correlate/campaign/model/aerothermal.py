@@ -83,7 +83,7 @@ def read_airstream(keys: Keys | LayeredKeys, place: Place) -> Airstream:
 
 
 def _density_factor(keys: Keys | LayeredKeys) -> Expr:
-    return (keys / "density_factor").optional() or ONE
+    return (keys / "scale_density").optional() or ONE
 
 
 def _atmosphere(keys: Keys) -> Atmosphere:

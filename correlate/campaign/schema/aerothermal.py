@@ -21,7 +21,7 @@ class AirstreamKeys(Section):
     """The speed relative to the air, m/s."""
     atmosphere: AtmosphereTable | None = None
     """A table file of the atmosphere. The default is the U.S. Standard Atmosphere 1976, up to 1000 km."""
-    density_factor: Quantity | None = None
+    scale_density: Quantity | None = None
     """A factor on the density of the atmosphere. The default is 1."""
 
 

@@ -33,7 +33,7 @@ class PipeSection(ComponentSection):
     """The inner diameter, m."""
     roughness: Quantity = 0.0
     """The roughness of the wall, m."""
-    tubes: Quantity = 1.0
+    parallel: Quantity = 1.0
     """The number of identical parallel pipes that share the flow."""
     loss_coefficient: Quantity = 0.0
     """The total loss coefficient of the pipe's bends and fittings, in dynamic pressures."""

@@ -57,23 +57,10 @@ class HeatPipeSection(_TwoPhasePart):
     """The heat capacity of the node `NAME.vapour`, J/K."""
 
 
-class TwoPhaseFactorsSection(Section):
-    """The factors on the correlations of a loop, which a fit can tune."""
-
-    friction: Quantity = 1.0
-    """A factor on the single-phase and two-phase friction in the tubes."""
-    convection: Quantity = 1.0
-    """A factor on the single-phase heat transfer."""
-    boiling: Quantity = 1.0
-    """A factor on the boiling heat transfer. It does not apply to a loop heat pipe."""
-    condensation: Quantity = 1.0
-    """A factor on the condensation heat transfer."""
-
-
 class VesselControlSection(Section):
     """A heater with PID control on the reservoir or accumulator. Its power is the state `NAME.heater`."""
 
-    set_point: Quantity
+    setpoint: Quantity
     """The temperature that the controller holds, in the campaign's unit."""
     power: Quantity
     """The maximum power of the heater, W."""
@@ -110,7 +97,12 @@ Tubes: TypeAlias = Annotated[list[TubeSection], BeforeValidator(listed), Field(m
 class _Loop(_TwoPhasePart):
     friction_law: Literal["muller_steinhagen_heck", "friedel"] = "muller_steinhagen_heck"
     """The correlation for two-phase friction."""
-    factors: TwoPhaseFactorsSection = Field(default_factory=TwoPhaseFactorsSection)
+    scale_friction: Quantity = 1.0
+    """A factor on the single-phase and two-phase friction in the tubes."""
+    scale_heat_transfer: Quantity = 1.0
+    """A factor on the single-phase heat transfer."""
+    scale_condensation: Quantity = 1.0
+    """A factor on the condensation heat transfer."""
 
 
 class EvaporatorSection(Section):
@@ -219,5 +211,7 @@ class TwoPhaseLoopSection(_Loop):
     accumulator: AccumulatorSection
     charge: Quantity
     """The mass of fluid in the tubes and the accumulator, kg."""
+    scale_boiling: Quantity = 1.0
+    """A factor on the boiling heat transfer."""
     relaxation_time: Quantity = 0.1
     """The time constant with which the density of a cell follows its enthalpy, s."""

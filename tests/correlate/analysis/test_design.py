@@ -40,14 +40,14 @@ def example(name):
 )
 def test_the_angle_that_meets_a_target_is_found_from_any_start(tmp_path, start, values, angle):
     found = correlate.design(correlate.load(write(tmp_path, PLATE), values | {"angle": start}))
-    assert found.met and found.values == {"angle": pytest.approx(angle, abs=5e-4)}
+    assert found.passed and found.values == {"angle": pytest.approx(angle, abs=5e-4)}
 
 
 def test_an_impossible_design_is_reported_with_the_nearest(tmp_path, capsys):
     path, out = write(tmp_path, PLATE), tmp_path / "out"
     assert command("design", path, "--set", "sun=3000", "--out", out, "--strict") == 3
     saved = json.loads((out / "design.json").read_text(encoding="utf-8"))
-    assert not saved["met"] and saved["values"] == {"angle": 0} and "NOT MET" in capsys.readouterr().out
+    assert not saved["passed"] and saved["values"] == {"angle": 0} and "NOT PASSED" in capsys.readouterr().out
     assert saved["requirements"][0]["value"] == pytest.approx(123.69, abs=0.005)
     assert by_node(correlate.solve(correlate.load(out / "designed.yaml")), "near")["plate"] == pytest.approx(
         123.69, abs=0.005
@@ -79,7 +79,7 @@ def test_each_case_may_have_its_own_value_and_the_design_can_be_run_again(tmp_pa
 def test_the_smallest_radiator_and_heater():
     found = correlate.design(correlate.load(CONFIGS / "radiator-design.yaml"))
     assert found.values == {"area": pytest.approx(0.31899, abs=5e-6), "heater": pytest.approx(44.156, abs=5e-4)}
-    assert found.met and found.requirements["status"].to_list() == ["binding", "binding", "met", "met"]
+    assert found.passed and found.requirements["status"].to_list() == ["binding", "binding", "met", "met"]
     assert found.objective == pytest.approx(found.values["heater"])
 
 
@@ -88,7 +88,10 @@ def test_limits_that_conflict_are_missed_by_the_least_and_equally(tmp_path):
     area = found.values["area"]
     hot, cold = (((q / area + flux) / (0.85 * SIGMA)) ** 0.25 - 273.15 for q, flux in ((100, 150), (50, 30)))
     assert (
-        not found.met and found.values["heater"] == 30 and hot - 40 == pytest.approx(-10 - cold, abs=1e-4) and hot > 41
+        not found.passed
+        and found.values["heater"] == 30
+        and hot - 40 == pytest.approx(-10 - cold, abs=1e-4)
+        and hot > 41
     )
 
 
@@ -103,7 +106,7 @@ def test_a_heater_is_sized_for_its_duty(tmp_path):
         "unit: {max: 40}\n  h: {max_duty: 0.7}",
     )
     found = correlate.design(campaign(tmp_path, changed(example("radiator-design"), *changes)))
-    assert found.met and found.values["heater"] == pytest.approx(44.156 / 0.7, abs=2e-3)
+    assert found.passed and found.values["heater"] == pytest.approx(44.156 / 0.7, abs=2e-3)
     assert len(found.misses) < 100
 
 
@@ -131,7 +134,7 @@ def integrated(law, sun, times):
 
 def test_a_steering_law_holds_its_target_around_an_orbit_in_four_iterations(tmp_path):
     found = correlate.design(correlate.load(CONFIGS / "steering.yaml"))
-    assert found.met and found.iterations <= 4
+    assert found.passed and found.iterations <= 4
     assert integrated(found.laws, lambda _: 14500, np.linspace(0, 8400, 2000)) == pytest.approx(150, abs=0.2)
     found.save(tmp_path)
     solved = correlate.solve(correlate.load(tmp_path / "designed.yaml")).temperatures.query("node == 'plate'")
@@ -145,7 +148,7 @@ def test_a_law_does_not_overheat_to_make_up_for_an_eclipse(tmp_path):
     )
     found, times = correlate.design(campaign(tmp_path, text)), np.linspace(0, 8400, 841)
     degrees = integrated(found.laws, lambda t: 14500 * (t < 5600 or t > 7000), times)
-    assert not found.met and "The target is held for 8" in found.findings[1]
+    assert not found.passed and "The target is held for 8" in found.findings[1]
     assert degrees[(times < 5600) | (times > 7600)] == pytest.approx(150, abs=0.2)
 
 
@@ -153,7 +156,7 @@ def test_a_law_does_not_overheat_to_make_up_for_an_eclipse(tmp_path):
 def test_a_law_may_give_the_most_power_within_a_limit(tmp_path):
     asked = "targets: {plate: 150}", "limits: {plate: {max: 150}}\n  maximise: cos(radians(angle))"
     found = correlate.design(campaign(tmp_path, changed(example("steering"), *asked, "points: 61", "points: 31")))
-    assert found.met and integrated(found.laws, lambda _: 14500, np.linspace(0, 8400, 421)).max() < 150.005
+    assert found.passed and integrated(found.laws, lambda _: 14500, np.linspace(0, 8400, 421)).max() < 150.005
     assert found.objective == pytest.approx((1.6 * SIGMA * 423.15**4 - 500) / (0.75 * 14500), rel=5e-3)
 
 
@@ -210,14 +213,14 @@ design: {vary: {name: q, min: 0, max: 1000}, maximise: q, limits: {amp: {max: 60
 @pytest.mark.parametrize("asked", ["limits: {amp: {max: 60}}", "targets: {amp: {value: 60, at: max}}"])
 def test_a_peak_between_the_result_times_is_seen(tmp_path, asked):
     found = correlate.design(campaign(tmp_path, changed(PULSE, "limits: {amp: {max: 60}}", asked)))
-    assert found.met and found.values["q"] == pytest.approx(40 / (1 - np.exp(-1)), abs=0.03)
+    assert found.passed and found.values["q"] == pytest.approx(40 / (1 - np.exp(-1)), abs=0.03)
 
 
 @pytest.mark.long
 def test_a_peak_that_the_design_moves_stays_within_its_limit(tmp_path):
     text = changed(PULSE, "name: q,", "name: length,", "maximise: q", "maximise: length")
     found = correlate.design(campaign(tmp_path, text))
-    assert found.met and 59.97 < 20 + 80 * (1 - np.exp(-found.values["length"] / 100)) <= 60
+    assert found.passed and 59.97 < 20 + 80 * (1 - np.exp(-found.values["length"] / 100)) <= 60
 
 
 @pytest.mark.long
@@ -232,7 +235,7 @@ def test_a_thermostat_that_switches_below_a_limit_cannot_meet_it(tmp_path):
     design: {vary: watts, limits: {cells: {min: 2.3}}}
     """
     found = correlate.design(campaign(tmp_path, text))
-    assert not found.met and found.requirements["value"][0] == pytest.approx(2, abs=0.005)
+    assert not found.passed and found.requirements["value"][0] == pytest.approx(2, abs=0.005)
 
 
 def test_a_value_that_replaces_an_inputs_phases_gets_a_warning(tmp_path):
@@ -255,7 +258,7 @@ def test_an_input_is_found_although_a_controller_is_saturated_at_most_starts(tmp
     design: {vary: {name: load, min: 0, max: 100, each: case}, limits: {cooler: {max: 8000}}, maximise: load}
     """
     found = correlate.design(campaign(tmp_path, text))
-    assert found.met and found.case_values == {"hold": {"load": pytest.approx(8, abs=1e-4)}}
+    assert found.passed and found.case_values == {"hold": {"load": pytest.approx(8, abs=1e-4)}}
 
 
 def test_a_margin_that_is_missed_is_shown(tmp_path, capsys):

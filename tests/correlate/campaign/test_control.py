@@ -132,7 +132,7 @@ SHARP = changed(WAX, ", melting_range: width", "", "  width: {value: 3, min: 0, 
 
 
 def melt_fraction(solution):
-    return solution.state_values.query("state == 'wax.melt_fraction'")["value"].to_numpy()
+    return solution.states.query("state == 'wax.melt_fraction'")["value"].to_numpy()
 
 
 @pytest.mark.parametrize(("text", "width"), [(WAX, 3), (SHARP, 0)], ids=["range", "sharp"])
@@ -145,7 +145,7 @@ def test_one_step_across_all_the_melting_conserves_energy(tmp_path, text, width,
     # The range takes the mean of both specific heats, so its width drops out.
     expected = 28 + (4 * 4000 - 0.05 * 2e5 - (100 + 0.05 * 2000) * 8) / (100 + 0.05 * 2400)
     assert history(solution, "box")[-1] == pytest.approx(expected, abs=1e-3)
-    enthalpy = solution.state_values.query("state == 'wax.enthalpy'")["value"].to_numpy()
+    enthalpy = solution.states.query("state == 'wax.enthalpy'")["value"].to_numpy()
     assert 100 * np.ptp(history(solution, "box")) + 0.05 * np.ptp(enthalpy) == pytest.approx(16000, rel=1e-8)
 
 

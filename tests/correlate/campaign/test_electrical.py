@@ -22,7 +22,7 @@ def built(model, case=None, **keys):
 
 
 def states(solution):
-    return solution.state_values.pivot(index="time", columns="state", values="value")
+    return solution.states.pivot(index="time", columns="state", values="value")
 
 
 def held_array(degrees, light, **keys):

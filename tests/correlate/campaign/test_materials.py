@@ -147,7 +147,7 @@ def board(**keys):
 
 def test_a_board_conducts_as_its_layers_do():
     solution = board(size=["98 mm", "82.5 mm"], mounts=[{"node": "part"}, {"node": "frame"}])
-    assert solution.state_values["value"].tolist() == pytest.approx([20.759, 0.32871], rel=3e-5)
+    assert solution.states["value"].tolist() == pytest.approx([20.759, 0.32871], rel=3e-5)
     assert by_node(solution, "steady")["part"] == pytest.approx(0.6020, abs=5e-5)
 
 

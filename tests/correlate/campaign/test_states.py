@@ -6,7 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import correlate
-from solver import Coupling, Model, Node, State, ValidRange
+from solver import Coupling, Model, Node, State
+from solver.model.states import ValidRange
 from tests.campaigns import campaign, command, refusal, write
 from tests.campaigns import changed as changed_in_turn
 
@@ -156,7 +157,7 @@ def test_a_model_from_python_keeps_its_states_when_saved(tmp_path):
     keys |= {"model": Model.of(parts), "cases": {"soak": {"measured": {"box": 308}}}}
     correlate.fit(correlate.Campaign.from_dict(keys), method="lsq").save(tmp_path)
     solved = correlate.solve(correlate.load(tmp_path / "calibrated.yaml"))
-    assert solved.state_values["value"].to_list() == pytest.approx([4])
+    assert solved.states["value"].to_list() == pytest.approx([4])
     assert any("the box is 308" in warning for warning in solved.warnings)
 
 

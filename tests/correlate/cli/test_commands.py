@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
@@ -139,3 +140,23 @@ def test_two_projects_run_from_one_folder_keep_their_own_results(tmp_path, monke
     for project in ("a", "b"):
         assert command("init", project) == command("solve", f"{project}/campaign.yaml") == 0
     assert sorted(path.parts[-4] for path in tmp_path.glob("*/out/campaign/temperatures.csv")) == ["a", "b"]
+
+
+def test_diagnose_takes_a_fit_of_the_same_campaign_and_no_other(tmp_path, monkeypatch, capsys):
+    path, quick = write(tmp_path, CHAIN), ["--jobs", 1, "--confirm", 1, "--faults", 1]
+    assert command("fit", path, "--method", "lsq", "--jobs", 1, "--out", "fit") == 0
+    monkeypatch.setattr("correlate.api.arguments.fit", None)
+    assert command("diagnose", path, "--result", "fit", "--apply", "--strict", "--out", "fit", *quick) == 0
+    fitted = json.loads(Path("fit/result.json").read_bytes())
+    assert f"correlate-result: {fitted['provenance']['id']}" in Path("fit/amended.yaml").read_text(encoding="utf-8")
+    assert command("diagnose", path, "--result", "fit", "--set", "heater=3", *quick) == 2
+    assert "the same --set" in capsys.readouterr().err
+    assert command("diagnose", write(tmp_path, f"{CHAIN}title: other\n"), "--result", "fit", *quick) == 2
+    assert "no fit of campaign.yaml as it is now" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("jobs", "limit"), [(1, 1), (-1, None)])
+def test_jobs_caps_the_cores_of_a_reduction(tmp_path, monkeypatch, jobs, limit):
+    asked = []
+    monkeypatch.setattr("correlate.api.arguments.threadpool_limits", lambda most: asked.append(most) or nullcontext())
+    assert command("reduce", write(tmp_path, CHAIN), "--nodes", 2, "--jobs", jobs) == 0 and asked == [limit]

@@ -12,9 +12,10 @@ from correlate.campaign.schema.circuits import CircuitSection, HeatExchangerSect
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
 from correlate.core.errors import suggestion
-from solver import Model, ModelError, ValidRange
+from solver import Model, ModelError
 from solver.expressions.functions import greater
 from solver.expressions.tree import Expr
+from solver.model.states import ValidRange
 from solver.physics.fluids import components
 from solver.physics.fluids.components import Boundary, Circuit, Component, Flow, HeatExchanger, PumpCurve, Tank
 from solver.physics.fluids.single_phase import ATMOSPHERE, with_circuits
@@ -159,7 +160,8 @@ def _pipe(keys: Keys, model: Model) -> dict[str, Any]:
     return {
         **{key: _amount(keys / key, "m", zero=key == "roughness") for key in ("length", "diameter", "roughness")},
         **{key: (keys / key).amount() for key in ("loss_coefficient", "scale_heat_transfer")},
-        **{key: (keys / key).amount(zero=False) for key in ("tubes", "scale_friction")},
+        "tubes": (keys / "parallel").amount(zero=False),
+        "scale_friction": (keys / "scale_friction").amount(zero=False),
         "power": (keys / "power").in_si("W").expression(),
         "conductance": _optional(keys / "conductance", "W/K", zero=True),
         "walls": tuple(walls),

@@ -10,7 +10,6 @@ from correlate.campaign.schema.two_phase import (
     HeatPipeSection,
     LoopHeatPipeSection,
     PumpedTubeSection,
-    TwoPhaseFactorsSection,
     TwoPhaseLoopSection,
 )
 from correlate.campaign.source.keys import Keys
@@ -18,6 +17,7 @@ from correlate.core.units import seconds
 from solver import Model
 from solver.expressions.parse import parse
 from solver.expressions.tree import Expr, total
+from solver.model.parts import Quantity
 from solver.physics.fluids.heat_pipe import HeatPipe, PipeSection, with_heat_pipe
 from solver.physics.fluids.loop_heat_pipe import LoopHeatPipe, Wick, with_loop_heat_pipe
 from solver.physics.fluids.properties import SaturationLine
@@ -70,8 +70,6 @@ def add_heat_pipe(model: Model, keys: Keys) -> Model:
 def add_loop_heat_pipe(model: Model, keys: Keys) -> Model:
     section, evaporator, reservoir = keys.written, keys / "evaporator", keys / "reservoir"
     assert isinstance(section, LoopHeatPipeSection)
-    if "boiling" in section.factors.model_fields_set:
-        raise (keys / "factors" / "boiling").place.error("tune the evaporator's conductance; no correlation gives it")
     loop = LoopHeatPipe(
         section.name,
         saturation_line(keys / "fluid"),
@@ -91,7 +89,7 @@ def add_loop_heat_pipe(model: Model, keys: Keys) -> Model:
         enabled=float(section.enabled) if isinstance(section.enabled, bool) else (keys / "enabled").amount(most=1),
         start_superheat=(keys / "start_superheat").optional(),
         friction_law=section.friction_law,
-        factors=_factors(keys / "factors"),
+        factors=_factors(keys),
     )
     return with_loop_heat_pipe(model, loop)
 
@@ -120,7 +118,7 @@ def add_two_phase_loop(model: Model, keys: Keys) -> Model:
         gravity=(keys / "gravity").amount(),
         relaxation_time=_size(keys / "relaxation_time"),
         friction_law=section.friction_law,
-        factors=_factors(keys / "factors"),
+        factors=_factors(keys, boiling=(keys / "scale_boiling").amount(zero=False)),
     )
     return with_two_phase_loop(model, loop)
 
@@ -208,12 +206,12 @@ def _wick(keys: Keys) -> Wick | None:
 def _control(model: Model, keys: Keys, line: SaturationLine) -> Control | None:
     if not keys.given:
         return None
-    kelvin = keys.nominal((keys / "set_point").temperature())
+    kelvin = keys.nominal((keys / "setpoint").temperature())
     if kelvin is not None and not line.lowest <= kelvin <= line.highest:
         text = f"the set point is {kelvin:g} K, but {line.name} boils only from {line.lowest:g} to {line.highest:g} K"
-        keys.scope.findings.warn("unusual_value", f"{text}; is it in {keys.scope.unit}?", keys.place / "set_point")
+        keys.scope.findings.warn("unusual_value", f"{text}; is it in {keys.scope.unit}?", keys.place / "setpoint")
     return Control(
-        set_point=(keys / "set_point").temperature(),
+        set_point=(keys / "setpoint").temperature(),
         power=_si(keys / "power").amount(),
         gain=_size(keys / "gain"),
         integral_time=_size(keys / "integral_time") if (keys / "integral_time").given else None,
@@ -222,5 +220,10 @@ def _control(model: Model, keys: Keys, line: SaturationLine) -> Control | None:
     )
 
 
-def _factors(keys: Keys) -> Factors:
-    return Factors(**{key: (keys / key).amount(zero=key == "friction") for key in TwoPhaseFactorsSection.keys()})  # noqa: SIM118
+def _factors(keys: Keys, boiling: Quantity = 1.0) -> Factors:
+    return Factors(
+        friction=(keys / "scale_friction").amount(),
+        convection=(keys / "scale_heat_transfer").amount(zero=False),
+        boiling=boiling,
+        condensation=(keys / "scale_condensation").amount(zero=False),
+    )

@@ -7,10 +7,10 @@ import numpy as np
 
 from correlate.campaign.model.radiation.shapes import size, vector
 from correlate.campaign.source.keys import Keys
-from solver import ValidRange
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.tree import ZERO, names
+from solver.model.states import ValidRange
 from solver.physics.radiation.facets import Facets
 from solver.physics.radiation.grid import Axis
 from solver.physics.radiation.shapes import unit

@@ -136,7 +136,7 @@ def test_the_command_in_kelvin_and_the_test_that_would_help(tmp_path, capsys):
     assert "taken to be in K: 'T_box'" in capsys.readouterr().err
     saved = json.loads((tmp_path / "out" / "identification.json").read_text(encoding="utf-8"))
     assert [own["value"] for own in saved["parameters"].values()] == pytest.approx([200, 0.5], rel=0.02)
-    assert "steady_input" in saved["codes"]
+    assert {"code": "steady_input"} in saved["codes"]["findings"]
 
 
 @pytest.mark.long

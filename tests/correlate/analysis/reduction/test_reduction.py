@@ -16,6 +16,7 @@ from correlate.cli import main
 from solver.expressions.parse import parse
 from solver.expressions.spline import Spline
 from solver.expressions.tree import interpolate
+from solver.model.states import ValidRange
 
 CELLS = [f"c{k}" for k in range(12)]
 THIRDS = {name: ("left", "middle", "right")[k // 4] for k, name in enumerate(CELLS)}
@@ -203,12 +204,12 @@ def test_hardware_that_has_no_keys_is_carried_in_a_file(tmp_path):
     parts += [solver.Coupling(a, b, "conductive", 2) for a, b in zip(["wall", *CELLS], CELLS, strict=False)]
     parts += [solver.State("drive", rate="320 - T(c11)", capacity=50, idle=0), solver.Load("c11", "state(drive)")]
     parts += [solver.Load("c5", interpolate(Spline.through([0, 1, 2, 3], values=[0, 1, 8, 27]), parse("T(c11) / 200")))]
-    content = {"temperature_unit": "K", "model": solver.Model.of([*parts, solver.ValidRange("it", "T(c11)", 0, 400)])}
+    content = {"temperature_unit": "K", "model": solver.Model.of([*parts, ValidRange("it", "T(c11)", 0, 400)])}
     *_, small = reduced(content, tmp_path, nodes=3)
     model = small.cases["steady"].model
     assert (model.states[0].terms["capacity"].value, model.ranges[0].what) == (50, "it")
     assert correlate.solve(small).temperatures.set_index("node")["temperature"]["c11"] == pytest.approx(320)
-    drive = correlate.solve(small).state_values["value"].item()
+    drive = correlate.solve(small).states["value"].item()
     assert drive == pytest.approx((20 - 1.6**3 * 6 / 2) / (12 / 2), rel=0.01)  # what the table's load leaves to do
 
 

@@ -18,7 +18,7 @@ def solved(circuit, cases, nodes=()):
     model = {"nodes": list(nodes), "circuits": [{"name": "line", **circuit}]}
     solution = correlate.solve(correlate.Campaign.from_dict({"temperature_unit": "K", "model": model, "cases": cases}))
     assert not solution.unsolved
-    rows = solution.temperatures.set_axis(["case", "time", "state", "value"], axis=1), solution.state_values
+    rows = solution.temperatures.set_axis(["case", "time", "state", "value"], axis=1), solution.states
     return pd.concat(rows).fillna({"time": 0}).pivot(index="time", columns="state", values="value")
 
 

@@ -41,7 +41,7 @@ def campaign(*circuits, nodes=(WALL,), model=None, fluids=FLUIDS, **keys):
 def values(solution):
     """Tabulate nodes and states by time, which is 0 for a steady case."""
     assert not solution.unsolved
-    rows = solution.temperatures.set_axis(["case", "time", "state", "value"], axis=1), solution.state_values
+    rows = solution.temperatures.set_axis(["case", "time", "state", "value"], axis=1), solution.states
     return pd.concat(rows).fillna({"time": 0}).pivot(index="time", columns="state", values="value")
 
 
@@ -84,7 +84,7 @@ def test_the_shipped_loop_rejects_its_load_and_its_pump_power():
     solution = correlate.solve(correlate.load(PIPE.with_name("pumped-loop.yaml")))
     assert not solution.warnings and not solution.unsolved
     for case, load, sink, bypassed in (("hot", 500, 233.15, False), ("cold", 400, 198.15, True)):
-        state = solution.states[case]
+        state = solution.steady_states[case]
         radiated = sum(0.7 * 5.670374419e-8 * (state[f"panel{k}"] ** 4 - sink**4) for k in (1, 2, 3))
         assert radiated == pytest.approx(load + state.states["pump.power"], rel=1e-9)
         assert (state.states["bypass.flow"] > 1e-9) == bypassed
@@ -396,6 +396,6 @@ def test_a_loop_heat_pipe_is_drawn_with_the_temperatures_of_its_fluid():
     made = Campaign.from_dict({"model": {"nodes": nodes, "loop_heat_pipes": [loop]}})
     solution, (name, case) = correlate.solve(made), *made.cases.items()
     kelvin = solution.temperatures.set_index("node")["temperature"]
-    (picture,) = circuit_blocks(name, case.model, kelvin, solution.state_values, "degC")
+    (picture,) = circuit_blocks(name, case.model, kelvin, solution.states, "degC")
     # So long a condenser returns its liquid at the sink's temperature.
     assert {"outlet -20.00 °C", "return -20.00 °C"} <= {text.get_text() for text in picture.figure.axes[0].texts}

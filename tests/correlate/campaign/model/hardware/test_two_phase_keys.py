@@ -40,9 +40,9 @@ model:
   loop_heat_pipes:
     - name: lhp
       fluid: Ammonia
-      factors: {friction: 0}
+      scale_friction: 0
       evaporator: {nodes: saddle, conductance: 24.5}
-      reservoir: {heat_leak: 0.5, control: {set_point: 12, power: 7, gain: 3, integral_time: 3 min}}
+      reservoir: {heat_leak: 0.5, control: {setpoint: 12, power: 7, gain: 3, integral_time: 3 min}}
       vapour_line: {length: 1, diameter: 3 mm}
       condenser:
         - {length: 1, diameter: 3 mm, nodes: sink, conductance: 1.5}
@@ -60,7 +60,7 @@ model:
       fluid: CO2
       charge: 550 g
       pump: {flow: 3 g/s}
-      accumulator: {volume: 1 L, cooling: 43, control: {set_point: -5, power: 120, gain: 150, integral_time: 80}}
+      accumulator: {volume: 1 L, cooling: 43, control: {setpoint: -5, power: 120, gain: 150, integral_time: 80}}
       sections:
         - {name: evaporator, length: 2, diameter: 4 mm, cells: 2, power: 131, rise: 0.5}
         - {name: condenser, length: 4, diameter: 4 mm, cells: 3, nodes: chiller, rise: -0.5}
@@ -72,7 +72,7 @@ cases:
 
 
 def states(solution, case):
-    return solution.state_values.query("case == @case").set_index("state")["value"]
+    return solution.states.query("case == @case").set_index("state")["value"]
 
 
 def test_a_heat_pipe_gives_its_margins_in_each_case_and_warns_beyond_them(tmp_path):
@@ -127,8 +127,8 @@ def test_a_pumped_loop_takes_units_and_a_pressure_sensor(tmp_path):
         (PIPE, "tilt: tilt", "tilt: 120", "-90 to 90"),
         (PIPE, "nodes: radiator}", "nodes: radaitor}", "did you mean 'radiator'"),
         (PIPE, "{length: 0.6}", "{length: 0.6, conductance: 1}", "needs nodes"),
-        (LOOP, "factors: {friction: 0}", "charge: 30 g", "go together"),
-        (LOOP, "friction: 0", "boiling: 2", "evaporator's conductance"),
+        (LOOP, "scale_friction: 0", "charge: 30 g", "go together"),
+        (LOOP, "friction: 0", "boiling: 2", "unknown key 'scale_boiling'"),
         (LOOP, "nodes: room, ", "", "needs nodes"),
         (LOOP, "diameter: 2 mm", "diameter: 2", "diameter should be less than length"),
         (PUMPED, "rise: -0.5", "rise: -0.2", "the loop 'loop' is open"),
@@ -141,7 +141,7 @@ def test_slips_are_refused_with_their_line(tmp_path, text, old, new, cause):
     assert cause in str(error) and error.line
 
 
-@pytest.mark.parametrize(("old", "new"), [("set_point: -5", "set_point: 268"), ("1 L", "1")])
+@pytest.mark.parametrize(("old", "new"), [("setpoint: -5", "setpoint: 268"), ("1 L", "1")])
 def test_values_in_the_wrong_unit_are_doubted(tmp_path, old, new):
     assert [finding.code for finding in campaign(tmp_path, changed(PUMPED, old, new)).warnings] == ["unusual_value"]
 

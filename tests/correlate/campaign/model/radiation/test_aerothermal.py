@@ -143,7 +143,7 @@ def test_a_fit_finds_the_accommodation_and_the_speed(tmp_path):
 
 
 def test_the_density_factor_of_an_orbit_is_tunable(tmp_path):
-    text = changed(GAUGE, PATH, "density_factor: f", "cases:", f"{ORBIT}cases:", "value: 1e6", "value: 50")
+    text = changed(GAUGE, PATH, "scale_density: f", "cases:", f"{ORBIT}cases:", "value: 1e6", "value: 50")
     wall = 300.0
     for _ in range(5):
         wall = 300 + 0.65 * maxwellian(SPEED, 1, wall) / 50
@@ -173,7 +173,7 @@ def test_a_flat_plate_by_eckert_s_reference_temperature(tmp_path, transition, re
 )
 def test_the_sensitivities_of_continuum_heating(tmp_path, part):
     tuned = "parameters: {f: &f {value: 1.1, min: 0.1, max: 3}, g: *f, h: *f, v: *f, rho: *f}\n"
-    text = changed(CONTINUUM, "PART", f"{part}, density_factor: rho", "1e6", "100", ", atmosphere: air.csv", "")
+    text = changed(CONTINUUM, "PART", f"{part}, scale_density: rho", "1e6", "100", ", atmosphere: air.csv", "")
     assert_sensitivities(
         campaign(tmp_path, tuned + changed(text, "20e3", "20e3 * h", "speed: ", "speed: v * ")), "one", 1e-4
     )
@@ -204,7 +204,7 @@ def test_the_entry_of_allen_and_eggers(tmp_path):
     cases: {one: {kind: transient, initial: 250, log: path.csv}}
     """
     found = solve(campaign(tmp_path, text, air=air, path=as_log(time=time, altitude=altitude, speed=speed)))
-    heat = found.state_values.query("state == 'nose.heat_flux'")["value"].to_numpy()
+    heat = found.states.query("state == 'nose.heat_flux'")["value"].to_numpy()
     assert heat.max() == pytest.approx(2.5077e6, rel=1e-4)
     assert altitude[heat.argmax()] == pytest.approx(47888, abs=120)
     assert 1e12 * (by_node(found, "one")["nose"] - 250) == pytest.approx(35.63e6, rel=3e-4)
@@ -259,7 +259,7 @@ def test_a_case_may_be_without_the_air_or_without_the_heated_node(tmp_path):
         CONTINUUM, "PART", "plates: {node: wall, area: 1, distance: 0.5}", "{name: wall}", "{name: wall}, {name: b}"
     )
     text = changed(text, "couplings: [", "couplings: [{from: b, to: sink, kind: conductive, value: 1}, ")
-    text += "  ground: {model: {aerothermal: {density_factor: 0}}}\n  bare: {without: wall}\n"
+    text += "  ground: {model: {aerothermal: {scale_density: 0}}}\n  bare: {without: wall}\n"
     found = solve(campaign(tmp_path, text, air=STRATOSPHERE))
     assert by_node(found, "ground")["wall"] == pytest.approx(300, abs=1e-9)
     assert by_node(found, "one")["wall"] > 300.06 and "wall" not in by_node(found, "bare")
