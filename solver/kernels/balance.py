@@ -90,6 +90,8 @@ def factorise(w: Work, f: Factors, step: float) -> None:
         f.values[matrix.place[k]] += matrix.weight[k] * w.registers[matrix.register[k]] * w.gradients[matrix.other[k]]
     for k in range(feedback.count):
         f.values[feedback.place[k]] -= _partial(w, feedback.register[k]) * drive(w.system.forced, feedback.other[k], u)
+    if w.inertia > 0:
+        _add_inertia(w, f)
     for k in range(w.size):
         f.reference[k] = f.values[pattern.diagonal[k]]
     decompose(pattern, f.values, w.row, w.dense)
@@ -101,6 +103,17 @@ def factorise(w: Work, f: Factors, step: float) -> None:
         f.reference[node] = u[node]
     for k in range(w.system.capacities.count):
         f.capacities[k] = w.registers[w.system.capacities.register[k]]
+
+
+def _add_inertia(w: Work, f: Factors) -> None:
+    """Fill the diagonal where it is zero, as if each junction of a circuit stored a little mass."""
+    pattern = w.system.pattern
+    for k in range(w.size):
+        size = 0.0
+        for entry in range(pattern.starts[k], pattern.starts[k + 1]):
+            size += abs(f.values[entry])
+        if f.values[pattern.diagonal[k]] == 0:
+            f.values[pattern.diagonal[k]] = w.inertia * size
 
 
 def has_other_capacities(w: Work, f: Factors) -> bool:

@@ -7,6 +7,8 @@ from solver.kernels.system import Method, Work
 #: A term that lies outside its values at both ends of a step, by this share of them, has a peak within the step.
 PROMINENCE = 1e-3
 MAX_AMPLIFICATION = 1e4
+#: A corner is passed only by more than this many K, since a solution may rest on one.
+BEYOND_CORNER = 1e-4
 
 
 def _rate_error(w: Work, method: Method, node: int) -> float:
@@ -66,7 +68,7 @@ def note_terms(w: Work, starting: bool) -> None:
 def flanks_passed(w: Work) -> float:
     """Return the most flanks of any table that the step has passed. A bend counts as a small fraction."""
     most = 0.0
-    for k in range(w.system.first_flank, w.system.first_centre):
+    for k in range(w.system.first_flank, w.system.first_corner):
         most = max(most, abs(w.after[k] - w.before[k]))
     return most
 
@@ -87,6 +89,15 @@ def centres_passed(w: Work) -> int:
     for k in range(w.system.first_centre, w.system.first_guard):
         count += w.before[k] * w.after[k] < 0
     return count
+
+
+def first_corner(w: Work) -> float:
+    """Return the share of the step at which a state or a duty first enters or leaves saturation, or 1."""
+    earliest = 1.0
+    for k in range(w.system.first_corner, w.system.first_centre):
+        if w.before[k] * w.after[k] <= 0 and abs(w.after[k]) > BEYOND_CORNER:
+            earliest = min(earliest, w.before[k] / (w.before[k] - w.after[k]))
+    return earliest
 
 
 def hidden_peak(w: Work, method: Method, h: float) -> float:

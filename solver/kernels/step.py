@@ -31,6 +31,8 @@ FAR = 100.0
 SLOW, NEARLY = 3, 0.99
 #: After so many, Newton's method is taken to be in a cycle, and its reach shrinks by this factor in each.
 CYCLING, SHRINKING = 50, 0.95
+#: In pseudo-transient continuation the inertia falls by this factor in each iteration, down to the least.
+EASING, LEAST_INERTIA = 0.9, 1e-14
 
 
 def _start_stage(w: Work, x: Any, method: Method, stage: int, h: float) -> None:
@@ -171,6 +173,16 @@ def _solve_stage(w: Work, step: float, patience: int) -> bool:
     return False
 
 
+def _relax_balances(w: Work, step: float) -> None:
+    """Approach the solution of the balances by pseudo-transient continuation, which uses up `w.inertia`."""
+    f = _choose_factors(w, step)
+    while w.inertia > 0:
+        f.step = 0.0
+        _iterate(w, f, step, SLOW, 0.0)
+        w.inertia = EASING * w.inertia if w.inertia > LEAST_INERTIA else 0.0
+    f.step = 0.0
+
+
 def try_step(w: Work, method: Method, h: float) -> bool:
     """Fill the state's stages and rates for a step from the present time. The step is not taken yet."""
     x, boundaries, step = w.state, w.system.boundaries, h * method.gamma
@@ -184,6 +196,8 @@ def try_step(w: Work, method: Method, h: float) -> bool:
         for k in range(boundaries.count):
             held = boundaries.place[k]
             x.increment[held] = boundaries.weight[k] * w.registers[boundaries.register[k]] - x.base[held]
+        if w.inertia > 0:
+            _relax_balances(w, step)
         if not _solve_stage(w, step, method.patience):
             return False
         _end_stage(w, x, stage, step)

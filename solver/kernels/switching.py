@@ -53,7 +53,9 @@ def restart(w: Work) -> int:
         if not w.system.constant:
             w.factors.step = 0.0
         if not try_step(w, w.euler, INSTANT):
-            return STALLED
+            w.inertia = w.system.has_balances
+            if not w.system.has_balances or not try_step(w, w.euler, INSTANT):
+                return STALLED
         if highest_guard(w, 1, w.time) <= 0:
             break
         _trip(w)

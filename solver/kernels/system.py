@@ -44,9 +44,10 @@ class System(Struct):
     time: int
     reads: int
     read: Ints
-    #: The register of each term. The links' come first, then the flanks, centres, guards and switches' new values.
+    #: The register of each term. The links' come first, then the flanks, corners, centres, guards and updates.
     terms: Ints
     first_flank: int
+    first_corner: int
     first_centre: int
     first_guard: int
     switches: int
@@ -72,6 +73,7 @@ class System(Struct):
     small: int
     #: Whether new factors cost as much as dozens of iterations, as those of a solid do.
     costly: int
+    has_balances: int
 
 
 class Factors(Struct):
@@ -180,6 +182,8 @@ class Work(Struct):
     #: The largest contraction of Newton's method in the step last tried.
     contraction: float = 0.0
 
+    #: While this is above 0, each balance that lacks its own state gets this share of its row as a diagonal entry.
+    inertia: float = 0.0
     capacities: Floats
     #: The least value so far of the term of each of the system's capacities, or -1 for one that has no peaks.
     lightest: Floats

@@ -9,6 +9,7 @@ from solver.kernels.error_estimates import (
     amplification,
     centres_passed,
     dense_error,
+    first_corner,
     flanks_passed,
     heat_error,
     hidden_peak,
@@ -26,8 +27,10 @@ MAX_TRIPS_AT_ONCE = 200
 BEND = 50.0
 #: Up to this many trapezoidal steps cost less than one of the main method.
 FEW_ROWS = 4
-#: The most times that one step is cut short at a peak.
+#: The most times that one step is cut short at a peak or a corner.
 MAX_CUTS = 8
+#: The step across a corner is this share of the others, since the sensitivities are only of first order in it.
+ACROSS_CORNER = 1e-3
 
 
 @kernel
@@ -156,7 +159,9 @@ def _find_step(w: Work) -> float:
         if w.fixed_step > 0:
             return step if solved else 0.0
         error = _relative_error(w, step, end) if solved else math.inf
-        share = hidden_peak(w, w.method, step) if error <= 1 and cuts < MAX_CUTS else 1.0
+        share = _up_to_corner(w, step) if solved and cuts < MAX_CUTS else 1.0
+        if share == 1 and error <= 1 and cuts < MAX_CUTS:
+            share = hidden_peak(w, w.method, step)
         if share < 1 and w.time + share * step > w.time:
             end, cuts = w.time + share * step, cuts + 1
             continue
@@ -168,6 +173,17 @@ def _find_step(w: Work) -> float:
             return step
         w.h = proposed
     return 0.0
+
+
+def _up_to_corner(w: Work, step: float) -> float:
+    """Return the share of the step that ends just before a corner or, from there, just beyond it; or else 1.
+
+    Steps that the solver chooses for speed are left as they are.
+    """
+    share, short = first_corner(w), ACROSS_CORNER * min(w.h, w.times[w.next] - w.times[w.next - 1]) / step
+    if share == 1 or short > 0.5 or w.dense_limit > 0:
+        return 1.0
+    return share - 0.5 * short if share > short else short
 
 
 def _on_ladder(w: Work, h: float) -> float:

@@ -15,7 +15,7 @@ from solver.model.model import Model
 from solver.model.parts import ADVECTIVE, RADIATIVE, Heater, Load, Node
 from solver.model.selection import joining, select_nodes
 from solver.network.radiosity import reflected_flow
-from solver.network.states import with_state_nodes
+from solver.network.states import SPAN, saturations, with_state_nodes
 from solver.spelling import composed
 
 _HIDDEN_STATES = mask(Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL)
@@ -59,6 +59,14 @@ def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> 
     for state in (state for state in states if state.args):
         read[Expr(state.op, tuple(substitute(state.args, read)))] = read[state]
     return model.mapped(lambda terms: substitute(terms, read)), substitute(outputs, read)
+
+
+def corners(model: Model) -> list[Expr]:
+    """List what changes sign where a state or a heater's duty saturates, in a transient with its auxiliary nodes."""
+    signals = model.nodes.boundary[model.signals].terms
+    duties = [term.args[0].args[0] for term in signals if term.op is Op.MIN and term.args[0].op is Op.MAX]
+    of_duties = [SPAN * (unclipped - limit) for unclipped in duties for limit in (0, 1)]
+    return [*of_duties, *(corner for state in model.states for corner in saturations(state))]
 
 
 def _node(state: Expr, name: str, heaters: dict[str, Heater], steady: bool) -> Node:

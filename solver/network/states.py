@@ -140,9 +140,23 @@ def _limited_balance(balance: Expr, x: Expr, low: Expr | None, high: Expr | None
     """
     if not (low or high):
         return balance
-    slope = ZERO if steady else gradients([balance])[0].get(x, ZERO)
-    size = apply(Op.MAX, slope, -slope)
-    k = number(_STIFFNESS) if steady else where(size, size, 1.0)
+    k = number(_STIFFNESS) if steady else _steepness(balance, x)
     inside = x if steady else within(x, low, high)
     clipped = within(balance, low and k * (low - inside), high and k * (high - inside))
     return clipped if steady else clipped + k * (inside - x)
+
+
+def _steepness(balance: Expr, x: Expr) -> Expr:
+    slope = gradients([balance])[0].get(x, ZERO)
+    size = apply(Op.MAX, slope, -slope)
+    return where(size, size, 1.0)
+
+
+def saturations(state: State) -> list[Expr]:
+    """Return for each limit of an unknown by how far, in the unit of its node, it would lie above that if it could."""
+    x, limits = temperature(node_of(state)), [limit for key in ("lower", "upper") if (limit := scaled(state, key))]
+    if state.value is not None or not limits:
+        return []
+    balance = state.terms.get("balance")
+    unlimited = x + balance / _steepness(balance, x) if balance else x
+    return [unlimited - limit for limit in limits]

@@ -62,7 +62,7 @@ def has_good_sensitivities(coarse: History, accurate: History) -> bool:
     """
     transient = accurate.transient
     events, reads_others = transient.schedule.events, transient.model.nodes.auxiliary[coarse.nodes].any()
-    if transient.accuracy is None or events.centres or events.flanks or reads_others:
+    if transient.accuracy is None or events.centres or events.flanks or events.corners or reads_others:
         return False
     columns = coarse.sensitivities.reshape(-1, coarse.parameters.size)
     scales = np.where(coarse.parameters == 0, 1, np.abs(coarse.parameters))

@@ -63,6 +63,8 @@ class Events:
     #: For each table with a peak or a dip, the number of flanks that its argument has passed, plus a small
     #: fraction for each bend. A step may pass one flank at most, or it could leap the latent heat in a capacity.
     flanks: list[Expr] = field(default_factory=list)
+    #: Expressions that change sign where a state or a duty saturates, in K. The sensitivities' rates jump there.
+    corners: list[Expr] = field(default_factory=list)
     #: Expressions that change sign where a formula in temperature may have a peak or an edge.
     centres: list[Expr] = field(default_factory=list)
     #: For each expression in time that tables look up, the points whose passing has been found already.
@@ -80,9 +82,11 @@ class Events:
         times = np.unique(np.concatenate([others, *(log.breaks for log in self.logs if log.hold == hold)]))
         return times[(times >= self.start) & (times < self.end)]
 
-    def extract(self, terms: Sequence[Expr]) -> list[Expr]:
-        """Return the terms, made smooth between stops and switching events."""
-        return rewrite(terms, self._smooth, TIMED | STATEFUL)
+    def extract(self, terms: Sequence[Expr], corners: Sequence[Expr] = ()) -> list[Expr]:
+        """Return the terms, made smooth between stops and switching events, and keep the corners likewise."""
+        smooth = rewrite([*terms, *corners], self._smooth, TIMED | STATEFUL)
+        self.corners = smooth[len(terms) :]
+        return smooth[: len(terms)]
 
     def ignore_centres(self, nodes: set[str]) -> None:
         """Drop the centres that read these nodes, which are balances and the working states of parts.

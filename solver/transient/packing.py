@@ -1,6 +1,7 @@
 """A compiled transient as the plain arrays of the time loop: all that no value of a parameter changes."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from threading import Lock
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -111,7 +112,9 @@ def _system(transient: Transient, runs: Runs, varying: Bools) -> System:
     stores, held = np.flatnonzero(kind == 2), nodes.boundary.given
     given = np.flatnonzero((kind == 3) & (held & ~nodes.boundary.uses(STATEFUL))[runs.row])
     radiating = np.bincount(runs.row[kind == 1], minlength=n) > 0
-    first_flank = len(transient.links.value.terms)
+    first_flank, first_corner, first_centre, first_guard = accumulate(
+        map(len, (transient.links.value.terms, events.flanks, events.corners, events.centres))
+    )
     return System(
         pattern=pattern,
         stefan_boltzmann=transient.model.stefan_boltzmann,
@@ -120,8 +123,9 @@ def _system(transient: Transient, runs: Runs, varying: Bools) -> System:
         read=tape.nodes,
         terms=tape.roots,
         first_flank=first_flank,
-        first_centre=first_flank + len(events.flanks),
-        first_guard=first_flank + len(events.flanks) + len(events.centres),
+        first_corner=first_corner,
+        first_centre=first_centre,
+        first_guard=first_guard,
         switches=len(events.switches),
         forced=Sums(**_sums(runs, forced, runs.term[forced]), weights=runs.scales),
         capacities=_entries(runs.row[stores], register[stores], runs.term[stores], runs.totals[stores]),
@@ -134,6 +138,7 @@ def _system(transient: Transient, runs: Runs, varying: Bools) -> System:
         radiating=radiating.astype(float),
         constant=not (varying[register[kind < 3]].any() or varying[tape.by_temperature.register[partial]].any()),
         curvature=CURVATURE * radiating.any(),
+        has_balances=transient.monitor.algebraic.size > 0,
         complete=complete,
         small=complete and n <= SMALL_NODES,
         costly=np.sum((pattern.ends - pattern.diagonal) ** 2) > COSTLY * (pattern.columns.size + runs.others.size),

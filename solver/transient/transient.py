@@ -16,7 +16,7 @@ from solver.expressions.tree import STATEFUL, TIME, mask, number, substitute
 from solver.model.model import Model
 from solver.model.parts import Quantity
 from solver.model.selection import with_initial
-from solver.network.auxiliary import add_auxiliary_nodes
+from solver.network.auxiliary import add_auxiliary_nodes, corners
 from solver.network.links import Links, link
 from solver.network.monitor import Monitor
 from solver.network.network import Network, parameter_names, resolve
@@ -41,7 +41,7 @@ class Transient:
     model: Model
     parameters: tuple[str, ...]
     links: Links
-    #: Its roots are the links' terms, then the flanks, centres, guards and updates of the schedule's events.
+    #: Its roots are the links' terms, then the flanks, corners, centres, guards and updates of the schedule's events.
     tape: Tape
     readout: Readout
     monitor: Monitor
@@ -130,9 +130,9 @@ def compile_transient(
     model, readings = add_auxiliary_nodes(*resolved, steady=False)
     refuse_undetermined(model, steady=False)
     links, events = link(model, steady=False), Events(instants[0], instants[-1])
-    smooth_terms = events.extract(links.value.terms)
+    smooth_terms = events.extract(links.value.terms, corners(model))
     events.ignore_centres({node_of(state) for state in model.states if not state.reported or state.balance is not None})
-    terms = [*smooth_terms, *events.flanks, *events.centres]
+    terms = [*smooth_terms, *events.flanks, *events.corners, *events.centres]
     terms += [*(switch.guard for switch in events.switches), *(switch.update for switch in events.switches)]
     schedule = Schedule.of(instants, events, links.value.terms, smooth_terms, parameters, model.index)
     is_large = integration is None and (len(links) + 50) * schedule.fixed.times.size > SMALL_WORK

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from solver import (
     ConvergenceError,
     Coupling,
+    Heater,
     Integration,
     Load,
     Model,
@@ -184,7 +185,6 @@ def test_a_pid_warm_up_follows_scipy_through_saturation():
 
         return solve_ivp(rates, (0, 900), [300, 0, -300 * k], "LSODA", times, rtol=1e-12, atol=1e-11).y[0]
 
-    # Sensitivities are of first order in the step that leaves saturation, so the steps are made short.
     model = controlled(td="td", measured="T(box)")
     transient = compile_transient(
         model,
@@ -198,8 +198,39 @@ def test_a_pid_warm_up_follows_scipy_through_saturation():
     assert history.states["pid.output"].max() == pytest.approx(20)
     assert history["box"] == pytest.approx(reference(values), abs=2e-3)
     assert history.sensitivities[:, 0] * values == pytest.approx(
-        differences(reference, values, 1e-4) * values, abs=0.03
+        differences(reference, values, 1e-4) * values, abs=0.003
     )
+
+
+def _ramp_to_its_limit(times, rate, most):
+    """The box's rise under min(rate t, most) W, which is the difference of two ramps."""
+    since = np.maximum([times, times - most / rate], 0)
+    return 2 * rate * np.subtract(*(since + 200 * np.expm1(-since / 200)))
+
+
+def _proportional_warm_up(times, power, band):
+    """The box's rise at full power up to 30 K - band, and from there towards its balance within the band."""
+    entry, conductance = -200 * np.log(1 - (30 - band) / (2 * power)), 0.5 + power / band
+    final = 30 * power / band / conductance
+    within = final + (30 - band - final) * np.exp(-conductance / 100 * np.maximum(times - entry, 0))
+    return np.where(times < entry, -2 * power * np.expm1(-times / 200), within)
+
+
+@pytest.mark.parametrize("count", [4, 46])
+@pytest.mark.parametrize(
+    ("part", "values", "exact"),
+    [
+        (State("q", rate="a", initial=0, upper="b", scale=10), [0.07, 10], _ramp_to_its_limit),
+        (State("q", balance="a * t - state(q)", upper="b", scale=10), [0.07, 10], _ramp_to_its_limit),
+        (Heater("h", "box", power="a", on_below="330 - b", off_above=330, proportional=True), [20, 6], None),
+    ],
+)
+def test_sensitivities_keep_their_accuracy_across_a_saturation(part, values, exact, count):
+    times, values = np.linspace(0, 900, count), np.array(values, float)
+    transient = compile_transient(box(part, power="state(q)" if exact else None), times, ["a", "b"], initial=300)
+    expected = differences(lambda p: (exact or _proportional_warm_up)(times, *p), values)
+    errors = solve_transient(transient, values, sensitivities=True).sensitivities[:, 0] - expected
+    assert np.all(np.abs(errors) < 3e-4 * np.abs(expected).max(axis=0))
 
 
 @pytest.mark.parametrize(

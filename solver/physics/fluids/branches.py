@@ -231,10 +231,11 @@ def _restriction(orifice: Orifice, assembly: Assembly, drop: Expr) -> Iterator[P
     balance, needed, open_flux = _spare_drop(orifice, assembly, drop, flux)
     # Newton's method on a square comes down from above, and shoots off from zero.
     guess, resistance, share = magnitude(open_flux, scale * 1e-2), assembly.pressure / scale, ONE
+    cut_off = assembly.topology.is_cut_off(orifice) if isinstance(orifice, Regulator) else ZERO
     if isinstance(orifice, Regulator):
         travel = flux / magnitude(open_flux, scale * 1e-9)
         held = orifice.pressure - orifice.droop * travel - DROOP * resistance * flux
-        balance = smaller(balance, held - pressure_at(orifice.target))
+        balance = smaller(balance, held - pressure_at(orifice.target) + 1e12 * cut_off)
         yield State(f"{name}.opening", value=clip(travel, 0.0, 1.0))
     elif isinstance(orifice, Valve):
         yield State(f"{name}.opening", value=(share := opening(orifice)))
@@ -242,7 +243,7 @@ def _restriction(orifice: Orifice, assembly: Assembly, drop: Expr) -> Iterator[P
     if cracking or isinstance(orifice, Regulator):  # Either the balance is 0, or it is negative and nothing flows.
         # It counts as open while it has some flux, or Newton's method would go to and fro between open and shut.
         shut = -needed - 1e4 * resistance * larger(flux - 2e-5 * scale, 0.0)
-        balance = larger(shut - 1e12 * assembly.topology.cannot_reverse(orifice), balance)
+        balance = larger(shut - 1e12 * (assembly.topology.cannot_reverse(orifice) + cut_off), balance)
     yield State(f"{name}.flux", balance=balance, initial=guess, scale=scale, reported=False)
     yield from _near_ideal(orifice, assembly, drop)
     leak = assembly.topology.leaks.get(name, ZERO) * drop / resistance

@@ -121,12 +121,25 @@ class Topology:
             (name, boundary.inflow.value.value) for name, boundary in self.circuit.boundaries.items() if boundary.inflow
         ]
         feeds = [name for name, inflow in given if inflow is None or inflow > 0] + [pump.target for pump in pumps]
+        feeds += [link.target for link in others if isinstance(link, Regulator)]  # it holds that even when shut in
         way = self._openness([*self.references, *feeds], others, one_way=True)[valve.target]
         if isinstance(valve, Valve):
             drains = [name for name, inflow in given if inflow is None or inflow < 0] + [pump.source for pump in pumps]
             turned = [replace(link, source=link.target, target=link.source) for link in others]
             way = smaller(way, self._openness([*self.references, *drains], turned, one_way=True)[valve.source])
         return larger(1 - way / SHUT, 0.0)
+
+    def is_cut_off(self, regulator: Regulator) -> Expr:
+        """Return 1 while valves shut off a regulator's source and its target is open to a reference, and else 0.
+
+        It then has nothing to regulate or to hold back, so it stands open, and its source has its target's pressure.
+        """
+        others = [link for link in self.links if link is not regulator]
+        given = [name for name, b in self.circuit.boundaries.items() if b.inflow and b.inflow.value is not ZERO]
+        given += ends_of(filter(_is_metered, self.circuit.components))
+        supply = self._openness([*self.references, *given], others, one_way=False)[regulator.source]
+        outlet = self._openness(self.references, others, one_way=False)[regulator.target]
+        return larger(1 - supply / SHUT, 0.0) * smaller(outlet / SHUT, 1.0)
 
     def shut_in(self) -> Iterator[ValidRange]:
         """Yield the warnings for parts that valves cut off from every reference."""

@@ -58,6 +58,37 @@ def test_a_line_that_is_vented_to_a_vacuum_behind_its_latch_valve_takes_nothing_
     np.testing.assert_allclose(pressure[2:], [0, 1e6], atol=100)
 
 
+def regulated(parts, outlet):
+    tank = Tank("a", temperature=parse(290), pressure=parse(1.5e7), volume=parse(0.05), wall="cold")
+    return model(HELIUM, parts, {"z": Boundary(pressure=parse(outlet), temperature=parse(290))}, (tank,))
+
+
+@pytest.mark.parametrize(("opening", "outlet"), [("1 - (t > 31) * (t < 50)", 1e5), (RAMP, 0)])
+def test_a_regulator_whose_supply_is_cut_off_vents_its_line_and_then_regulates_again(opening, outlet):
+    parts = [
+        part(Valve, "latch", "ab", diameter=1e-3, opening=opening),
+        part(Regulator, "regulator", "bc", diameter=1e-3, pressure=1e6),
+        part(Valve, "jet", "cz", diameter=5e-4),
+    ]
+    found = solve_transient(compile_transient(regulated(parts, outlet), [0, 35, 45, 100])).states
+    np.testing.assert_allclose(found["c.pressure"], [1e6, outlet, outlet, 1e6], atol=100)
+    np.testing.assert_allclose(found["b.pressure"][1:3], outlet, atol=100)
+    assert found["a.mass"][2] == pytest.approx(found["a.mass"][1], rel=1e-8)
+
+
+def test_redundant_regulators_may_be_shut_in_together():
+    parts = [
+        part(Valve, "main", "ab", diameter=1e-3, opening="(t < 20) + (t > 60)"),
+        part(Regulator, "first", "bd", diameter=1e-3, pressure=1e6),
+        part(Valve, "spare", "ac", diameter=1e-3, opening="t < 40"),
+        part(Regulator, "second", "cd", diameter=1e-3, pressure=1.05e6),
+        part(Valve, "jet", "dz", diameter=5e-4, opening="(t < 10) + (t > 70)"),
+    ]
+    found = solve_transient(compile_transient(regulated(parts, 0), [0, 15, 65, 100])).states
+    np.testing.assert_allclose(found["d.pressure"][[0, 3]], [1.05e6, 1e6], atol=100)
+    assert found["a.mass"][2] == pytest.approx(found["a.mass"][1], rel=1e-6)
+
+
 def test_the_interpreter_gives_the_steady_state_that_numpy_does(monkeypatch):
     found = []
     for batches in (0, 10**9):
