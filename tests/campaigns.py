@@ -1,6 +1,8 @@
-"""Made-up campaigns whose answers are known in closed form."""
+"""Made-up campaigns whose answers are known in closed form, and the campaigns of the public data."""
 
+import re
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -8,6 +10,7 @@ from correlate import InputError, load
 from correlate.cli import main
 
 SIGMA = 5.670374419e-8
+REAL = Path(__file__).parent.parent / "configs" / "real"
 
 #: box - (g1) - bracket - (g2) - plate. With g1 = 0.5 and g2 = 2 the measurements are exact.
 CHAIN = """\
@@ -51,6 +54,16 @@ def write(folder, text, **tables):
 
 def campaign(folder, text, **tables):
     return load(write(folder, text, **tables))
+
+
+def real_text(name, data):
+    """A campaign of configs/real, which reads the public files from the folder `data`."""
+    text = (REAL / f"{name}.yaml").read_text(encoding="utf-8")
+    return re.sub(r"\.\./\.\./real-data/([\w./-]+)", lambda found: f"'{(data / found[1]).resolve().as_posix()}'", text)
+
+
+def real_campaign(name, data, folder, *replacements):
+    return campaign(folder, changed(real_text(name, data), *replacements))
 
 
 def refusal(action):

@@ -62,11 +62,15 @@ def noisy(random, exact, sigma, decimals=2):
     return [f"{value:.{decimals}f}" for value in random.normal(exact, sigma)]
 
 
-def write(example, name, rows):
-    """Into the example's folder under testdata/, or under the folder given on the command line."""
+def folder_of(example):
+    """The example's folder under testdata/, or under the folder given on the command line."""
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parent.parent) / example
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / name).open("w", encoding="utf-8", newline="") as file:
+    return folder
+
+
+def write(example, name, rows):
+    with (folder_of(example) / name).open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import correlate
 from correlate.reporting.basis import Basis
+from tests.campaigns import real_campaign
 
 
 def box(**changes):
@@ -179,8 +180,8 @@ def test_many_sensors_show_the_worst(fitted, report):
     assert len(page.html) < 400_000
 
 
-def test_the_real_chamber_test(shared_data, report):
-    page = report(correlate.fit(correlate.load(shared_data / "cubesat-tvac" / "steady.yaml"), "lsq", jobs=1))
+def test_the_real_chamber_test(shared_data, report, tmp_path):
+    page = report(correlate.fit(real_campaign("cubesat-steady", shared_data, tmp_path), "lsq", jobs=1))
     assert "→ 0.337 K" in page.text
     assert "log.csv from 21.5 to 22.5 h" in page.text
 

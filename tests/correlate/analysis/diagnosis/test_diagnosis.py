@@ -11,6 +11,7 @@ from correlate.analysis.diagnosis.refit import Refitter, Trial
 from correlate.analysis.diagnosis.value_faults import fixed_values
 from correlate.api.diagnose import diagnose
 from correlate.search import cores
+from tests.campaigns import real_text
 
 CASES = {"hot": (50, 2, 1, 6), "cold": (-20, 8, 0, 2), "mid": (10, 0, 6, 1), "idle": (30, 1, 2, 3)}
 CHAIN = """
@@ -208,9 +209,7 @@ def test_one_missing_link_beats_the_faults_that_mimic_it(tmp_path):
 
 @pytest.mark.long
 def test_the_cubesats_leak_to_the_room(shared_data, tmp_path):
-    folder = shared_data / "cubesat-tvac"
-    lines = [line for line in (folder / "steady.yaml").read_text(encoding="utf-8").splitlines() if "room" not in line]
-    text = "\n".join(lines).replace("log.csv", json.dumps(str(folder / "log.csv")))
+    text = "\n".join(line for line in real_text("cubesat-steady", shared_data).splitlines() if "room" not in line)
     (tmp_path / "cubesat.yaml").write_text(text, encoding="utf-8")
     first = diagnosed(correlate.load(tmp_path / "cubesat.yaml"), faults=1).suspects.iloc[0]
     # The figures of the data's README, for the model that has the leak.

@@ -7,6 +7,7 @@ from benchmarks.bands import coupling, load
 from correlate.analysis.prediction import model_error
 from correlate.api.estimator import Estimator
 from correlate.api.predict import predict
+from tests.campaigns import real_campaign
 
 
 @pytest.fixture
@@ -58,8 +59,8 @@ def test_estimates_beat_the_model_and_their_bands_are_honest(kind):
     assert 0.88 <= held <= 0.99
 
 
-def test_real_sensors_that_are_left_out_are_told_better_by_the_others(shared_data):
-    campaign = correlate.load(shared_data / "cubesat-tvac" / "steady.yaml")
+def test_real_sensors_that_are_left_out_are_told_better_by_the_others(shared_data, tmp_path):
+    campaign = real_campaign("cubesat-steady", shared_data, tmp_path)
     prediction = predict(campaign, correlate.fit(campaign, "lsq", jobs=1))
     assert prediction.checks["estimate_rms"].mean() < prediction.checks["model_rms"].mean()
     assert prediction.checks["within"].mean() >= 0.9

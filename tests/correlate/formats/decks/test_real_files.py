@@ -1,6 +1,4 @@
 import re
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ import solver
 from correlate import InputError
 from correlate.campaign.loading import is_campaign
 from correlate.formats.models import read_model
+from tests.campaigns import real_campaign
 
 
 def test_the_disc_follows_esatans_history(shared_data, solved):
@@ -141,11 +140,7 @@ def test_the_remote_unit_meets_all_of_esatans_runs_with_its_constants_left_free(
 @pytest.mark.long
 def test_the_manuals_correlation_of_a_cubesat_in_orbit(shared_data, tmp_path):
     """The measurements are SINDA's own transient, so every factor is truly 1."""
-    folder = shutil.copytree(shared_data / "sinda/cubesat-orbit", tmp_path / "cubesat", copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    page = (Path(__file__).parents[4] / "docs/how-to/vendor-model.md").read_text(encoding="utf-8")
-    (folder / "campaign.yaml").write_text(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1])
-    result = correlate.fit(correlate.load(folder / "campaign.yaml"), method="lsq")
+    result = correlate.fit(real_campaign("sinda-cubesat", shared_data, tmp_path), method="lsq")
     found = result.parameters
     assert found["value"].tolist() == pytest.approx([1] * 6, abs=0.02)
     assert ((found["low"] < 1) & (found["high"] > 1)).all()

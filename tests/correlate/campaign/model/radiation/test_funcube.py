@@ -1,8 +1,4 @@
-"""FUNcube-1 as the cube in docs/reference/parts/orbit.md, beside the one-node reference of the data's README."""
-
-import re
-import shutil
-from pathlib import Path
+"""FUNcube-1 as the cube of configs/real/funcube-orbit.yaml, beside the one-node reference of the data's README."""
 
 import numpy as np
 import pandas as pd
@@ -10,11 +6,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from correlate import fit
-from tests.campaigns import SIGMA, campaign
+from tests.campaigns import SIGMA, real_campaign
 
 pytest.importorskip("sgp4")
 
-MANUAL = Path(__file__).parents[5] / "docs/reference/parts/orbit.md"
 #: The rows after the fitted ones that are not repeats of an earlier row.
 STRETCHES = [(532, 739), (774, 981), (1043, 1146), (1186, 1393)]
 
@@ -36,11 +31,8 @@ def rms(values):
 
 
 def test_the_cube_predicts_later_orbits_better_than_one_node(shared_data, tmp_path):
-    shutil.copytree(shared_data / "funcube-1", tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    text = re.search(r"```yaml\n(title: FUNcube-1.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1]
-    tmp_path.chmod(0o700)
-    result = fit(campaign(tmp_path, text), "lsq", jobs=1)
-    log = pd.read_csv(tmp_path / "telemetry.csv")
+    result = fit(real_campaign("funcube-orbit", shared_data, tmp_path), "lsq", jobs=1)
+    log = pd.read_csv(shared_data / "funcube-1/telemetry.csv")
     stamps = pd.to_datetime(log.iloc[:, 0])
     log["time"] = (stamps - stamps[0]).dt.total_seconds()
     later = result.residuals.query("case == 'later'").set_index("time")["residual"]
