@@ -21,6 +21,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+from scipy.integrate import solve_ivp
 
 import correlate
 from correlate.campaign.schema.campaign import CampaignSection
@@ -33,6 +34,7 @@ PAGES = {
     path.relative_to(ROOT).as_posix(): path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md")))
 }
 TUTORIAL, LIMITS = "docs/tutorials/tutorial.md", "docs/reference/limits.md"
+DECK, LOOP, NOTEBOOK = (f"docs/tutorials/{name}.md" for name in ("vendor-deck", "fluid-loop", "notebook"))
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
@@ -143,7 +145,22 @@ def is_quoted_from(line, printed):
     )
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL])
+def check_quotations(quotations):
+    assert quotations
+    for text, printed in quotations:
+        assert not [line for line in text.splitlines() if line and not is_quoted_from(line, printed)], printed
+
+
+def check_true_values(result, example, page):
+    """The intervals contain the values with which the readings were made, and the page states those values."""
+    fitted = correlate.load_result(result).parameters
+    true = pd.read_csv(ROOT / "testdata" / example / "true-values.csv", index_col="parameter")["value"][fitted.index]
+    assert true.between(fitted["low"], fitted["high"]).all()
+    *others, last = (f"{value:g}" for value in true)
+    assert f"made with {', '.join(others)} and {last}" in " ".join(text_of(page).split())
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page not in (TUTORIAL, DECK, LOOP, NOTEBOOK)])
 def test_the_page_runs(page, tmp_path):
     follow(page, tmp_path)
 
@@ -151,22 +168,48 @@ def test_the_page_runs(page, tmp_path):
 @pytest.mark.long
 def test_the_tutorial_prints_what_it_quotes_and_finds_the_made_up_truth(tmp_path):
     _sketch, *quotations = follow(TUTORIAL, tmp_path)
-    assert quotations
-    for text, printed in quotations:
-        assert not [line for line in text.splitlines() if line and not is_quoted_from(line, printed)], printed
+    check_quotations(quotations)
+    check_true_values(tmp_path / "out" / "second", "chamber", TUTORIAL)
 
-    data, page = ROOT / "testdata" / "chamber", " ".join(text_of(TUTORIAL).split())
-    fitted = correlate.load_result(tmp_path / "out" / "second").parameters
-    true = pd.read_csv(data / "true-values.csv", index_col="parameter")["value"][fitted.index]
-    assert true.between(fitted["low"], fitted["high"]).all()
-    assert "made with {}, {}, {}, {} and {},".format(*true) in page
-
-    flight = pd.read_csv(data / "true-flight.csv")
+    flight = pd.read_csv(ROOT / "testdata" / "chamber" / "true-flight.csv")
     predicted = pd.read_csv(tmp_path / "out" / "flight" / "prediction.csv")
     both = flight.melt("case", var_name="node").merge(predicted)
     assert len(both) == 6
     assert both["temperature"].to_list() == pytest.approx(both["value"].to_list(), abs=0.2)
-    assert "board are {} and {} degC".format(*flight["board"]) in page
+    assert "board are {} and {} degC".format(*flight["board"]) in text_of(TUTORIAL)
+
+
+@pytest.mark.long
+def test_the_tutorial_on_decks_delivers_a_deck_that_meets_the_test(tmp_path):
+    check_quotations(follow(DECK, tmp_path))
+    check_true_values(tmp_path / "out" / "panel", "panel", DECK)
+    delivered = pd.read_csv(tmp_path / "out/delivery/run/temperatures.csv", index_col="node")["temperature"]
+    measured = pd.read_csv(ROOT / "testdata/panel/measured.csv", index_col="case").loc["hot"]
+    assert [delivered[5000], delivered[5001]] == pytest.approx([measured["TC1"], measured["TC2"]], abs=0.4)
+    assert f"reaches {delivered[5000]:.1f} degC. The test measured {measured['TC1']} degC" in text_of(DECK)
+
+
+@pytest.mark.long
+def test_the_tutorial_on_loops_finds_the_truth_and_writes_its_title_block(tmp_path):
+    check_quotations(follow(LOOP, tmp_path))
+    check_true_values(tmp_path / "out" / "loop", "water-loop", LOOP)
+    sheets = pd.read_excel(tmp_path / "out/review/report.xlsx", sheet_name=None, header=None, engine="openpyxl")
+    assert "DS-TN-0042" in next(iter(sheets.values())).to_numpy() and "Heat flows" in sheets
+
+
+@pytest.mark.long
+def test_the_tutorial_in_a_notebook_predicts_the_true_network(tmp_path):
+    def rates(_, state, plate=40):
+        board, radio, frame = state
+        radiated = 0.02 * 5.670374419e-8 * ((radio + 273.15) ** 4 - (plate + 273.15) ** 4)
+        inner, outer = 0.3 * (board - frame), 0.5 * (radio - frame)
+        return (6 - inner) / 120, (4 - outer - radiated) / 200, (inner + outer - 0.8 * (frame - plate)) / 600
+
+    follow(NOTEBOOK, tmp_path)
+    true = solve_ivp(rates, (0, 7200), [20] * 3, rtol=1e-8).y[:2, -1]
+    margins = pd.read_csv(tmp_path / "out/bench/hot/margins.csv", index_col="name").loc[["Board", "Transmitter"]]
+    assert margins["temperature"].to_list() == pytest.approx(true, abs=0.1)
+    assert margins["status"].to_list() == ["within", "at risk"]
 
 
 @pytest.mark.parametrize("page", PAGES)

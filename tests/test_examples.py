@@ -85,14 +85,17 @@ def test_the_hold_down_has_the_shape_of_the_published_case():
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "example", [*GENERATED, "bench", "chamber", pytest.param("loop-heat-pipe", marks=pytest.mark.long)]
+    "example",
+    [*GENERATED, "bench", "chamber", "panel", "water-loop", pytest.param("loop-heat-pipe", marks=pytest.mark.long)],
 )
 def test_the_data_is_what_its_generator_writes(example, tmp_path):
     generator = ROOT / "testdata" / "generators" / f"{example.replace('-', '_')}.py"
     subprocess.run([sys.executable, "-B", generator, tmp_path], check=True)
     shipped = ROOT / "testdata" / example
     assert {path.name for path in (tmp_path / example).iterdir()} == {path.name for path in shipped.iterdir()}
-    for path in shipped.iterdir():
+    for path in shipped.glob("*.d"):
+        assert (tmp_path / example / path.name).read_text(encoding="utf-8") == path.read_text(encoding="utf-8")
+    for path in shipped.glob("*.csv"):
         # On another machine a reading may be rounded the other way.
         rounding = 1e-9 if path.name in ("true-values.csv", "noise-free.csv", "couplings.csv") else 0.011
         fresh = pd.read_csv(tmp_path / example / path.name)

@@ -15,7 +15,7 @@ from correlate.logs.plateaus import drift as slope_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Status:
-    """A running test at `time` seconds from its first row. docs/how-to/live.md lists the data frames' columns."""
+    """A running test at `time` seconds from its first row. docs/reference/commands/follow.md lists its columns."""
 
     time: float
     rows: int

@@ -38,7 +38,7 @@ ON_THE_LIST = 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(Outcome):
-    """The outcome of a diagnosis. docs/how-to/diagnosis.md has the columns of its data frames. Fitness is in K."""
+    """The outcome of a diagnosis. docs/reference/commands/diagnose.md has its columns. Fitness is in K."""
 
     name = "diagnosis"
 

@@ -31,7 +31,7 @@ from correlate.problem.space import Space
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Outcome):
     """`parameters`, `effects` and, from a global method, `indices` are data frames, as are the `choices` and
-    `intervals` of a `design`. docs/how-to/sensitivity.md has their columns."""
+    `intervals` of a `design`. docs/reference/commands/sensitivity.md has their columns."""
 
     name = "sensitivity"
     table_files = ("sensitivity.csv", "effects.csv", "indices.csv", "design.csv")

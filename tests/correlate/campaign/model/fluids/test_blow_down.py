@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import correlate
+from tests.campaigns import real_campaign
 
 pytestmark = pytest.mark.long
 
@@ -96,34 +97,6 @@ def test_filling_one_tank_from_another_conserves_mass_and_energy(look_up):
     assert np.ptp(mass) < 1e-4 * mass[0] and np.ptp(energy) < 1e-4 * energy[0]
 
 
-def nitrogen_vessel(log):
-    tank = {
-        "name": "gas",
-        "volume": "89.21 L",
-        "pressure": "150 bar",
-        "temperature": 288,
-        "wall": "wall",
-        "area": 1.424,
-    }
-    orifice = {"name": "orifice", "from": "gas", "to": "air", "diameter": "6.35 mm", "discharge_coefficient": "cd"}
-    circuit = {"name": "vessel", "fluid": "Nitrogen", "junctions": {"air": {"pressure": "1.013 bar"}}}
-    circuit |= {"tanks": [tank | {"scale_heat_transfer": "scale_h"}], "orifices": [orifice]}
-    sensors = {name: {"nodes": name.split("_")[0], "sigma": sigma} for name, sigma in SIGMAS.items()}
-    return correlate.Campaign.from_dict(
-        {
-            "temperature_unit": "K",
-            "parameters": {"cd": {"value": 0.8, "min": 0.5, "max": 1}, "scale_h": {"value": 1, "min": 0.3, "max": 3}},
-            "model": {"nodes": [{"name": "wall", "capacity": 155_100, "initial": 288}], "circuits": [circuit]},
-            "sensors": sensors | {"pressure": {"value": "state(gas.pressure)", "unit": "bar", "sigma": 1}},
-            "cases": {"test": {"kind": "transient", "log": str(log)}},
-        }
-    )
-
-
-#: The gas is stratified, and the wall is warmer outside, so each sensor is this far from a mean.
-SIGMAS = {"gas_high": 10, "gas_low": 10, "wall_inner": 2, "wall_outer": 2}
-
-
 def deviations(campaign, measured):
     """Return the most by which the gas leaves the band between its sensors, and the pressure's errors in bar."""
     solution = correlate.solve(campaign)
@@ -133,14 +106,14 @@ def deviations(campaign, measured):
     return np.maximum(gas["temperature"] - high, low - gas["temperature"]).max(), errors
 
 
-def test_the_real_nitrogen_blow_down(shared_data):
+def test_the_real_nitrogen_blow_down(shared_data, tmp_path):
     log = shared_data / "blow-down" / "nitrogen.csv"
     table = pd.read_csv(log)
     table["time (s)"] -= table["time (s)"].min()
     measured = {
         name: (rows["time (s)"].to_numpy(), rows["value"].to_numpy()) for name, rows in table.groupby("channel")
     }
-    outside, errors = deviations(campaign := nitrogen_vessel(log), measured)
+    outside, errors = deviations(campaign := real_campaign("blow-down", shared_data, tmp_path), measured)
     result = correlate.fit(campaign, method="lsq", jobs=1)
     fitted_outside, fitted = deviations(result.calibrated, measured)
     assert outside < 5 and np.abs(errors).max() < 5
