@@ -1,5 +1,6 @@
 """Unicode normalisation of names, so that an accent matches whether it is part of its letter or follows it."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 from unicodedata import normalize
@@ -7,6 +8,11 @@ from unicodedata import normalize
 
 def composed(name: str) -> str:
     return name if name.isascii() else normalize("NFC", name)
+
+
+def repeated(names: Iterable[str]) -> str:
+    """Return the name that occurs most often, in any of its forms."""
+    return Counter(map(composed, names)).most_common(1)[0][0]
 
 
 class _EitherWay(dict[str, int]):

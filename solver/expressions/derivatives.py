@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from solver.expressions.functions import greater, where
+from solver.expressions.functions import greater, log, where
 from solver.expressions.operators import Op
 from solver.expressions.tree import ONE, ZERO, Expr, apply, interpolate, lookup, mask, walk
 
@@ -20,7 +20,7 @@ _PARTIALS: dict[Op, Callable[..., tuple[Expr, ...]]] = {
     Op.SUBTRACT: lambda f, a, b: (ONE, -ONE),
     Op.MULTIPLY: lambda f, a, b: (b, a),
     Op.DIVIDE: lambda f, a, b: (1 / b, -f / b),
-    Op.POWER: lambda f, a, b: (b * a ** (b - 1), where(f, f * apply(Op.LOG, a), 0)),
+    Op.POWER: lambda f, a, b: (b * a ** (b - 1), where(f, f * log(a), 0)),
     Op.GREATER: lambda f, a, b: (ZERO, ZERO),
     Op.FLOOR: lambda f, a: (ZERO,),
     Op.EXP: lambda f, a: (f,),

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.expressions.curve import Curve
 from solver.expressions.operators import Op
-from solver.expressions.tree import Expr, apply, balanced, lookup, total
+from solver.expressions.tree import Expr, apply, balanced, lookup, number, total
 from solver.spelling import composed
 
 
@@ -21,8 +21,33 @@ def where(condition: Expr, if_true: Expr | float, if_false: Expr | float) -> Exp
     return apply(Op.WHERE, condition, if_true, if_false)
 
 
+def minimum(*operands: Expr | float) -> Expr:
+    return balanced(partial(apply, Op.MIN), [*map(number, operands)])
+
+
+def maximum(*operands: Expr | float) -> Expr:
+    return balanced(partial(apply, Op.MAX), [*map(number, operands)])
+
+
 def clip(x: Expr, low: Expr | float, high: Expr | float) -> Expr:
-    return apply(Op.MIN, apply(Op.MAX, x, low), high)
+    return minimum(maximum(x, low), high)
+
+
+def absolute(x: Expr) -> Expr:
+    return maximum(x, -x)
+
+
+def magnitude(x: Expr, small: Expr | float) -> Expr:
+    """Return sqrt(x^2 + small^2), which is |x| with its corner rounded."""
+    return (x * x + small * small) ** 0.5
+
+
+def exp(x: Expr) -> Expr:
+    return apply(Op.EXP, x)
+
+
+def log(x: Expr | float) -> Expr:
+    return apply(Op.LOG, x)
 
 
 def lag(x: Expr, time_constant: Expr) -> Expr:
@@ -67,11 +92,11 @@ COMPARISONS: dict[str, Callable[[Expr, Expr], Expr]] = {
 
 #: name: (number of arguments, or None for two or more; the expression)
 BUILT_IN: dict[str, tuple[int | None, Callable[..., Expr]]] = {
-    "abs": (1, lambda x: apply(Op.MAX, x, -x)),
+    "abs": (1, absolute),
     "sqrt": (1, lambda x: x**0.5),
-    "exp": (1, partial(apply, Op.EXP)),
-    "log": (1, partial(apply, Op.LOG)),
-    "log10": (1, lambda x: apply(Op.LOG, x) / math.log(10)),
+    "exp": (1, exp),
+    "log": (1, log),
+    "log10": (1, lambda x: log(x) / math.log(10)),
     "sin": (1, partial(apply, Op.SIN)),
     "cos": (1, partial(apply, Op.COS)),
     "tan": (1, lambda x: apply(Op.SIN, x) / apply(Op.COS, x)),
@@ -83,8 +108,8 @@ BUILT_IN: dict[str, tuple[int | None, Callable[..., Expr]]] = {
     "radians": (1, lambda x: x * (math.pi / 180)),
     "floor": (1, partial(apply, Op.FLOOR)),
     "mod": (2, lambda x, period: x - period * apply(Op.FLOOR, x / period)),
-    "min": (None, lambda *args: balanced(partial(apply, Op.MIN), args)),
-    "max": (None, lambda *args: balanced(partial(apply, Op.MAX), args)),
+    "min": (None, minimum),
+    "max": (None, maximum),
     "clip": (3, clip),
     "where": (3, where),
 }

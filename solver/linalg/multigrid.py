@@ -3,7 +3,6 @@
 pyamg makes the hierarchy by smoothed aggregation. The cycle is ours, since it takes many columns at once.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 
@@ -12,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from solver.arrays import Bools, Floats
-from solver.linalg.factors import Factors
+from solver.linalg.factors import Sparse
 
 #: Factorising costs about the cube of the widest cut through the graph. Beyond this many nodes, multigrid wins.
 WIDE_CUT = 800
@@ -69,7 +68,7 @@ class Level:
 class Multigrid:
     """One V-cycle as an approximate inverse. Boundaries, and rows that are no heat balance, are kept out of it."""
 
-    def __init__(self, matrix: sparse.csr_array, direct: Callable[[sparse.sparray], Factors]) -> None:
+    def __init__(self, matrix: sparse.csr_array) -> None:
         from pyamg import smoothed_aggregation_solver
 
         diagonal = matrix.diagonal()
@@ -91,7 +90,7 @@ class Multigrid:
         )
         self._levels = [_level(sparse.csr_array(level.A), sparse.csr_array(level.P)) for level in hierarchy.levels[:-1]]
         coarsest = sparse.csc_array(hierarchy.levels[-1].A)
-        self._coarse = direct(-coarsest - sparse.diags_array(1.0 * (coarsest.diagonal() == 0)))
+        self._coarse = Sparse(-coarsest - sparse.diags_array(1.0 * (coarsest.diagonal() == 0)))
 
     @property
     def unstable(self) -> bool:

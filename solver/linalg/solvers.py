@@ -6,21 +6,16 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats
 from solver.caching import cached_property
-from solver.errors import ConvergenceError
-from solver.linalg.factors import Factors
+from solver.linalg.factors import DENSE_NODES, Dense, Factors, Sparse
 from solver.linalg.iterative import TOLERANCE, block_gcr, product
 from solver.linalg.multigrid import Multigrid, lone_rows, suits_multigrid
 from solver.network.balance import Jacobian
 
 Solve: TypeAlias = Callable[[Floats], Floats]
 
-DENSE_NODES = 200
 #: With more radiative entries than this in a row, sparse factors fill in. Dense ones then serve up to FULL_NODES.
 CROWDED_ROW = 4
 FULL_NODES = 600
@@ -28,8 +23,6 @@ FULL_NODES = 600
 MAX_EXCHANGES = 3000
 #: Where iteration fails, dense factors are the last resort up to this size, and sparse ones beyond.
 LAST_DENSE_NODES = 8000
-#: Beyond this many multiplications, a compiled loop substitutes many columns quicker than SuperLU does.
-MANY_PRODUCTS = 20_000_000
 
 
 def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
@@ -42,84 +35,27 @@ def factorise(jacobian: Jacobian, nearby: Factors | None = None) -> Factors:
     if isinstance(nearby, Iterative):
         return Iterative(jacobian, conduction, nearby.preconditioner)
     if nearby is None and suits_multigrid(conduction):
-        return Iterative(jacobian, conduction, Multigrid(conduction, Sparse))
+        return Iterative(jacobian, conduction, Multigrid(conduction))
     if crowded:
         return Iterative(jacobian, conduction, Sparse(conduction))
     return Sparse(conduction + jacobian.exchange() @ sparse.diags_array(jacobian.emission))
 
 
 def _is_crowded(jacobian: Jacobian) -> bool:
-    """Say whether radiation would fill in the factors. That to a boundary, whose row is empty, adds no fill."""
+    """Say whether radiation would fill in the factors. That to a boundary or along a stack of foils adds no fill."""
     stencil, most = jacobian.stencil, min(CROWDED_ROW * jacobian.size, MAX_EXCHANGES)
     if jacobian.radiation.size <= most or jacobian.radiation.size > CROWDED_ROW * jacobian.size:
         return jacobian.radiation.size > most
-    return bool(np.count_nonzero(np.diff(stencil.starts)[stencil.columns]) > most)
+    filling = np.diff(stencil.starts)[stencil.columns] > 0
+    if np.count_nonzero(filling) > most:
+        filling &= np.diff(jacobian.whole().indptr)[stencil.rows] > 3
+    return bool(np.count_nonzero(filling) > most)
 
 
 def entries_of(factors: Factors) -> float:
     """Count the entries in sparse factors of the conductive part. The count is infinite under multigrid."""
     sparse_part = factors.preconditioner if isinstance(factors, Iterative) else factors
     return sparse_part.entries if isinstance(sparse_part, Sparse) else np.inf if sparse_part is not factors else 0
-
-
-class Dense:
-    def __init__(self, matrix: Floats) -> None:
-        self._factors, self._pivots, zero_pivot = lapack.dgetrf(matrix, overwrite_a=True)
-        if zero_pivot:
-            raise ConvergenceError("the Jacobian is singular")
-
-    @property
-    def unstable(self) -> bool:
-        swaps = np.count_nonzero(self._pivots != np.arange(self._pivots.size))
-        return bool((swaps + np.count_nonzero(self._factors.diagonal() > 0)) % 2)
-
-    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
-        x: Floats = lapack.dgetrs(self._factors, self._pivots, b, int(transposed))[0] if b.size else b
-        return x
-
-
-class Sparse:
-    def __init__(self, matrix: sparse.sparray) -> None:
-        # The pattern is symmetric and the diagonal dominant, so the order of A + A' rarely needs pivoting.
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
-        try:
-            self._factors = splu(sparse.csc_array(matrix), **options)
-        except RuntimeError:
-            raise ConvergenceError("the Jacobian is singular") from None
-        self.entries: int = self._factors.nnz
-
-    @property
-    def unstable(self) -> bool:
-        factors, size = self._factors, self._factors.shape[0]
-        shuffle = sparse.csr_array((np.ones(size), (factors.perm_r, factors.perm_c)), (size, size))
-        swaps = size - connected_components(shuffle, directed=False)[0]
-        return bool((swaps + np.count_nonzero(factors.U.diagonal() > 0)) % 2)
-
-    def solve(self, b: Floats, tolerance: float = TOLERANCE, transposed: bool = False) -> Floats:
-        if not transposed and b.ndim == 2 and b.shape[1] >= 8 and self._factors.nnz * b.shape[1] > MANY_PRODUCTS:
-            return self._solve_columns(b)
-        x: Floats = self._factors.solve(b, "T" if transposed else "N") if b.size else b
-        return x
-
-    @cached_property
-    def _triangles(self) -> tuple[sparse.csc_array, sparse.csc_array, Floats]:
-        """Return L and U without their unit diagonals, and the pivots."""
-        upper = self._factors.U
-        pivots = upper.diagonal()
-        upper.data /= np.repeat(pivots, np.diff(upper.indptr))
-        return sparse.tril(self._factors.L, -1, "csc"), sparse.triu(upper, 1, "csc"), pivots
-
-    def _solve_columns(self, b: Floats) -> Floats:
-        """Solve for all columns in one pass through the factors, where SuperLU makes a pass for each."""
-        from solver.kernels.large import solve_triangular  # loads LLVM
-
-        lower, upper, pivots = self._triangles
-        x = np.empty(b.shape)
-        x[self._factors.perm_r] = b
-        solve_triangular(len(x), len(x.T), lower.indptr, lower.indices, lower.data, False, x)
-        solve_triangular(len(x), len(x.T), upper.indptr, upper.indices, upper.data, True, x)
-        x /= pivots[:, None]
-        return np.asarray(x[self._factors.perm_c])
 
 
 class Iterative:

@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from solver.arrays import Bools, Floats, Ints
+from solver.linalg.factors import symmetric_lu
 from solver.mapping.structure import Structure, components, edges, marked, spokes
 from solver.physics.fem.elements import ELEMENTS
 from solver.physics.fem.integrals import stiffness
@@ -92,7 +92,7 @@ class ConductiveField:
         stiff = scale @ conduction @ scale + _SHIFT * sparse.eye_array(diagonal.size)
         self._system = sparse.block_array([[stiff, rows.T], [rows, slack]], format="csr")
         giving = self._system + sparse.diags_array(np.r_[np.full(diagonal.size, 10 * _SHIFT), -_GIVE * squares])
-        self._factors = splu(giving.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        self._factors = symmetric_lu(giving)
 
     def __call__(self, means: Floats, bounded: bool = False) -> Floats:
         """Return the field, `grids` by times, for means that are regions by times.
@@ -181,8 +181,8 @@ class Diffusion:
         self._basis = lattice_basis(points[unknown], inner, np.zeros(self.grids.size, bool), LATTICE_CELLS)
         self._pull = -(self._basis.T @ rows[:, self._rim])
         matrix = self._basis.T @ rows[:, self.grids] @ self._basis
-        matrix = sparse.csc_array(matrix + _SHIFT * sparse.diags_array(matrix.diagonal()))
-        self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        matrix = matrix + _SHIFT * sparse.diags_array(matrix.diagonal())
+        self._factors = symmetric_lu(matrix)
 
     def __call__(self, field: Floats) -> Floats:
         rim = field[self._rim]

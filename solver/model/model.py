@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +18,7 @@ from solver.model.columns import Couplings, Loads, Nodes, texts
 from solver.model.parts import COUPLING_KINDS, RADIATIVE, Coupling, Heater, Load, Node
 from solver.model.states import State, ValidRange, mapped
 from solver.model.values import Values
-from solver.spelling import composed, positions_of
+from solver.spelling import composed, positions_of, repeated
 
 Part = Node | Coupling | Load | Heater | State | ValidRange
 
@@ -79,8 +78,8 @@ class Model:
         """Map each node's name to its position."""
         index = positions_of(self.nodes.name)
         if len(index) < len(self.nodes):
-            repeated = Counter(map(composed, self.nodes.name)).most_common(1)[0][0]
-            raise ModelError(f"there are two nodes called '{repeated}'", [repeated])
+            name = repeated(self.nodes.name)
+            raise ModelError(f"there are two nodes called '{name}'", [name])
         return index
 
     @cached_property

@@ -1,6 +1,5 @@
 """States, heater duties, heat flows, lags and integrals as extra nodes, so that the solvers know of nodes alone."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -16,7 +15,7 @@ from solver.model.parts import ADVECTIVE, RADIATIVE, Heater, Load, Node
 from solver.model.selection import joining, select_nodes
 from solver.network.radiosity import reflected_flow
 from solver.network.states import SPAN, saturations, with_state_nodes
-from solver.spelling import composed
+from solver.spelling import composed, repeated
 
 _HIDDEN_STATES = mask(Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL)
 
@@ -32,8 +31,7 @@ def add_auxiliary_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> 
     model, outputs = with_state_nodes(model, outputs, steady)
     heaters = {composed(heater.name): heater for heater in model.heaters}
     if len(heaters) < len(model.heaters):
-        repeated = Counter(heater.name for heater in model.heaters).most_common(1)[0][0]
-        raise ModelError(f"there are two heaters called '{repeated}'")
+        raise ModelError(f"there are two heaters called '{repeated(heater.name for heater in model.heaters)}'")
     loads = [
         Load(node, parse(heater.power) * duty(heater.name) / len(heater.nodes), label=heater.name)
         for heater in model.heaters

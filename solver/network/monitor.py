@@ -1,6 +1,6 @@
 """Reading a solution's states, and checking it against the ranges within which the model holds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from solver.arrays import Bools, Floats, Ints
 from solver.caching import cached_property
 from solver.errors import ConvergenceError
 from solver.expressions.operators import Op
-from solver.expressions.tree import STATEFUL, mask, number, walk
+from solver.expressions.tree import STATEFUL, Expr, mask, number, walk
 from solver.model.model import Model
 from solver.model.states import ValidRange
 from solver.network.readout import Readout
@@ -87,11 +87,19 @@ class Monitor:
         self.has_limits = any(state.lower is not None or state.upper is not None for state in self._unknown)
         self.may_refuse = any(valid.refuse for valid in model.ranges)
 
+    def _readout(self, expressions: Iterable[Expr]) -> Readout:
+        return Readout(list(expressions), self._parameters, self._model.index, values_only=True)
+
     @cached_property
     def states(self) -> Readout:
-        return Readout(
-            [reading(state) for state in self._model.states], self._parameters, self._model.index, values_only=True
-        )
+        return self._readout(map(reading, self._model.states))
+
+    def state_values(
+        self, parameters: Floats, temperatures: Callable[[Ints], Floats], times: Floats | float = 0.0
+    ) -> dict[str, Floats]:
+        """Return each state by time, in its own unit. `temperatures` gives those of some nodes, as times by nodes."""
+        rows = self.states.values(parameters[:, None], temperatures(self.states.nodes).T, times)
+        return {state.name: row for state, row in zip(self._model.states, rows, strict=True)}
 
     @cached_property
     def required(self) -> Ranges:
@@ -108,15 +116,12 @@ class Monitor:
 
     @cached_property
     def _guesses(self) -> Readout:
-        return Readout(
-            [first_guess(state) for state in self._unknown], self._parameters, self._model.index, values_only=True
-        )
+        return self._readout(map(first_guess, self._unknown))
 
     @cached_property
     def _limits(self) -> Readout:
         ends = (("lower", -np.inf), ("upper", np.inf))
-        limits = [scaled(state, key) or number(absent) for key, absent in ends for state in self._unknown]
-        return Readout(limits, self._parameters, self._model.index, values_only=True)
+        return self._readout(scaled(state, key) or number(absent) for key, absent in ends for state in self._unknown)
 
     def guess(self, parameters: Floats, temperatures: Floats) -> None:
         """Overwrite the states' nodes with their first guesses, which may read each other and the temperatures."""

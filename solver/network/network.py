@@ -1,6 +1,5 @@
 """Compiling a model for steady state."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -16,12 +15,11 @@ from solver.model.parts import Quantity
 from solver.network.auxiliary import add_auxiliary_nodes
 from solver.network.links import feedback, link
 from solver.network.local import localise
-from solver.network.long_tape import LongTape
 from solver.network.monitor import Monitor
-from solver.network.readout import Readout
+from solver.network.readout import LongTape, Readout
 from solver.network.runs import Runs
-from solver.network.structure import refuse_undetermined, with_integrals_held
-from solver.spelling import composed
+from solver.network.states import determined
+from solver.spelling import composed, repeated
 
 
 def parameter_names(parameters: Sequence[str]) -> tuple[str, ...]:
@@ -29,7 +27,7 @@ def parameter_names(parameters: Sequence[str]) -> tuple[str, ...]:
         raise ModelError(f"the parameters are a list: write [{parameters!r}]")
     names = tuple(map(composed, parameters))
     if len(set(names)) < len(names):
-        raise ModelError(f"the parameter '{Counter(names).most_common(1)[0][0]}' is listed twice")
+        raise ModelError(f"the parameter '{repeated(names)}' is listed twice")
     return names
 
 
@@ -87,7 +85,7 @@ class Network:
         outputs: Sequence[Expr] = (),
         anchor: str = "a boundary",
     ) -> None:
-        model = with_integrals_held(model)
+        model = determined(model)
         self.model, self.anchor = model, anchor
         self.parameters = tuple(parameters)
         self.size = len(model.nodes)
@@ -97,7 +95,6 @@ class Network:
         self.held: Bools = model.nodes.boundary.given
         self.connected: set[bytes] = set()
         self.monitor = Monitor(model, parameters)
-        refuse_undetermined(model, steady=True)
 
     @property
     def depends_on_temperature(self) -> bool:

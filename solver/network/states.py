@@ -4,20 +4,27 @@ The node of a state s has the "temperature" x = 100 s / scale. A rate is the loa
 a balance is the load of a node without capacity.
 """
 
-from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from solver.arrays import Ints
 from solver.errors import ModelError
 from solver.expressions.derivatives import gradients
-from solver.expressions.functions import greater, where
+from solver.expressions.functions import absolute, greater, maximum, minimum, where
 from solver.expressions.functions import state as read
 from solver.expressions.operators import Op
-from solver.expressions.tree import STATEFUL, TIMED, ZERO, Expr, apply, mask, names, number, rewrite, temperature, total
+from solver.expressions.tree import STATEFUL, TIMED, ZERO, Expr, mask, names, number, rewrite, temperature, total, walk
 from solver.model.model import Model
 from solver.model.parts import Node
 from solver.model.states import State, ValidRange
-from solver.spelling import composed
+from solver.model.values import Values
+from solver.network.links import link
+from solver.spelling import composed, repeated
 
 #: A state's scale counts as so many kelvin.
 SPAN = 100.0
@@ -36,6 +43,10 @@ def scaled(state: State, key: str) -> Expr | None:
     return None if (term := state.terms.get(key)) is None else term * (SPAN / state.size)
 
 
+def _limits(state: State) -> list[Expr]:
+    return [limit for key in ("lower", "upper") if (limit := scaled(state, key))]
+
+
 def reading(state: State) -> Expr:
     """Return the state's value in its own unit, in a model whose states have become nodes."""
     return state.terms.get("value") or temperature(node_of(state)) * (state.size / SPAN)
@@ -49,8 +60,8 @@ def first_guess(state: State) -> Expr:
 
 def within(x: Expr, low: Expr | None, high: Expr | None) -> Expr:
     """Clip x. Exactly at a limit, the derivatives are those of x."""
-    x = x if low is None else apply(Op.MAX, low, x)
-    return x if high is None else apply(Op.MIN, high, x)
+    x = x if low is None else maximum(low, x)
+    return x if high is None else minimum(high, x)
 
 
 def with_state_nodes(model: Model, outputs: Sequence[Expr], steady: bool) -> tuple[Model, list[Expr]]:
@@ -76,9 +87,7 @@ def _meanings(states: Sequence[State], steady: bool) -> dict[Expr, Expr]:
     """Return what each `state(name)` stands for. A trial step in time may pass a limit, so there it is clipped."""
     by_name = {composed(state.name): state for state in states}
     if len(by_name) < len(states):
-        raise ModelError(
-            f"there are two states called '{Counter(composed(s.name) for s in states).most_common(1)[0][0]}'"
-        )
+        raise ModelError(f"there are two states called '{repeated(state.name for state in states)}'")
     written = {}
     for name, state in by_name.items():
         is_free = steady and state.value is None
@@ -114,7 +123,7 @@ def _node(state: State, steady: bool) -> Node:
 
 def sign_check(state: State) -> ValidRange | None:
     """Return the check that a balance is not on a limit merely because it rises with its state."""
-    x, limits = temperature(node_of(state)), [limit for key in ("lower", "upper") if (limit := scaled(state, key))]
+    x, limits = temperature(node_of(state)), _limits(state)
     if state.balance is None or not limits:
         return None
     slope = gradients([state.terms["balance"]])[0].get(x, ZERO) * (SPAN / state.size)
@@ -128,7 +137,7 @@ def _limited_rate(rate: Expr, x: Expr, low: Expr | None, high: Expr | None) -> E
     pushes = [(x - high, rate)] if high else []
     pushes += [(low - x, -rate)] if low else []
     for beyond, outwards in pushes:
-        rate = where(Expr(Op.LATCH, (apply(Op.MIN, beyond, outwards), -outwards), False), 0.0, rate)
+        rate = where(Expr(Op.LATCH, (minimum(beyond, outwards), -outwards), False), 0.0, rate)
     return rate
 
 
@@ -148,15 +157,90 @@ def _limited_balance(balance: Expr, x: Expr, low: Expr | None, high: Expr | None
 
 def _steepness(balance: Expr, x: Expr) -> Expr:
     slope = gradients([balance])[0].get(x, ZERO)
-    size = apply(Op.MAX, slope, -slope)
+    size = absolute(slope)
     return where(size, size, 1.0)
 
 
 def saturations(state: State) -> list[Expr]:
     """Return for each limit of an unknown by how far, in the unit of its node, it would lie above that if it could."""
-    x, limits = temperature(node_of(state)), [limit for key in ("lower", "upper") if (limit := scaled(state, key))]
+    x, limits = temperature(node_of(state)), _limits(state)
     if state.value is not None or not limits:
         return []
     balance = state.terms.get("balance")
     unlimited = x + balance / _steepness(balance, x) if balance else x
     return [unlimited - limit for limit in limits]
+
+
+def incidence(model: Model) -> sparse.csr_array:
+    """Return the pattern of dF/dT for a model whose states have become nodes."""
+    links, n = link(model, steady=True), len(model.nodes)
+    reads: dict[Expr, frozenset[int]] = {}
+    for part in walk(links.value.terms, mask(Op.TEMPERATURE)):
+        own = [model.index[part.payload]] if part.op is Op.TEMPERATURE and part.payload in model.index else []
+        reads[part] = frozenset(own).union(*(reads.get(argument, ()) for argument in part.args))
+    pairs = [(k, node) for k, term in enumerate(links.value.terms) for node in reads.get(term, ())]
+    term, node = np.array(pairs, np.intp).reshape(-1, 2).T
+    by_term = _pattern(term, node, (len(links.value.terms), n))
+    rows = np.concatenate([links.gain, links.loss])
+    pattern = _pattern(rows, np.tile(links.value.term, 2), (n + 1, by_term.shape[0])) @ by_term
+    for end in (np.tile(links.high, 2), np.tile(links.low, 2)):
+        pattern += _pattern(rows[end < 2 * n], end[end < 2 * n] % n, (n + 1, n))
+    return sparse.csr_array(pattern[:n])
+
+
+def _pattern(rows: Ints, columns: Ints, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(rows.size), (rows, columns)), shape)
+
+
+def with_held(model: Model, states: list[State], key: str) -> Model:
+    """Hold the nodes of these states at their expression `key`, or else at 0."""
+    values = Values.of(scaled(state, key) or ZERO for state in states)
+    boundary = model.nodes.boundary.replaced(model.positions(map(node_of, states)), values)
+    return replace(model, nodes=replace(model.nodes, boundary=boundary)) if states else model
+
+
+def determined(model: Model) -> Model:
+    """Return a steady model in which every state has a solution, or refuse it.
+
+    A rate that nothing feeds back to is held at its start, since no value of it would make the rate zero.
+    """
+    if all(state.value is not None for state in model.states):
+        return model
+    pattern = incidence(model)
+    component = connected_components(pattern, connection="strong")[1]
+    is_in_loop = (np.bincount(component)[component] > 1) | (pattern.diagonal() != 0)
+    integrals = [s for s in model.states if s.rate is not None and not is_in_loop[model.index[node_of(s)]]]
+    model = with_held(model, integrals, "initial")
+    refuse_undetermined(model, steady=True, pattern=None if integrals else pattern)
+    return model
+
+
+def refuse_undetermined(model: Model, steady: bool, pattern: sparse.csr_array | None = None) -> None:
+    """Refuse balances that cannot determine their states: in a transient, those of a system whose index is above 1."""
+    balances = {model.index[node_of(state)]: state.name for state in model.states if state.balance is not None}
+    if not balances:
+        return
+    nodes, pattern = model.nodes, incidence(model) if pattern is None else pattern
+    algebraic = np.flatnonzero(steady | nodes.boundary.given | (nodes.capacity.scale == 0))
+    is_balance = np.isin(np.arange(len(nodes)), list(balances))
+    # Other faults have messages of their own.
+    excused = ~is_balance & (nodes.capacity.scale == 0) & ~nodes.auxiliary
+    block = (pattern + sparse.diags_array(1.0 * excused))[algebraic]
+    if (maximum_bipartite_matching(sparse.csr_array(block[:, algebraic])) < 0).any():
+        own = pattern.diagonal() != 0
+        lacking = [name for node, name in balances.items() if not own[node]] or list(balances.values())
+        through = "other states or temperatures" if steady else "other balances or nodes without capacity"
+        raise ModelError(
+            f"the balances do not determine every state; see {', '.join(lacking[:5])}. A balance must depend on "
+            f"its own state, directly or through {through}"
+        )
+    if not steady:
+        _refuse_exchanged(pattern, balances, algebraic)
+
+
+def _refuse_exchanged(pattern: sparse.csr_array, balances: dict[int, str], algebraic: Ints) -> None:
+    """Refuse balances that are written under each other's states, which the time loop's factors cannot pivot for."""
+    pivots = pattern[:, algebraic[pattern.diagonal()[algebraic] != 0]].sum(axis=1)
+    for node, name in balances.items():
+        if not pivots[node]:
+            raise ModelError(f"the balance of the state '{name}' does not contain it; write it under one that it has")

@@ -16,6 +16,7 @@ from solver.model.parts import ADVECTIVE, RADIATIVE
 from solver.model.values import Values
 from solver.network.network import Network
 from solver.physics.fem.conditions import reaction_heat
+from solver.quadrature import trapezoid_shares
 from solver.reduction.condensation import is_linear
 from solver.reduction.fields import laplacian
 from solver.reduction.response import LoadCase, Response, respond
@@ -136,8 +137,7 @@ class Target:
         taken = values if like is None else like
         if not self.cycling:
             return taken
-        spans = np.diff(np.r_[self.times[0], (self.times[1:] + self.times[:-1]) / 2, self.times[-1]])
-        rows, each = np.stack([np.tensordot(spans / spans.sum(), taken, 1)] * 3), np.arange(len(self.nodes))
+        rows, each = np.stack([np.tensordot(trapezoid_shares(self.times), taken, 1)] * 3), np.arange(len(self.nodes))
         for row, pick in zip(rows[1:], (np.argmin, np.argmax), strict=True):
             row[each] = taken[pick(values[:, each], axis=0), each]
         return rows

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats, Ints
 from solver.errors import ModelError
+from solver.linalg.factors import symmetric_lu
 
 #: The rows of the means are scaled to this share of the conductances, so that pivots stay on the diagonal.
 _ROW_SCALE = 1e-3
@@ -33,13 +33,8 @@ def group_means(group: Ints, weights: Floats) -> sparse.csr_array:
     return sparse.csr_array((given / np.bincount(own, given)[own], (own, members)), (group.max() + 1, group.size))
 
 
-def minimum_energy_fields(
-    conduction: sparse.csr_array, group: Ints, weights: Floats, sinks: Floats | None = None
-) -> Floats:
-    """Return P, nodes by groups, such that T = P u has the least T' K T of all fields whose group means are u.
-
-    It is the steady field under loads that are spread over each group like its weights. Each row of P sums to 1.
-    Where conduction does not join the parts of a group, each part has the group's mean.
+class ConstrainedConduction:
+    """Steady conduction in which every group's mean is held.
 
     Args:
         conduction: The symmetric matrix K in W/K, whose rows sum to zero.
@@ -47,23 +42,22 @@ def minimum_energy_fields(
         weights: Each node's weight in the mean of its group, such as its capacity.
         sinks: For each node a conductance d in W/K to its group's mean, which adds d (T - u)^2 to the energy. It
             stands for the other paths, such as radiation, that keep a weakly joined node from straying.
-
-    >>> chain = laplacian(np.array([0, 1]), np.array([1, 2]), np.array([1.0, 3.0]), 3)
-    >>> minimum_energy_fields(chain, np.array([0, -1, 1]), np.ones(3)).round(3).tolist()
-    [[1.0, 0.0], [0.25, 0.75], [0.0, 1.0]]
     """
-    return ConstrainedConduction(conduction, group, weights, sinks).fields()
-
-
-class ConstrainedConduction:
-    """Steady conduction in which every group's mean is held. The arguments are those of `minimum_energy_fields`."""
 
     def __init__(self, conduction: sparse.csr_array, group: Ints, weights: Floats, sinks: Floats | None = None) -> None:
         self._conduction, self._group, self._weights = conduction, group, weights
         self._sinks = np.zeros(group.size) if sinks is None else np.where(group >= 0, sinks, 0)
 
     def fields(self) -> Floats:
-        """Return P: the field that is uniform in each group, and the response to the heat that this leaves over."""
+        """Return P, nodes by groups, such that T = P u has the least T' K T of all fields whose group means are u.
+
+        It is the steady field under loads that are spread over each group like its weights. Each row of P sums to 1.
+        Where conduction does not join the parts of a group, each part has the group's mean.
+
+        >>> chain = laplacian(np.array([0, 1]), np.array([1, 2]), np.array([1.0, 3.0]), 3)
+        >>> ConstrainedConduction(chain, np.array([0, -1, 1]), np.ones(3)).fields().round(3).tolist()
+        [[1.0, 0.0], [0.25, 0.75], [0.0, 1.0]]
+        """
         members = np.flatnonzero(self._group >= 0)
         uniform = np.zeros((self._group.size, self._group.max() + 1))
         uniform[members, self._group[members]] = 1
@@ -81,7 +75,7 @@ class ConstrainedConduction:
         means = group_means(part, self._weights)[np.flatnonzero(sizes > 1)][:, unknown] @ scale
         means = sparse.diags_array(_ROW_SCALE / means.sum(axis=1)) @ means
         system = sparse.block_array([[scale @ stiffness @ scale, means.T], [means, None]], format="csc")
-        factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        factors = symmetric_lu(system, 0.01)
         right = np.zeros((system.shape[0], loads.shape[1]), order="F")
         right[: unknown.size] = scale @ loads[unknown]
         found[unknown] = scale @ factors.solve(right)[: unknown.size]

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from solver.arrays import Floats, Ints
+from solver.linalg.factors import symmetric_lu
 from solver.reduction.condensation import is_linear
 from solver.reduction.response import Response
 
@@ -104,9 +104,9 @@ def _probed(conduction: sparse.csr_array, sinks: Floats, share: float) -> Floats
     """Return the temperatures when each node is tied weakly to a random one, which conduction smooths over a group."""
     degree = conduction.sum(axis=1)
     ties = np.maximum(sinks + share / 4 * degree, 1e-300)
-    matrix = sparse.csc_array(sparse.diags_array(degree + ties) - conduction)
+    matrix = sparse.diags_array(degree + ties) - conduction
     noise = np.random.default_rng(0).standard_normal((ties.size, PROBES))
-    factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    factors = symmetric_lu(matrix)
     return np.asarray(factors.solve(ties[:, None] * noise))
 
 

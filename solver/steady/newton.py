@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import ConvergenceError
-from solver.linalg.factors import Factors
+from solver.linalg.factors import Factors, direct
 from solver.linalg.solvers import Solve, factorise
 from solver.network.balance import Balance
 from solver.network.network import Network
@@ -70,8 +70,10 @@ def _is_unstable(balance: Balance, factors: Factors) -> bool:
     """Judge by the sign of det(-J) / det(-J_aa), in which the arbitrary signs of the states' balances cancel."""
     if not (block := balance.network.algebraic).size:
         return factors.unstable
-    sign = np.linalg.slogdet(-balance.jacobian().conductive_part()[block][:, block].toarray())[0]
-    return bool(sign != 0 and factors.unstable != (sign < 0))
+    try:
+        return factors.unstable != direct(balance.jacobian().conductive_part()[block][:, block]).unstable
+    except ConvergenceError:  # the balances alone are singular, and so tell nothing
+        return False
 
 
 def _size(step: Floats, temperatures: Floats) -> float:
@@ -175,9 +177,8 @@ def _relax(balance: Balance, registers: Floats) -> Balance:
         inertia = np.maximum(inertia, 1.000001 * jacobian.row_sizes() + 1e-12)
         inertia[network.monitor.algebraic] = 0  # a balance has no direction in which to relax
         factors = factorise(jacobian.shifted(-inertia / pace))
-        if pace > 1 and _is_unstable(
-            balance, factors
-        ):  # so long a step would run against the heat, to the unstable solution
+        # So long a step would run against the heat, to the unstable solution.
+        if pace > 1 and _is_unstable(balance, factors):
             pace /= 4
             continue
         step = -factors.solve(balance.residual, FORCING)

@@ -90,9 +90,8 @@ class SteadyState:
     @property
     def states(self) -> dict[str, float]:
         """Return the value of each State, in its own unit."""
-        readout = self.network.monitor.states
-        values = readout.values(self.parameters, self.temperatures[readout.nodes])
-        return {state.name: float(value) for state, value in zip(self.network.model.states, values, strict=True)}
+        rows = self.network.monitor.state_values(self.parameters, lambda nodes: self.temperatures[None, nodes])
+        return {name: float(row[0]) for name, row in rows.items()}
 
     @property
     def warnings(self) -> list[str]:

@@ -13,7 +13,7 @@ from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.expressions.curve import Curve
 from solver.expressions.derivatives import gradients
-from solver.expressions.functions import where
+from solver.expressions.functions import maximum, where
 from solver.expressions.operators import Op
 from solver.expressions.tape import Tape
 from solver.expressions.tree import (
@@ -23,7 +23,6 @@ from solver.expressions.tree import (
     TIME,
     TIMED,
     Expr,
-    apply,
     lookup,
     mask,
     names,
@@ -136,7 +135,7 @@ class Events:
             excess = part.args[0] - part.args[1]
             self.switches.append(Switch(where(state, -excess, excess), part))
         elif part.op is Op.FLOOR:
-            self.switches.append(Switch(apply(Op.MAX, part.args[0] - state - 1, state - part.args[0]), part))
+            self.switches.append(Switch(maximum(part.args[0] - state - 1, state - part.args[0]), part))
         else:
             return self._table_switch(part.payload, part.args[0], state)
         return state
@@ -147,7 +146,7 @@ class Events:
             lookup(Curve(np.arange(edges.size - 1.0), column, hold=True), piece)
             for column in (edges[:-1], edges[1:], curve(edges[:-1]))
         )
-        self.switches.append(Switch(apply(Op.MAX, x - upper, lower - x), lookup(curve.piece, x)))
+        self.switches.append(Switch(maximum(x - upper, lower - x), lookup(curve.piece, x)))
         return value
 
 

@@ -57,9 +57,7 @@ class History:
     @property
     def states(self) -> dict[str, Floats]:
         """Return the history of each State, in its own unit."""
-        readout = self.transient.monitor.states
-        values = readout.values(self.parameters[:, None], self.of(readout.nodes).T, self.transient.instants)
-        return {state.name: row for state, row in zip(self.transient.model.states, values, strict=True)}
+        return self.transient.monitor.state_values(self.parameters, self.of, self.transient.instants)
 
     @property
     def warnings(self) -> list[str]:

@@ -21,8 +21,7 @@ from solver.network.links import Links, link
 from solver.network.monitor import Monitor
 from solver.network.network import Network, parameter_names, resolve
 from solver.network.readout import Readout
-from solver.network.states import node_of
-from solver.network.structure import refuse_undetermined, with_held
+from solver.network.states import node_of, refuse_undetermined, with_held
 from solver.steady.state import ROOM_TEMPERATURE
 from solver.transient.events import Events
 from solver.transient.methods import Control, Integration

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from functools import cache
+from itertools import accumulate
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -69,23 +70,13 @@ def final_sensitivities(work: Work) -> Floats:
 def with_columns(work: Work, values: Floats, columns: range, parameters: int) -> None:
     """Give the work the blocks that start from `values`, which are the derivatives by the parameters in `columns`."""
     n, stages, blocks = work.size, work.method.stages, []
+    lengths = dict.fromkeys(["stages", "rates"], stages * n)
+    lengths |= dict.fromkeys(["trend", "base", "increment", "residual"], n)
+    lengths |= {"potentials": 3 * n + 2, "seeds": parameters, "event": 1, "vectors": 1, "terms": work.system.terms.size}
+    ends = list(accumulate(lengths.values()))
     for first in range(0, len(columns), BLOCK):
-        width, sizes = min(BLOCK, len(columns) - first), [stages * n] * 2 + [n] * 4 + [3 * n + 2, parameters, 1, 1]
-        rows, ends = aligned(sum(sizes) + work.system.terms.size, BLOCK), np.cumsum(sizes).tolist()
-        names = [
-            "stages",
-            "rates",
-            "trend",
-            "base",
-            "increment",
-            "residual",
-            "potentials",
-            "seeds",
-            "event",
-            "vectors",
-            "terms",
-        ]
-        arrays = {name: rows[a:b] for name, a, b in zip(names, [0, *ends], [*ends, None], strict=True)}
+        width, rows = min(BLOCK, len(columns) - first), aligned(ends[-1], BLOCK)
+        arrays = {name: rows[end - size : end] for (name, size), end in zip(lengths.items(), ends, strict=True)}
         arrays["stages"] = arrays["stages"].reshape(stages, n, BLOCK)
         arrays["stages"][0, :, :width] = values[:, first : first + width]
         arrays["seeds"][:, :width] = np.eye(parameters, width, -columns[first])

@@ -8,8 +8,8 @@ import numpy as np
 from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.expressions.curve import Curve
-from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, Expr, apply, lookup
+from solver.expressions.functions import exp, magnitude
+from solver.expressions.tree import ONE, Expr, lookup
 from solver.model.states import ValidRange
 
 #: The constants of the U.S. Standard Atmosphere 1976: J/(mol K), kg/mol, 1/mol, and a molecule's diameter in m.
@@ -113,12 +113,12 @@ class Airstream:
     @property
     def speed(self) -> Expr:
         """Return the speed in m/s. It is at least 1 mm/s, since the correlations have no derivative at rest."""
-        return (self.velocity * self.velocity + 1e-6) ** 0.5
+        return magnitude(self.velocity, 1e-3)
 
     @property
     def density(self) -> Expr:
         """Return the density in kg/m3, which for the same reason is never quite 0."""
-        return self.density_factor * apply(Op.EXP, lookup(self.atmosphere.log_density, self.altitude)) + 1e-30
+        return self.density_factor * exp(lookup(self.atmosphere.log_density, self.altitude)) + 1e-30
 
     @property
     def temperature(self) -> Expr:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from solver.expressions.functions import where
+from solver.expressions.functions import log, where
 from solver.expressions.operators import Op
 from solver.expressions.tree import ONE, ZERO, Expr, apply, temperature, total
 from solver.model.model import Model, Part
@@ -62,7 +62,7 @@ class BoundaryLayer:
         if self.transition is None or self.transition is ZERO:
             return ZERO if self.transition is None else ONE
         reynolds = stream.density * stream.speed * self.distance / _viscosity(stream.temperature)
-        return (1 + apply(Op.TANH, apply(Op.LOG, reynolds / self.transition) / _TRANSITION_WIDTH)) / 2
+        return (1 + apply(Op.TANH, log(reynolds / self.transition) / _TRANSITION_WIDTH)) / 2
 
     def recovery(self, stream: Airstream) -> Expr:
         """Return the adiabatic wall's temperature in K, T (1 + r (gamma - 1) M^2 / 2), with r = Pr^1/2 or Pr^1/3."""

@@ -17,9 +17,8 @@ from scipy.special import erfc
 
 from solver.arrays import Floats
 from solver.errors import ModelError
-from solver.expressions.functions import greater, where
-from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, Expr, apply, temperature
+from solver.expressions.functions import greater, maximum, minimum, where
+from solver.expressions.tree import ONE, Expr, temperature
 from solver.model.model import Model
 from solver.model.parts import Load
 from solver.model.states import ValidRange
@@ -34,6 +33,7 @@ from solver.physics.radiation.facets import Facets
 from solver.physics.radiation.grid import Axis, Grid
 from solver.physics.radiation.poses import Views
 from solver.physics.radiation.shapes import frames, unit
+from solver.quadrature import trapezoid_shares
 
 #: Below this Knudsen number the molecules collide near the body, and the true flux is lower.
 MIN_KNUDSEN = 10.0
@@ -44,7 +44,7 @@ _RATIOS = np.expm1(np.linspace(0, np.log(101), 24))
 _EQUATOR, _FLATTENING, _ROTATION = 6_378_137.0, 1 / 298.257223563, 7.292115e-5
 #: In m. Between the points of an orbit's tables the altitude is this close to a line.
 _SAG = 20.0
-_TURNS, _BATCH = 72, 2_000_000
+_BATCH = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +137,10 @@ def along_trajectory(
     scale = in_air * accommodation * stream.density * thermal**1.5 / np.sqrt(2 * np.pi)
     loads = []
     for node, own in target.by_node(sums).items():
-        chi, bell = (apply(Op.MAX, grid.history(part.swapaxes(1, 2), times), 0.0) for part in own)
+        chi, bell = (maximum(grid.history(part.swapaxes(1, 2), times), 0.0) for part in own)
         energy = ratio**2 + _INCIDENT - _EMITTED * temperature(node) / stream.temperature
         loads.append(Load(node, scale * (energy * chi - bell / 2), label=LABEL))
-    altitude = stream.altitude if vacuum_above is None else apply(Op.MIN, stream.altitude, vacuum_above)
+    altitude = stream.altitude if vacuum_above is None else minimum(stream.altitude, vacuum_above)
     ranges = [
         stream.within_table(f"'{target.name}'", altitude),
         ValidRange(f"the speed ratio of '{target.name}'", ratio, upper=float(_RATIOS[-1]), refuse=True),
@@ -210,11 +210,11 @@ def along_orbit(
     thermal = GAS_CONSTANT / molar_mass * kelvin
     ratios, headings = np.linalg.norm(velocities, axis=1) / np.sqrt(2 * thermal), unit(velocities)[:, None]
     if np.isinf(attitude.spin):
-        headings = np.einsum("kij,tj->tki", attitude.about_axis(np.arange(_TURNS) * 2 * np.pi / _TURNS), headings[:, 0])
+        headings = attitude.over_a_turn(headings[:, 0])
     chi, bell = target.met_tumbling(ratios) if attitude.pointing == "tumbling" else target.met(headings, ratios)
     scale = (density * thermal**1.5 / np.sqrt(2 * np.pi))[:, None]
     sums = scale * np.array([(ratios[:, None] ** 2 + _INCIDENT) * chi - bell / 2, _EMITTED / kelvin[:, None] * chi])
-    shares = np.convolve(np.diff(times), [0.5, 0.5]) / np.ptp(times) if grid.steady else None
+    shares = trapezoid_shares(times) if grid.steady else None
     loads = []
     for node, own in target.by_node(sums).items():
         arriving, leaving = (grid.history(part.T, times, shares) for part in own)

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from solver.expressions.functions import clip, state
-from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, ZERO, Expr, apply, temperature, total
+from solver.expressions.functions import clip, maximum, minimum, state
+from solver.expressions.tree import ONE, ZERO, Expr, temperature, total
 from solver.model.model import Model
 from solver.model.parts import Load
 from solver.model.states import State, ValidRange
@@ -81,11 +80,11 @@ class Bus:
 def with_bus(model: Model, bus: Bus) -> Model:
     """Add the arrays, the battery and the regulator. What the load and the battery do not take stays in the arrays."""
     name, battery = bus.name, bus.battery
-    most = apply(Op.MAX, 1 - state(f"{battery.name}.charge"), 0.0) * battery.capacity / bus.taper
-    most = most if bus.charge_current is None else apply(Op.MIN, most, bus.charge_current)
+    most = maximum(1 - state(f"{battery.name}.charge"), 0.0) * battery.capacity / bus.taper
+    most = most if bus.charge_current is None else minimum(most, bus.charge_current)
     wanted = bus.load + most * (battery.open_circuit + most * battery.resistance)
     offered = total([state(f"{array.name}.available") for array in bus.arrays])
-    used = clip(wanted / (bus.efficiency * apply(Op.MAX, offered, 1e-12)), 0, 1)
+    used = clip(wanted / (bus.efficiency * maximum(offered, 1e-12)), 0, 1)
     for array in bus.arrays:
         voltage = None if bus.tracking else state(f"{battery.name}.voltage")
         model = with_array(model, array, voltage, state(f"{name}.used"))

@@ -9,11 +9,9 @@ is the global maximum of power, where a search along the whole curve would end a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from solver.expressions.functions import clip, state
-from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, ZERO, Expr, apply, balanced, temperature, total
+from solver.expressions.functions import absolute, clip, exp, log, maximum, minimum, state
+from solver.expressions.tree import ONE, ZERO, Expr, temperature, total
 from solver.model.model import Model
 from solver.model.parts import Load
 from solver.model.states import State
@@ -26,8 +24,6 @@ LEAST_GAP = 0.01
 ALIKE = 1e-6
 #: Branches within this share of the best are mixed with it.
 TIE = 1e-4
-
-_exp, _log, _max, _min = (partial(apply, op) for op in (Op.EXP, Op.LOG, Op.MAX, Op.MIN))
 
 
 @dataclass(frozen=True)
@@ -59,11 +55,11 @@ class Diode:
         """
         rise = kelvin - cell.rated_at
         isc, voc, imp, vmp = (value + slope * rise for value, slope in (cell.isc, cell.voc, cell.imp, cell.vmp))
-        isc = _max(isc, imp / (1 - LEAST_GAP))
+        isc = maximum(isc, imp / (1 - LEAST_GAP))
         gap = 1 - imp / isc
-        ideality = _max(2 * vmp - voc, 1e-3) / ((1 - gap) / gap + _log(gap))
-        light = _max(irradiance / cell.irradiance, 0.0) + DARK
-        return cls(isc * light, _log(isc) - voc / ideality, ideality, (ideality * _log(gap) + voc - vmp) / imp)
+        ideality = maximum(2 * vmp - voc, 1e-3) / ((1 - gap) / gap + log(gap))
+        light = maximum(irradiance / cell.irradiance, 0.0) + DARK
+        return cls(isc * light, log(isc) - voc / ideality, ideality, (ideality * log(gap) + voc - vmp) / imp)
 
 
 @dataclass(frozen=True)
@@ -97,16 +93,16 @@ class _Branch:
 
 def _branch(array: SolarArray, diodes: Sequence[Diode], weakest: Diode, y: Expr) -> _Branch:
     """Return the point of a branch at which the current is I_ph (1 - exp(y)), for y up to 0."""
-    spare, cells = weakest.photocurrent * _exp(y), array.series / len(diodes)
+    spare, cells = weakest.photocurrent * exp(y), array.series / len(diodes)
     current, voltages, slopes = weakest.photocurrent - spare, [], []
     for diode in diodes:
         if diode is weakest:
-            works, log_spare, share = ONE, _log(weakest.photocurrent) + y, ONE
+            works, log_spare, share = ONE, log(weakest.photocurrent) + y, ONE
         else:
             excess = diode.photocurrent - weakest.photocurrent
             # The logarithm of 0 is avoided where exp(y) underflows, far from the maximum of power.
-            own = _max(excess, 0.0) + spare + 1e-290
-            works, log_spare, share = clip(2 + excess / (ALIKE * weakest.photocurrent), 0, 1), _log(own), spare / own
+            own = maximum(excess, 0.0) + spare + 1e-290
+            works, log_spare, share = clip(2 + excess / (ALIKE * weakest.photocurrent), 0, 1), log(own), spare / own
         forward = diode.ideality * (log_spare - diode.log_saturation) - current * diode.resistance
         voltages.append(cells * (works * forward - (1 - works) * array.bypass))
         slopes.append(cells * works * (diode.ideality * share + diode.resistance * spare))
@@ -125,11 +121,11 @@ def with_array(model: Model, array: SolarArray, voltage: Expr | None = None, use
     unknowns, branches = [], []
     for k, diode in enumerate(diodes, 1):
         y = state(name := f"{array.name}.branch {k}")
-        branches.append(branch := _branch(array, diodes, diode, _min(0.0, y)))
+        branches.append(branch := _branch(array, diodes, diode, minimum(0.0, y)))
         if voltage is None:  # dP/dI = 0, as exp(y) = slope / (V + slope)
-            balance = _log(branch.slope / (_max(branch.voltage, 0.0) + branch.slope)) - y
+            balance = log(branch.slope / (maximum(branch.voltage, 0.0) + branch.slope)) - y
         else:  # beyond the open circuit the balance goes on more steeply than it arrives, and so stays convex
-            balance = voltage - branch.voltage - 2 * branch.slope * _max(y, 0.0)
+            balance = voltage - branch.voltage - 2 * branch.slope * maximum(y, 0.0)
         unknowns.append(State(name, balance=balance, scale=100.0, initial=-3.0, reported=False))
     merits = [b.current * (b.voltage if voltage is None else 1.0) for b in branches]
     weights = _choice(merits)
@@ -140,7 +136,7 @@ def with_array(model: Model, array: SolarArray, voltage: Expr | None = None, use
     ]
     # In the dark the best voltage is that of a current that stands for none.
     is_lit = clip(current / (array.parallel * array.cell.isc[0] * 100 * DARK) - 1, 0, 1)
-    across = voltage or is_lit * total([w * _max(b.voltage, 0.0) for w, b in zip(weights, branches, strict=True)])
+    across = voltage or is_lit * total([w * maximum(b.voltage, 0.0) for w, b in zip(weights, branches, strict=True)])
     reported = [
         State(f"{array.name}.available", value=total(powers), unit="W"),
         State(f"{array.name}.power", value=used * total(powers), unit="W"),
@@ -155,6 +151,6 @@ def _choice(merits: Sequence[Expr]) -> list[Expr]:
     """Return weights that choose the largest merit, and mix those that are all but equal so as to stay continuous."""
     if len(merits) == 1:
         return [ONE]
-    best = balanced(_max, merits)
-    weights = [_exp((merit - best) / (_max(best, -best) * TIE + 1e-30)) for merit in merits]
+    best = maximum(*merits)
+    weights = [exp((merit - best) / (absolute(best) * TIE + 1e-30)) for merit in merits]
     return [weight / total(weights) for weight in weights]

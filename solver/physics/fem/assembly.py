@@ -71,7 +71,7 @@ def _cylindrical(centre: Floats, scales: Floats, positions: Floats) -> Floats:
 
 
 def _capacities(part: MeshPart) -> Values:
-    """A node between materials has the sum of its shares of each."""
+    """Return the lumped capacities. A node between materials has the sum of its shares of each."""
     shares: dict[Expr, Floats] = {}
     for region in (region for region in part.regions if region.material.capacity is not ZERO):
         profile, rest = separate(region.material.capacity * region.section)

@@ -91,7 +91,7 @@ class Patch:
 
     @cached_property
     def extent(self) -> Extent:
-        """The extent is volumes if all cells are elements, else areas, or lengths or a count where there is no area."""
+        """Return volumes if all cells are elements, else areas, or lengths or a count where there is no area."""
         if self.cells.among(self.part.body).all():
             return self.part.volumes(self.cells)
         try:

@@ -23,7 +23,7 @@ _HEXAHEDRON_EDGES = "01 12 23 30 45 56 67 74 04 15 26 37"
 
 @dataclass(frozen=True)
 class Element:
-    """This is a reference element. `between` has the corners around each further node; `degree` is the quadrature's."""
+    """A reference element. `between` has the corners around each further node, and `degree` is the quadrature's."""
 
     shape: str
     basis: str
@@ -37,7 +37,7 @@ class Element:
 
     @cached_property
     def nodes(self) -> Floats:
-        """The nodes' reference coordinates run from 0 to 1."""
+        """Return the nodes' reference coordinates, which run from 0 to 1."""
         further = (self.corners[list(map(int, among))].mean(axis=0) for among in self.between.split())
         return np.array([*self.corners, *further])
 
@@ -76,7 +76,7 @@ class Element:
 
     @cached_property
     def is_nodal(self) -> bool:
-        """The nodes can serve as quadrature points if every shape function has a positive integral."""
+        """Say whether every shape function has a positive integral, so that the nodes can be quadrature points."""
         points, weights = self.quadrature
         return bool((weights @ self.functions(points)[0]).min() > 1e-9)
 

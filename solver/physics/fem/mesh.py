@@ -127,7 +127,7 @@ class Mesh:
 
     @cached_property
     def solids(self) -> Cells:
-        """The solid elements are all made right-handed, so that their facets look outwards."""
+        """Return the solid elements, all made right-handed, so that their facets look outwards."""
         blocks = []
         for kind, rows in self.cells.of_dimension(3):
             element = ELEMENTS[kind]
@@ -137,12 +137,12 @@ class Mesh:
 
     @cached_property
     def skin(self) -> Cells:
-        """The skin is the outer faces of the solids."""
+        """Return the outer faces of the solids."""
         return self.solids.facets().unshared()
 
     @cached_property
     def shells(self) -> Cells:
-        """The shells are the surface elements that are no solid's face."""
+        """Return the surface elements that are no solid's face."""
         surfaces = self.cells.of_dimension(2)
         return surfaces[~surfaces.among(self.solids.facets())] if surfaces else surfaces
 

@@ -31,7 +31,7 @@ POSITION = tuple(map(symbol, _COORDINATES))
 
 
 def is_local(value: Expr) -> bool:
-    """A value is local if it depends on position or on the local temperature, and so differs from node to node."""
+    """Say whether a value depends on position or on the local temperature, and so differs from node to node."""
     return bool(value.uses & mask(Op.OWN_TEMPERATURE)) or not set(_COORDINATES).isdisjoint(names([value]))
 
 

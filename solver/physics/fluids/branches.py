@@ -11,10 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver.expressions.functions import clip, state
-from solver.expressions.operators import Op
+from solver.expressions.functions import clip, greater, magnitude, maximum, minimum, state
 from solver.expressions.spline import Spline
-from solver.expressions.tree import ONE, ZERO, Expr, apply, balanced, interpolate, mean, number, temperature, total
+from solver.expressions.tree import ONE, ZERO, Expr, interpolate, mean, number, temperature, total
 from solver.model.model import Part
 from solver.model.parts import Coupling, Load, Node
 from solver.model.states import State, ValidRange
@@ -30,7 +29,7 @@ from solver.physics.fluids.components import (
     Regulator,
     Valve,
 )
-from solver.physics.fluids.correlations import circle, larger, magnitude, smaller
+from solver.physics.fluids.correlations import circle
 from solver.physics.fluids.properties import Phase
 from solver.physics.fluids.topology import Topology, opening
 
@@ -113,10 +112,6 @@ def equations(component: Component, assembly: Assembly) -> Iterator[Part]:
         yield State(f"{component.name}.pressure_drop", value=drop, unit="Pa")
 
 
-def _largest(values: Sequence[Expr]) -> Expr:
-    return balanced(larger, list(dict.fromkeys(values)))
-
-
 def _pipe(pipe: Pipe, assembly: Assembly, drop: Expr) -> Iterator[Part]:
     """Write a pipe whose cells' nodes are their mean temperatures.
 
@@ -193,14 +188,14 @@ def _wall_heat(pipe: Pipe, assembly: Assembly, phases: list[Phase], reynolds: li
 
 
 def _pipe_ranges(pipe: Pipe, assembly: Assembly, phases: list[Phase], reynolds: list[Expr]) -> Iterator[ValidRange]:
-    fluid, place, fastest = assembly.circuit.fluid, f"in the pipe '{pipe.name}'", _largest(reynolds)
+    fluid, place, fastest = assembly.circuit.fluid, f"in the pipe '{pipe.name}'", maximum(*dict.fromkeys(reynolds))
     turbulent = correlations.turbulent_share(fastest)
     yield ValidRange(f"the relative roughness {place}", turbulent * pipe.roughness / pipe.diameter, upper=0.05)
     if fluid.gas:
         ends = [(assembly.flowing(pressure_at(end)), temperature(end)) for end in (pipe.source, pipe.target)]
         impedances = [(fluid.isentropic_exponent(p, t) * p * fluid.at(p, t).density) for p, t in ends]
         flux = magnitude(flow_in(pipe), 0.0) / (pipe.tubes * circle(pipe.diameter))
-        yield ValidRange(f"the Mach number {place}", _largest([flux / each**0.5 for each in impedances]), upper=0.3)
+        yield ValidRange(f"the Mach number {place}", flux / minimum(*impedances) ** 0.5, upper=0.3)
     if not pipe.walls or pipe.conductance is not None:
         return
     yield ValidRange(f"the Reynolds number {place}", fastest, upper=5e6)
@@ -209,7 +204,7 @@ def _pipe_ranges(pipe: Pipe, assembly: Assembly, phases: list[Phase], reynolds: 
     if not pipe.entrance:
         what = f"the laminar flow {place} is still developing, for which there is `entrance: true`: its Graetz number"
         graetz = _graetz(pipe, middle, reynolds[pipe.cells // 2])
-        yield ValidRange(what, graetz * apply(Op.GREATER, 0.5, turbulent), upper=DEVELOPING)
+        yield ValidRange(what, graetz * greater(0.5, turbulent), upper=DEVELOPING)
 
 
 def _fitting(fitting: Fitting, assembly: Assembly, drop: Expr) -> Iterator[Part]:
@@ -235,15 +230,15 @@ def _restriction(orifice: Orifice, assembly: Assembly, drop: Expr) -> Iterator[P
     if isinstance(orifice, Regulator):
         travel = flux / magnitude(open_flux, scale * 1e-9)
         held = orifice.pressure - orifice.droop * travel - DROOP * resistance * flux
-        balance = smaller(balance, held - pressure_at(orifice.target) + 1e12 * cut_off)
+        balance = minimum(balance, held - pressure_at(orifice.target) + 1e12 * cut_off)
         yield State(f"{name}.opening", value=clip(travel, 0.0, 1.0))
     elif isinstance(orifice, Valve):
         yield State(f"{name}.opening", value=(share := opening(orifice)))
         yield ValidRange(f"the opening of the valve '{name}', which is a share of 1,", orifice.opening, upper=2.0)
     if cracking or isinstance(orifice, Regulator):  # Either the balance is 0, or it is negative and nothing flows.
         # It counts as open while it has some flux, or Newton's method would go to and fro between open and shut.
-        shut = -needed - 1e4 * resistance * larger(flux - 2e-5 * scale, 0.0)
-        balance = larger(shut - 1e12 * (assembly.topology.cannot_reverse(orifice) + cut_off), balance)
+        shut = -needed - 1e4 * resistance * maximum(flux - 2e-5 * scale, 0.0)
+        balance = maximum(shut - 1e12 * (assembly.topology.cannot_reverse(orifice) + cut_off), balance)
     yield State(f"{name}.flux", balance=balance, initial=guess, scale=scale, reported=False)
     yield from _near_ideal(orifice, assembly, drop)
     leak = assembly.topology.leaks.get(name, ZERO) * drop / resistance
@@ -257,7 +252,7 @@ def _near_ideal(orifice: Orifice, assembly: Assembly, drop: Expr) -> Iterator[Va
         upstream = assembly.flowing(pressure_at(orifice.source)), temperature(orifice.source)
         change = fluid.isentropic_exponent(*upstream, EXPANDED) / fluid.isentropic_exponent(*upstream) - 1
         what = f"the nozzle law of '{orifice.name}' is rough near the critical point: the change of isentropic exponent"
-        yield ValidRange(what, change * apply(Op.GREATER, drop, 0.1 * upstream[0]), -0.2, 0.2)
+        yield ValidRange(what, change * greater(drop, 0.1 * upstream[0]), -0.2, 0.2)
 
 
 def _spare_drop(orifice: Orifice, assembly: Assembly, drop: Expr, flux: Expr) -> tuple[Expr, Expr, Expr]:
@@ -287,7 +282,7 @@ def _pump(pump: Pump, assembly: Assembly, drop: Expr) -> Iterator[Part]:
         rise = pump.scale_pressure * _curve(pump.curve, flow / per_unit, pump.speed, assembly)
         yield assembly.flow_state(pump, drop + rise, assembly.flow / 2)
         what = f"the flow through the pump '{pump.name}', which has left its curve,"
-        running = apply(Op.GREATER, pump.speed, 0.05)
+        running = greater(pump.speed, 0.05)
         ends = [pump.speed * per_unit * end for end in (pump.curve.flows[0], pump.curve.flows[-1])]
         margin = 1e-3 * ends[1]
         yield ValidRange(what, running * flow, running * (ends[0] - margin), running * (ends[1] + margin), "kg/s")
@@ -296,7 +291,7 @@ def _pump(pump: Pump, assembly: Assembly, drop: Expr) -> Iterator[Part]:
         given = pump.speed * pump.flow.of(density)
         yield assembly.flow_state(pump, given - flow, given)
     volume = mean([1 / assembly.at(end).density for end in (pump.source, pump.target)])
-    power = larger(-drop * flow * volume, 0.0) / pump.efficiency
+    power = maximum(-drop * flow * volume, 0.0) / pump.efficiency
     onward = forward_part(flow) / magnitude(flow, STAGNANT)
     assembly.gains[pump.target].append(power * onward)
     assembly.gains[pump.source].append(power * (1 - onward))

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from solver.expressions.functions import clip
-from solver.expressions.operators import Op
+from solver.expressions.functions import clip, exp, log, magnitude, maximum
 from solver.expressions.spline import Spline
-from solver.expressions.tree import Expr, apply, interpolate, number
+from solver.expressions.tree import Expr, interpolate, number
 
 STANDARD_GRAVITY = 9.80665
 #: The Reynolds numbers up to which the flow in a pipe is laminar, and from which it is turbulent.
@@ -19,21 +18,8 @@ DEVELOPED_NUSSELT = 3.66
 _SMOOTH = 1e-8
 
 
-def smaller(a: Expr | float, b: Expr | float) -> Expr:
-    return apply(Op.MIN, a, b)
-
-
-def larger(a: Expr | float, b: Expr | float) -> Expr:
-    return apply(Op.MAX, a, b)
-
-
 def circle(diameter: Expr) -> Expr:
     return math.pi / 4 * diameter * diameter
-
-
-def magnitude(x: Expr, small: Expr | float) -> Expr:
-    """Return sqrt(x^2 + small^2), which is |x| with its corner rounded."""
-    return (x * x + small * small) ** 0.5
 
 
 def poiseuille_number(reynolds: Expr | float, relative_roughness: Expr | float = 0.0) -> Expr:
@@ -72,7 +58,7 @@ def natural_nusselt_number(rayleigh: Expr) -> Expr:
     It is McAdams's 0.59 Ra^(1/4) or 0.13 Ra^(1/3) for an upright wall, whichever is larger, and at least the 10 of
     conduction in a sphere that is heated evenly.
     """
-    return larger(larger(0.13 * rayleigh ** (1 / 3), 0.59 * rayleigh**0.25), 10.0)
+    return maximum(10.0, 0.13 * rayleigh ** (1 / 3), 0.59 * rayleigh**0.25)
 
 
 def turbulent_share(reynolds: Expr | float) -> Expr:
@@ -109,9 +95,9 @@ def _blended(reynolds: Expr | float, laminar: Expr | float, turbulent: Expr) -> 
 
 def _turbulent(reynolds: Expr | float, relative_roughness: Expr | float) -> tuple[Expr, Expr]:
     """Return the Reynolds number for the turbulent laws, which is not lower than where they begin to count, and f."""
-    turbulent = larger(reynolds, LAMINAR)
-    logarithms = apply(Op.LOG, turbulent), apply(Op.LOG, relative_roughness + _SMOOTH)
-    return turbulent, apply(Op.EXP, interpolate(_colebrook(), *logarithms))
+    turbulent = maximum(reynolds, LAMINAR)
+    logarithms = log(turbulent), log(relative_roughness + _SMOOTH)
+    return turbulent, exp(interpolate(_colebrook(), *logarithms))
 
 
 @cache

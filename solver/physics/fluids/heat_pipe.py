@@ -6,14 +6,14 @@ from dataclasses import KW_ONLY, dataclass, replace
 from itertools import combinations
 
 from solver.errors import ModelError
-from solver.expressions.functions import clip, greater, state, where
+from solver.expressions.functions import absolute, clip, greater, log, maximum, minimum, state, where
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
-from solver.expressions.tree import ZERO, Expr, apply, balanced, temperature, total
+from solver.expressions.tree import ZERO, Expr, apply, temperature, total
 from solver.model.model import Model, Part
 from solver.model.parts import Coupling, Node, Quantity
 from solver.model.states import State, ValidRange
-from solver.physics.fluids.correlations import STANDARD_GRAVITY, larger, smaller
+from solver.physics.fluids.correlations import STANDARD_GRAVITY
 from solver.physics.fluids.properties import Saturated, SaturationLine
 from solver.physics.fluids.two_phase import saturated_at
 
@@ -94,7 +94,7 @@ def _walls(pipe: HeatPipe) -> Iterator[_Wall]:
 
 def _wick_conductance(pipe: HeatPipe) -> Expr:
     """Return the W/K through a metre of the wick."""
-    thickness = apply(Op.LOG, parse(pipe.wick_radius) / parse(pipe.vapour_radius))
+    thickness = log(parse(pipe.wick_radius) / parse(pipe.vapour_radius))
     return 2 * math.pi * parse(pipe.wick_conductivity) / thickness
 
 
@@ -106,7 +106,7 @@ def _parts(pipe: HeatPipe, walls: list[_Wall]) -> Iterator[Part]:
     inputs = [wall.conductance * (temperature(wall.node) - temperature(vapour)) for wall in walls]
     inputs[0] += _IDLE
     carried = [total(inputs[: k + 1]) for k in range(len(walls) - 1)]
-    heat = balanced(larger, [larger(each, -each) for each in carried])
+    heat = maximum(*[absolute(each) for each in carried])
     fluid = saturated_at(pipe.fluid, temperature(vapour))
     limits = (
         _capillary_limit(pipe, fluid, _suction(pipe, fluid, walls, carried, heat)),
@@ -133,13 +133,13 @@ def _suction(pipe: HeatPipe, fluid: Saturated, walls: list[_Wall], carried: list
     points = list(_turning_points(walls, carried))
     if slope is ZERO:
         moments = [moment for _, moment in points]
-        return capillary * heat / (balanced(larger, moments) - balanced(smaller, moments))
+        return capillary * heat / (maximum(*moments) - minimum(*moments))
     suctions = []
     for (start, before), (end, after) in combinations(points, 2):
         head = slope * (end - start) * where(greater(after, before), 1, -1)
-        moment = larger(larger(after - before, before - after), 1e-30)
-        suctions.append(larger(capillary - head, 0) * heat / moment)
-    return balanced(smaller, suctions)
+        moment = maximum(absolute(after - before), 1e-30)
+        suctions.append(maximum(capillary - head, 0) * heat / moment)
+    return minimum(*suctions)
 
 
 def _turning_points(walls: list[_Wall], carried: list[Expr]) -> Iterator[tuple[Expr, Expr]]:
@@ -167,7 +167,7 @@ def _capillary_limit(pipe: HeatPipe, fluid: Saturated, suction: Expr) -> Expr:
     poiseuille = 8 * vapour.viscosity / (math.pi * vapour.density * radius**4)
     blasius = poiseuille * 0.3164 / 64 * (2 / (math.pi * radius * vapour.viscosity)) ** 0.75
     laminar = suction / (darcy + poiseuille)
-    flow = smaller(laminar, ((suction + 1e-12) / blasius) ** (1 / 1.75))
+    flow = minimum(laminar, ((suction + 1e-12) / blasius) ** (1 / 1.75))
     for _ in range(4):  # Newton's method, from above the root of a convex function
         turbulent = blasius * (flow + 1e-20) ** 0.75
         flow -= ((darcy + turbulent) * flow - suction) / (darcy + 1.75 * turbulent)
@@ -181,7 +181,7 @@ def _boiling_limit(
     curvature = 1 / parse(pipe.nucleation_radius) - 1 / parse(pipe.pore_radius)
     superheat = 2 * fluid.surface_tension * curvature * kelvin / (fluid.latent_heat * fluid.vapour.density)
     flows = [ZERO, *carried, ZERO]
-    densest = balanced(larger, [(flows[k + 1] - flows[k]) / wall.length for k, wall in enumerate(walls)])
+    densest = maximum(*[(flows[k + 1] - flows[k]) / wall.length for k, wall in enumerate(walls)])
     return _wick_conductance(pipe) * superheat * heat / densest
 
 

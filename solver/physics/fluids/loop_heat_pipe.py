@@ -15,15 +15,15 @@ from functools import cached_property
 import numpy as np
 
 from solver.errors import ModelError
-from solver.expressions.functions import clip, state
+from solver.expressions.functions import clip, exp, log, magnitude, maximum, minimum, state
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
-from solver.expressions.tree import ONE, ZERO, Expr, apply, balanced, mean, temperature, total
+from solver.expressions.tree import ONE, ZERO, Expr, mean, temperature, total
 from solver.model.model import Model, Part
 from solver.model.parts import Coupling, Load, Node, Quantity
 from solver.model.states import State, ValidRange
 from solver.physics.fluids.circuit import CircuitShape, Link
-from solver.physics.fluids.correlations import STANDARD_GRAVITY, larger, smaller
+from solver.physics.fluids.correlations import STANDARD_GRAVITY
 from solver.physics.fluids.properties import Phase, SaturationLine
 from solver.physics.fluids.reservoir import Control, liquid_share, with_control
 from solver.physics.fluids.two_phase import (
@@ -35,6 +35,7 @@ from solver.physics.fluids.two_phase import (
     saturated_at,
     saturation_rise,
 )
+from solver.quadrature import gauss
 
 #: The K of superheat over which evaporation sets in, and below which a loop that needs starting has stopped.
 _ONSET = 1e-3
@@ -136,18 +137,18 @@ class _Passage:
         approaches the wall exponentially in the other phase. Any of the three may have no length.
         """
         count, excess = len(flow.tube.nodes), temperature(wall) - self.saturation
-        warm = larger(excess, 0) + _TRACE
+        warm = maximum(excess, 0) + _TRACE
         cool = warm - excess
         liquid, vapour = (_SinglePhase.of(flow, phase, count) for phase in (flow.fluid.liquid, flow.fluid.vapour))
-        conductance, wet = _two_phase_conductance(flow) / count, smaller(entering, self.latent)
-        subcooled, superheated = smaller(entering, 0), entering - wet
+        conductance, wet = _two_phase_conductance(flow) / count, minimum(entering, self.latent)
+        subcooled, superheated = minimum(entering, 0), entering - wet
         mixture = wet - subcooled
 
         warming, cooling = liquid.reach(-subcooled, warm), vapour.reach(superheated, cool)
         subcooled, superheated = liquid.after(subcooled, excess, warming), vapour.after(superheated, excess, cooling)
         rest = 1 - warming - cooling
-        condensed = larger(rest - (mixture / conductance + warm) / cool, 0)
-        boiled = larger(rest - ((self.latent - mixture) / conductance + cool) / warm, 0)
+        condensed = maximum(rest - (mixture / conductance + warm) / cool, 0)
+        boiled = maximum(rest - ((self.latent - mixture) / conductance + cool) / warm, 0)
         mixture = clip(mixture + conductance * excess * rest, 0, self.latent)
         leaving = liquid.after(subcooled, excess, condensed) + mixture + vapour.after(superheated, excess, boiled)
         return _Cell(wall, entering, leaving, warming + condensed, cooling + boiled)
@@ -157,10 +158,10 @@ class _Passage:
 
     def temperature(self, enthalpy: Expr) -> Expr:
         flow = self.flows[0]
-        subcooling = smaller(enthalpy, 0) / flow.fluid.liquid.specific_heat
+        subcooling = minimum(enthalpy, 0) / flow.fluid.liquid.specific_heat
         return (
             self.saturation
-            + (subcooling + larger(enthalpy - self.latent, 0) / flow.fluid.vapour.specific_heat) / flow.flow
+            + (subcooling + maximum(enthalpy - self.latent, 0) / flow.fluid.vapour.specific_heat) / flow.flow
         )
 
     def _lengths(self) -> Iterator[tuple[TubeFlow, _Cell, Expr]]:
@@ -172,7 +173,7 @@ class _Passage:
         drops = []
         for flow, cell, length in self._lengths():
             first, last = self.quality(cell.entering), self.quality(cell.leaving)
-            mixture = mean([flow.two_phase_friction(first + (last - first) * at, law) for at in _gauss(2)[0]])
+            mixture = mean([flow.two_phase_friction(first + (last - first) * at, law) for at in gauss(2)[0].tolist()])
             single = cell.liquid * flow.friction(flow.fluid.liquid) + cell.vapour * flow.friction(flow.fluid.vapour)
             drops.append(length * (single + (1 - cell.liquid - cell.vapour) * mixture))
         return total(drops)
@@ -184,8 +185,8 @@ class _Passage:
         for flow, cell, length in self._lengths():
             liquid, vapour = flow.fluid.liquid.density, flow.fluid.vapour.density
             a, b = (1 / liquid + self.quality(h) * (1 / vapour - 1 / liquid) for h in (cell.entering, cell.leaving))
-            growth = larger(a, b) / smaller(a, b) - 1 + 1e-8
-            mixture = apply(Op.LOG, 1 + growth) / (growth * smaller(a, b))
+            growth = maximum(a, b) / minimum(a, b) - 1 + 1e-8
+            mixture = log(1 + growth) / (growth * minimum(a, b))
             density = cell.liquid * liquid + cell.vapour * vapour + (1 - cell.liquid - cell.vapour) * mixture
             masses.append(flow.tube.flow_area * length * density)
         return total(masses)
@@ -211,23 +212,18 @@ class _SinglePhase:
 
     def reach(self, deficit: Expr, drive: Expr) -> Expr:
         """Return the share of the cell in which a wall `drive` K beyond saturation makes up `deficit` W."""
-        return smaller(apply(Op.LOG, 1 + deficit / (self.capacity_rate * drive)) / self.transfer_units, 1)
+        return minimum(log(1 + deficit / (self.capacity_rate * drive)) / self.transfer_units, 1)
 
     def after(self, enthalpy: Expr, excess: Expr, share: Expr) -> Expr:
         """Return the W beyond saturation after a share of the cell, whose wall is `excess` K above saturation."""
-        return enthalpy + (self.capacity_rate * excess - enthalpy) * (1 - apply(Op.EXP, -self.transfer_units * share))
-
-
-def _gauss(points: int) -> tuple[list[float], list[float]]:
-    at, weights = np.polynomial.legendre.leggauss(points)
-    return ((at + 1) / 2).tolist(), (weights / 2).tolist()
+        return enthalpy + (self.capacity_rate * excess - enthalpy) * (1 - exp(-self.transfer_units * share))
 
 
 def _two_phase_conductance(flow: TubeFlow) -> Expr:
     """Return the W/K of a tube full of two-phase fluid. The harmonic mean gives the length that condenses all of it."""
     if flow.tube.conductance is not None:
         return parse(flow.tube.conductance)
-    return flow.tube.wall_area / total([w / flow.condensation(parse(x)) for x, w in zip(*_gauss(5), strict=True)])
+    return flow.tube.wall_area / total([w / flow.condensation(parse(x)) for x, w in np.transpose(gauss(5)).tolist()])
 
 
 def with_loop_heat_pipe(model: Model, loop: LoopHeatPipe) -> Model:
@@ -254,14 +250,14 @@ class _Loop:
         # The state only approaches 0 and 1, and from either side, but the flow must never be negative.
         started = ONE if loop.start_superheat is None else clip(1.25 * state(f"{self.name}.started") - 0.125, 0, 1)
         share = clip(parse(loop.enabled), 0, 1) * started * parse(loop.evaporator_conductance) / len(loop.evaporator)
-        self.inputs = [share * (each + (each * each + _ONSET**2) ** 0.5) / 2 + _TRACE for each in self.superheats]
+        self.inputs = [share * (each + magnitude(each, _ONSET)) / 2 + _TRACE for each in self.superheats]
         self.carried = total(self.inputs)
         self.flow = self.carried / self.fluid.latent_heat
         self.passages: list[_Passage] = []
         enthalpy = self.carried
         for tubes, rise in zip((loop.vapour_line, loop.condenser, loop.liquid_line), rises, strict=True):
             # Saturated liquid here is this many W warmer than in the reservoir, and the latent heat that much less.
-            offset = self.carried * smaller(self.fluid.liquid.specific_heat * rise / self.fluid.latent_heat, 0.9)
+            offset = self.carried * minimum(self.fluid.liquid.specific_heat * rise / self.fluid.latent_heat, 0.9)
             flows = [TubeFlow(tube, loop.fluid, self.fluid, self.flow, loop.factors) for tube in tubes]
             self.passages.append(_Passage(flows, self.kelvin + rise, self.carried - offset, enthalpy - offset))
             enthalpy = self.passages[-1].leaving + offset
@@ -276,7 +272,7 @@ class _Loop:
         vapour, condenser, liquid = (passage.pressure_drop(self.loop.friction_law) for passage in self.passages)
         weight = (self.fluid.liquid.density - self.fluid.vapour.density) * parse(self.loop.gravity)
         returning = liquid + weight * parse(self.loop.height)
-        return larger(vapour + condenser + returning, 0), condenser / 2 + returning
+        return maximum(vapour + condenser + returning, 0), condenser / 2 + returning
 
     def unknowns(self) -> Iterator[Part]:
         for quantity, pressure in zip(("vapour_rise", "condenser_rise"), self.pressures, strict=True):
@@ -284,7 +280,7 @@ class _Loop:
             balance = saturation_rise(self.fluid, self.kelvin, pressure) - state(name)
             yield State(name, balance=balance, unit="K", scale=100, initial=-1.0, reported=False)
         if self.loop.start_superheat is not None:
-            name, superheat = f"{self.name}.started", balanced(larger, self.superheats)
+            name, superheat = f"{self.name}.started", maximum(*self.superheats)
             latch = Expr(
                 Op.LATCH, (superheat - parse(self.loop.start_superheat) - 2 * _ONSET, _ONSET - superheat), True
             )
@@ -315,10 +311,10 @@ class _Loop:
             ("flow", self.flow, "kg/s"),
             ("pressure", self.fluid.pressure, "Pa"),
             ("pressure_drop", self.pressures[0], "Pa"),
-            ("conductance", self.carried * larger(span, 0) / (span * span + _ONSET**2), "W/K"),
+            ("conductance", self.carried * maximum(span, 0) / (span * span + _ONSET**2), "W/K"),
             ("front", condenser.front, ""),
-            ("subcooling", larger(condenser.saturation - condenser.temperature(condenser.leaving), 0), "K"),
-            ("return_subcooling", larger(self.kelvin - liquid_line.temperature(liquid_line.leaving), 0), "K"),
+            ("subcooling", maximum(condenser.saturation - condenser.temperature(condenser.leaving), 0), "K"),
+            ("return_subcooling", maximum(self.kelvin - liquid_line.temperature(liquid_line.leaving), 0), "K"),
             ("vapour_temperature", vapour_line.saturation, "K"),
             ("inlet_temperature", vapour_line.temperature(vapour_line.leaving), "K"),
             ("outlet_temperature", condenser.temperature(condenser.leaving), "K"),
@@ -329,7 +325,7 @@ class _Loop:
     def limits(self) -> Iterator[Part]:
         loop, place = self.loop, f"the loop heat pipe '{self.name}'"
         yield loop.fluid.valid(f"in {place}", self.kelvin)
-        coldest = balanced(smaller, [passage.temperature(cell.leaving) for passage, cell in self._walled_cells()])
+        coldest = minimum(*[passage.temperature(cell.leaving) for passage, cell in self._walled_cells()])
         yield ValidRange(f"the coldest liquid in {place}, which may freeze,", coldest, loop.fluid.lowest, unit="K")
         if loop.wick is not None:
             margin = self._capillary_margin(loop.wick)
@@ -349,7 +345,7 @@ class _Loop:
 
     def _capillary_margin(self, wick: Wick) -> Expr:
         """Return 2 sigma / r_pore less all losses in Pa. The wick's is m mu ln(D_outer / D_inner) / (2 pi rho K L)."""
-        liquid, thickness = self.fluid.liquid, apply(Op.LOG, parse(wick.outer_diameter) / parse(wick.inner_diameter))
+        liquid, thickness = self.fluid.liquid, log(parse(wick.outer_diameter) / parse(wick.inner_diameter))
         conductivity = 2 * math.pi * parse(wick.permeability) * parse(wick.length) / thickness
         through_wick = self.flow * liquid.viscosity / (liquid.density * conductivity)
         return 2 * self.fluid.surface_tension / parse(wick.pore_radius) - self.pressures[0] - through_wick

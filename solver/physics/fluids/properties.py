@@ -17,14 +17,12 @@ from numpy.typing import ArrayLike
 from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.expressions.derivatives import gradients
-from solver.expressions.functions import clip
-from solver.expressions.operators import Op
+from solver.expressions.functions import clip, exp, magnitude
 from solver.expressions.parse import parse
 from solver.expressions.spline import Spline
-from solver.expressions.tree import ZERO, Expr, apply, interpolate, number, substitute, symbol
+from solver.expressions.tree import ZERO, Expr, interpolate, number, substitute, symbol
 from solver.model.parts import Quantity
 from solver.model.states import ValidRange
-from solver.physics.fluids.correlations import magnitude
 
 #: The molar gas constant, J/(mol K).
 GAS_CONSTANT = 8.314462618
@@ -145,7 +143,7 @@ class Fluid:
             return interpolate(Spline.through(kelvin, pascal, values=values, monotone=True), TEMPERATURE, PRESSURE)
 
         rest = grid["density"] * (grid["temperature"] / grid["pressure"] if gas else 1)
-        density, viscosity, conductivity = (_exp(smooth(np.log(v))) for v in (rest, grid[keys[4]], grid[keys[5]]))
+        density, viscosity, conductivity = (exp(smooth(np.log(v))) for v in (rest, grid[keys[4]], grid[keys[5]]))
         ranges = temperature_range(kelvin[0], kelvin[-1]), pressure_range(pascal[0], pascal[-1])
         density *= POSITIVE_PRESSURE / TEMPERATURE if gas else 1
         return cls(name, density, smooth(grid["enthalpy"]), viscosity, conductivity, ranges, gas)
@@ -176,7 +174,7 @@ class Fluid:
         by, state = self._derivatives, _state(pressure, temperature)
         warming = (1 / self.density - by.enthalpy_by_pressure) / by.enthalpy_by_temperature
         exponent = self.density / (POSITIVE_PRESSURE * (by.density_by_pressure + by.density_by_temperature * warming))
-        cooled = TEMPERATURE * _exp(warming * PRESSURE / TEMPERATURE * math.log(expanded_to))
+        cooled = TEMPERATURE * exp(warming * PRESSURE / TEMPERATURE * math.log(expanded_to))
         return substitute([exponent], _state(*substitute([PRESSURE * expanded_to, cooled], state)))[0]
 
     def valid(self, place: str, pressure: Expr | float, temperature: Expr | float) -> list[ValidRange]:
@@ -205,7 +203,7 @@ def boiling_range(vapour: Expr, highest: Expr | float = 1e9) -> ValidRange:
 
 def vapour_pressure(kelvin: Floats, pascal: Floats, monotone: bool = False) -> Expr:
     """Return the vapour pressure at TEMPERATURE, by interpolating ln p in 1 / T, in which it is nearly straight."""
-    return _exp(interpolate(Spline.through(-1 / kelvin, values=np.log(pascal), monotone=monotone), -1 / TEMPERATURE))
+    return exp(interpolate(Spline.through(-1 / kelvin, values=np.log(pascal), monotone=monotone), -1 / TEMPERATURE))
 
 
 @dataclass(frozen=True)
@@ -276,10 +274,6 @@ def _state(pressure: Expr | float, temperature: Expr | float) -> dict[Expr, Expr
     return {PRESSURE: number(pressure), TEMPERATURE: number(temperature)}
 
 
-def _exp(x: Expr) -> Expr:
-    return apply(Op.EXP, x)
-
-
 def _ideal_density(molar_mass: Expr) -> Expr:
     return molar_mass / GAS_CONSTANT * POSITIVE_PRESSURE / TEMPERATURE
 
@@ -288,7 +282,7 @@ def _positive(x: Floats, values: Floats, at: Expr, monotone: bool = True) -> Exp
     """Interpolate in the logarithm, so that the value stays positive beyond the table."""
     if not np.ptp(values):
         return number(values[0])
-    return _exp(interpolate(Spline.through(x, values=np.log(values), monotone=monotone), at))
+    return exp(interpolate(Spline.through(x, values=np.log(values), monotone=monotone), at))
 
 
 def _integral(kelvin: Floats, specific_heat: Floats) -> Spline:

@@ -3,13 +3,12 @@
 from dataclasses import KW_ONLY, dataclass
 
 from solver.expressions.derivatives import gradients
-from solver.expressions.functions import clip, state
+from solver.expressions.functions import clip, maximum, state
 from solver.expressions.parse import parse
 from solver.expressions.tree import Expr, substitute, symbol, temperature
 from solver.model.model import Model
 from solver.model.parts import Load, Node, Quantity
 from solver.model.states import State, ValidRange
-from solver.physics.fluids.correlations import larger
 from solver.physics.fluids.properties import Saturated, SaturationLine
 from solver.physics.fluids.two_phase import saturated_at
 from solver.physics.hardware.control import pid
@@ -94,4 +93,4 @@ def _energy_slopes(line: SaturationLine, kelvin: Expr, mass: Expr, volume: Expr)
     vapour = (v - m / fluid.liquid.density) / (1 / fluid.vapour.density - 1 / fluid.liquid.density)
     slopes = gradients([m * fluid.liquid.enthalpy + vapour * fluid.latent_heat - fluid.pressure * v])[0]
     within = clip(kelvin, line.lowest, line.highest)
-    return substitute([slopes[t], slopes[m]], {t: within, m: larger(mass, 0), v: volume})
+    return substitute([slopes[t], slopes[m]], {t: within, m: maximum(mass, 0), v: volume})

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from solver.errors import ModelError
-from solver.expressions.functions import state
+from solver.expressions.functions import maximum, state
 from solver.expressions.tree import ZERO, Expr, number, temperature, total
 from solver.model.model import Model, Part
 from solver.model.parts import Load, Node
@@ -18,7 +18,7 @@ from solver.model.states import State, ValidRange
 from solver.physics.fluids.branches import Assembly, cell_names, equations, forward_part, pressure_at
 from solver.physics.fluids.circuit import CircuitShape, Link
 from solver.physics.fluids.components import Boundary, Circuit, Component, HeatExchanger, Orifice, Pipe, Pump
-from solver.physics.fluids.correlations import circle, larger
+from solver.physics.fluids.correlations import circle
 from solver.physics.fluids.tanks import Tanks, first_mass, first_pressure, net_inflow, tank_equations
 from solver.physics.fluids.topology import Topology
 from solver.steady.state import ROOM_TEMPERATURE
@@ -116,7 +116,7 @@ def _assembly(circuit: Circuit, tanks: Tanks, nominal: Nominal) -> Assembly:
     flows = [flow.of(number(density)) for flow in given if flow]
     guesses = topology.interpolated(held)
     if flows and circuit.fluid.gas:  # Gas that is pushed towards a vacuum has more pressure than that.
-        guesses = {junction: larger(guess, ATMOSPHERE) for junction, guess in guesses.items()}
+        guesses = {junction: maximum(guess, ATMOSPHERE) for junction, guess in guesses.items()}
     flows += [number(p.curve.flows[-1] * (density if p.curve.by_volume else 1)) for p in pumps if p.curve]
     # At a speed of a tenth of what the pressure could give, in a component of middling width.
     narrow = (circle(diameter) * (0.1 * (density * pressure) ** 0.5) for diameter in _diameters(circuit.components))

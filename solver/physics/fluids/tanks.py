@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 
 from solver.errors import ModelError
-from solver.expressions.functions import state
+from solver.expressions.functions import magnitude, state
 from solver.expressions.tree import ZERO, Expr, temperature, total
 from solver.model.model import Part
 from solver.model.parts import Coupling, Node
 from solver.model.states import State, ValidRange
 from solver.physics.fluids.branches import Assembly, flow_in, pressure_at
 from solver.physics.fluids.components import Circuit, Tank
-from solver.physics.fluids.correlations import magnitude, natural_nusselt_number
+from solver.physics.fluids.correlations import natural_nusselt_number
 
 #: Every tank of a model, with its circuit, by its name.
 Tanks = Mapping[str, tuple[Tank, Circuit]]

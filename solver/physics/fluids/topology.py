@@ -3,16 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from solver.errors import ModelError
-from solver.expressions.functions import clip
-from solver.expressions.tree import ONE, ZERO, Expr, balanced, total
+from solver.expressions.functions import clip, maximum, minimum
+from solver.expressions.tree import ONE, ZERO, Expr, total
 from solver.model.states import ValidRange
 from solver.physics.fluids.components import Circuit, Component, Orifice, Pump, Regulator, Valve, ends_of
-from solver.physics.fluids.correlations import larger, smaller
 
 #: A valve that is less open than this is shut.
 SHUT = 1e-5
@@ -22,6 +21,15 @@ LEAK = 1e-9
 
 def opening(valve: Valve) -> Expr:
     return clip(valve.opening, 0.0, 1.0)
+
+
+def _wider(a: Expr, b: Expr) -> Expr:
+    """Return the larger of two openings, without an operation where either is 0 or 1."""
+    return a if a is ONE or b in (ZERO, a) else b if b is ONE or a is ZERO else maximum(a, b)
+
+
+def _tighter(a: Expr, b: Expr) -> Expr:
+    return a if a is ZERO or b in (ONE, a) else b if b is ZERO or a is ONE else minimum(a, b)
 
 
 def _is_metered(component: Component) -> bool:
@@ -106,7 +114,7 @@ class Topology:
         while edge := [valve for valve in valves if (valve.source in reached) != (valve.target in reached)]:
             valve = min(edge, key=lambda v: (v.target in reached, not isinstance(v, Regulator)))
             behind = valve.source if valve.target in reached else valve.target
-            chosen[valve.name] = LEAK + larger(SHUT - openness[behind], 0.0)
+            chosen[valve.name] = LEAK + maximum(SHUT - openness[behind], 0.0)
             reached = self._reached([*reached, behind], others)
         return chosen
 
@@ -126,8 +134,8 @@ class Topology:
         if isinstance(valve, Valve):
             drains = [name for name, inflow in given if inflow is None or inflow < 0] + [pump.source for pump in pumps]
             turned = [replace(link, source=link.target, target=link.source) for link in others]
-            way = smaller(way, self._openness([*self.references, *drains], turned, one_way=True)[valve.source])
-        return larger(1 - way / SHUT, 0.0)
+            way = minimum(way, self._openness([*self.references, *drains], turned, one_way=True)[valve.source])
+        return maximum(1 - way / SHUT, 0.0)
 
     def is_cut_off(self, regulator: Regulator) -> Expr:
         """Return 1 while valves shut off a regulator's source and its target is open to a reference, and else 0.
@@ -139,37 +147,43 @@ class Topology:
         given += ends_of(filter(_is_metered, self.circuit.components))
         supply = self._openness([*self.references, *given], others, one_way=False)[regulator.source]
         outlet = self._openness(self.references, others, one_way=False)[regulator.target]
-        return larger(1 - supply / SHUT, 0.0) * smaller(outlet / SHUT, 1.0)
+        return maximum(1 - supply / SHUT, 0.0) * minimum(outlet / SHUT, 1.0)
 
     def shut_in(self) -> Iterator[ValidRange]:
         """Yield the warnings for parts that valves cut off from every reference."""
-        parts: dict[Expr, list[str]] = {}
-        for junction, openness in self._openness(self.references, self.links, one_way=False).items():
-            parts.setdefault(openness, []).append(junction)
-        for openness, junctions in parts.items():
-            if not (openness.value or 0) > SHUT:
-                what = f"the pressure at {_listed(junctions)} is not modelled while valves shut it in: their opening"
-                yield ValidRange(what, openness, SHUT / 1000)
+        openness = self._openness(self.references, self.links, one_way=False)
+        always_open = [link for link in self.links if not isinstance(link, Valve) or opening(link) is ONE]
+        waiting = [junction for junction in self.junctions if not (openness[junction].value or 0) > SHUT]
+        while waiting:
+            part = self._reached(waiting[:1], always_open)
+            names = _listed(junction for junction in waiting if junction in part)
+            what = f"the pressure at {names} is not modelled while valves shut it in: their opening"
+            yield ValidRange(what, openness[waiting[0]], SHUT / 1000)
+            waiting = [junction for junction in waiting if junction not in part]
 
     def _openness(self, roots: list[str], links: list[Component], one_way: bool) -> dict[str, Expr]:
-        """Return for each junction the opening of the tightest valve on the most open path from a root."""
-        steps = [(link.source, link.target, link) for link in links]
-        steps += [(link.target, link.source, link) for link in links if not (one_way and _is_one_way(link))]
-        gates = {link.name: opening(link) for link in links if isinstance(link, Valve) and opening(link) is not ONE}
-        paths: dict[str, list[frozenset[str]]] = {junction: [] for junction in self.junctions}
-        waiting = [(root, frozenset[str]()) for root in roots]
-        for junction, passed in waiting:
-            if not any(known <= passed for known in paths[junction]):
-                paths[junction] = [*(known for known in paths[junction] if not passed < known), passed]
-                waiting += [(end, passed | {link.name} & gates.keys()) for at, end, link in steps if at == junction]
+        """Return for each junction the opening of the tightest valve on the most open path from a root.
 
-        def tightest(valves: list[str]) -> Expr:
-            return balanced(smaller, [gates[name] for name in valves] or [ONE])
-
-        return {
-            junction: balanced(larger, [*map(tightest, sorted(map(sorted, found)))] or [ZERO])
-            for junction, found in paths.items()
-        }
+        The paths may be exponentially many, so this is Gaussian elimination with max and min for sum and product.
+        """
+        # For each junction, the widest direct way to it from each other one, and under None from a root.
+        ways: dict[str, dict[str | None, Expr]] = {j: {None: ONE if j in roots else ZERO} for j in self.junctions}
+        for link in links:
+            gate, ends = opening(link) if isinstance(link, Valve) else ONE, (link.source, link.target)
+            for start, end in [ends] if one_way and _is_one_way(link) else [ends, (link.target, link.source)]:
+                ways[end][start] = _wider(ways[end].get(start, ZERO), gate)
+        for k, junction in enumerate(self.junctions):
+            for later in (later for later in self.junctions[k + 1 :] if junction in ways[later]):
+                onward = ways[later].pop(junction)
+                for origin in (origin for origin in ways[junction] if origin != later):
+                    ways[later][origin] = _wider(
+                        ways[later].get(origin, ZERO), _tighter(ways[junction][origin], onward)
+                    )
+        found: dict[str, Expr] = {}
+        for junction in reversed(self.junctions):
+            paths = (way if origin is None else _tighter(found[origin], way) for origin, way in ways[junction].items())
+            found[junction] = reduce(_wider, paths)
+        return found
 
     def interpolated(self, pressures: dict[str, Expr]) -> dict[str, Expr]:
         """Guess each junction's pressure from those of the references, as if restrictions took nearly all the drop."""

@@ -11,21 +11,12 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from solver.errors import ModelError
-from solver.expressions.functions import clip, greater, where
-from solver.expressions.operators import Op
+from solver.expressions.functions import clip, greater, log, magnitude, maximum, minimum, where
 from solver.expressions.parse import parse
-from solver.expressions.tree import ZERO, Expr, apply
+from solver.expressions.tree import ZERO, Expr
 from solver.model.parts import Quantity
 from solver.model.states import ValidRange
-from solver.physics.fluids.correlations import (
-    STANDARD_GRAVITY,
-    circle,
-    larger,
-    magnitude,
-    nusselt_number,
-    poiseuille_number,
-    smaller,
-)
+from solver.physics.fluids.correlations import STANDARD_GRAVITY, circle, nusselt_number, poiseuille_number
 from solver.physics.fluids.properties import Phase, Saturated, SaturationLine
 
 FrictionLaw: TypeAlias = Literal["muller_steinhagen_heck", "friedel"]
@@ -34,8 +25,8 @@ FrictionLaw: TypeAlias = Literal["muller_steinhagen_heck", "friedel"]
 _ROUNDED = 1e-4
 #: Over this much quality from 0 and from 1, a two-phase coefficient goes over into that of the single phase.
 _BLEND = 0.1
-#: A flow of this size (kg/s) counts as none.
-_TRICKLE = 1e-9
+#: A flow of this size (kg/s) counts as none. A pump that stands still moves it, so that each tube has a steady state.
+TRICKLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -91,7 +82,7 @@ def saturation_rise(fluid: Saturated, temperature: Expr, pressure_rise: Expr) ->
     It is Clapeyron's dp/dT = h_lv / (T (v_v - v_l)), with ln p taken as linear in T.
     """
     slope = fluid.latent_heat / (temperature * (1 / fluid.vapour.density - 1 / fluid.liquid.density))
-    return fluid.pressure / slope * apply(Op.LOG, larger(1 + pressure_rise / fluid.pressure, 0.1))
+    return fluid.pressure / slope * log(maximum(1 + pressure_rise / fluid.pressure, 0.1))
 
 
 def dryness(quality: Expr) -> Expr:
@@ -120,7 +111,7 @@ class TubeFlow:
 
     @cached_property
     def _mass_flux(self) -> Expr:
-        return magnitude(self.flow, _TRICKLE) / self.tube.flow_area
+        return magnitude(self.flow, TRICKLE) / self.tube.flow_area
 
     @cached_property
     def _diameter(self) -> Expr:
@@ -175,9 +166,9 @@ class TubeFlow:
 
     def condensation(self, x: Expr) -> Expr:
         """Return Shah's coefficient, but no less than the liquid's, below which it falls as the flow stops."""
-        x = smaller(x, 1 - _BLEND)
+        x = minimum(x, 1 - _BLEND)
         shah = (1 - x) ** 0.8 + 3.8 * _power(x, 0.76) * (1 - x) ** 0.04 / self._reduced_pressure**0.38
-        return parse(self.factors.condensation) * larger(self._dittus_boelter * shah, self._least)
+        return parse(self.factors.condensation) * maximum(self._dittus_boelter * shah, self._least)
 
     @cached_property
     def _least(self) -> Expr:
@@ -193,18 +184,18 @@ class TubeFlow:
         single, wet, dry = self.convection(liquid), _ramp(x / _BLEND), dryness(x)
         enhancement = (1 + x * liquid.prandtl * (liquid.density / vapour.density - 1)) ** 0.35
         suppression = 1 / (1 + 0.055 * enhancement**0.1 * self.reynolds(liquid) ** 0.16)
-        forced = single + wet * (factor * larger(enhancement * self._dittus_boelter, self._least) - single)
-        nucleate = factor * suppression * self._pool_boiling * larger(superheat, 0) ** (1 / 0.33)
-        boiling = (forced * forced + (nucleate / larger(difference, 1e-9)) ** 2) ** 0.5
+        forced = single + wet * (factor * maximum(enhancement * self._dittus_boelter, self._least) - single)
+        nucleate = factor * suppression * self._pool_boiling * maximum(superheat, 0) ** (1 / 0.33)
+        boiling = (forced * forced + (nucleate / maximum(difference, 1e-9)) ** 2) ** 0.5
         condensing = single + wet * (self.condensation(x) - single)
-        wetted = boiling * larger(difference, 0) + condensing * (difference - larger(difference, 0))
+        wetted = boiling * maximum(difference, 0) + condensing * (difference - maximum(difference, 0))
         return wetted + dry * (self.convection(vapour) * difference - wetted)
 
     @cached_property
     def _pool_boiling(self) -> Expr:
         """Return Cooper's h = 55 q^0.67 pr^0.12 (-log10 pr)^-0.55 M^-0.5 as the flux at 1 K of superheat."""
         reduced = self._reduced_pressure
-        decades = -apply(Op.LOG, reduced) / math.log(10)
+        decades = -log(reduced) / math.log(10)
         return (55 * reduced**0.12 * decades**-0.55 / math.sqrt(1000 * self.line.molar_mass)) ** (1 / 0.33)
 
     def friction_ranges(self, place: str, law: FrictionLaw, in_use: Expr) -> Iterator[ValidRange]:

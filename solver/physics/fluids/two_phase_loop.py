@@ -19,19 +19,19 @@ from itertools import pairwise
 import numpy as np
 
 from solver.errors import ModelError
-from solver.expressions.functions import clip, greater, state, where
-from solver.expressions.operators import Op
+from solver.expressions.functions import absolute, clip, exp, greater, maximum, minimum, state, where
 from solver.expressions.parse import parse
 from solver.expressions.spline import Spline
-from solver.expressions.tree import STATEFUL, ZERO, Expr, apply, balanced, interpolate, temperature, total
+from solver.expressions.tree import STATEFUL, ZERO, Expr, interpolate, temperature, total
 from solver.model.model import Model, Part
 from solver.model.parts import Coupling, Load, Node, Quantity
 from solver.model.states import State, ValidRange
 from solver.physics.fluids.circuit import CircuitShape, Link
-from solver.physics.fluids.correlations import STANDARD_GRAVITY, larger, passed_share, smaller
+from solver.physics.fluids.correlations import STANDARD_GRAVITY, passed_share
 from solver.physics.fluids.properties import Phase, SaturationLine
 from solver.physics.fluids.reservoir import Accumulator, with_accumulator
 from solver.physics.fluids.two_phase import (
+    TRICKLE,
     UNSCALED,
     Factors,
     FrictionLaw,
@@ -42,8 +42,6 @@ from solver.physics.fluids.two_phase import (
     saturation_rise,
 )
 
-#: A pump that stands still moves this many kg/s, so that the fluid in a tube without walls has a steady state.
-_TRICKLE = 1e-9
 #: A correlation is in use, and its range holds, where the quality is above this.
 _IN_USE = 0.01
 #: A cell is heated above this many W.
@@ -127,15 +125,15 @@ class _Cell:
         self.quality = clip(above_liquid / (fluid.latent_heat - fluid.pressure * expansion), 0, 1)
         self.enthalpy = fluid.liquid.enthalpy + above_liquid + fluid.pressure * expansion * self.quality
         self.temperature = self.temperature_at(self.enthalpy)
-        liquid = interpolate(_liquid_by_enthalpy(loop.fluid)[1], smaller(self.enthalpy, fluid.liquid.enthalpy))
+        liquid = interpolate(_liquid_by_enthalpy(loop.fluid)[1], minimum(self.enthalpy, fluid.liquid.enthalpy))
         superheated = 1 + self._superheat(self.enthalpy) / self.saturation
-        self.equilibrium_density = 1 / (apply(Op.EXP, -liquid) + self.quality * expansion * superheated)
+        self.equilibrium_density = 1 / (exp(-liquid) + self.quality * expansion * superheated)
 
     def _superheat(self, enthalpy: Expr) -> Expr:
-        return larger(enthalpy - self.fluid.vapour.enthalpy, 0) / self.fluid.vapour.specific_heat
+        return maximum(enthalpy - self.fluid.vapour.enthalpy, 0) / self.fluid.vapour.specific_heat
 
     def temperature_at(self, enthalpy: Expr) -> Expr:
-        liquid = interpolate(_liquid_by_enthalpy(self.loop.fluid)[0], smaller(enthalpy, self.fluid.liquid.enthalpy))
+        liquid = interpolate(_liquid_by_enthalpy(self.loop.fluid)[0], minimum(enthalpy, self.fluid.liquid.enthalpy))
         return liquid + self._superheat(enthalpy)
 
     @cached_property
@@ -156,7 +154,7 @@ class _Cell:
         tube, wall = self.section.tube, temperature(self.wall)
         if tube.conductance is not None:
             return parse(tube.conductance) / self.section.cells * (wall - self.temperature)
-        superheat = wall - larger(self.saturation, self.temperature)
+        superheat = wall - maximum(self.saturation, self.temperature)
         flux = self.tube_flow.heat_flux(self.quality, wall - self.temperature, superheat)
         return tube.wall_area / self.section.cells * flux
 
@@ -171,14 +169,14 @@ class _Cell:
             return ZERO
         reference, slope = self.tube_flow.fluid, _liquid_by_enthalpy(self.loop.fluid)[0].partials[0]
         liquid = self._sensible(
-            reference.liquid, 1 / interpolate(slope, smaller(self.enthalpy, self.fluid.liquid.enthalpy))
+            reference.liquid, 1 / interpolate(slope, minimum(self.enthalpy, self.fluid.liquid.enthalpy))
         )
         vapour = self._sensible(reference.vapour, reference.vapour.specific_heat)
         difference, x = temperature(self.wall) - self.temperature, self.quality
-        sensible = (liquid + dryness(x) * (vapour - liquid)) * larger(difference, -difference)
+        sensible = (liquid + dryness(x) * (vapour - liquid)) * absolute(difference)
         latent = _pumped(self.loop) * self.fluid.latent_heat
         # Towards the end of a phase only half is allowed, so that the outlet still follows the cell.
-        most_lost, most_gained = latent * smaller(x / 2, 1 - x), latent * smaller(x, (1 - x) / 2)
+        most_lost, most_gained = latent * minimum(x / 2, 1 - x), latent * minimum(x, (1 - x) / 2)
         return clip(self.heat / 2, -sensible - most_lost, sensible + most_gained)
 
     def _sensible(self, phase: Phase, specific_heat: Expr) -> Expr:
@@ -193,14 +191,14 @@ class _Cell:
 
     def energy_outflow(self, downstream: Expr) -> Expr:
         """Return the W that leave the outlet, beyond which the fluid has the enthalpy `downstream`."""
-        forward, pumped = larger(self.outflow, 0), _pumped(self.loop)
+        forward, pumped = maximum(self.outflow, 0), _pumped(self.loop)
         # The outlet's gain was found for the pump's flow, and fades in a surge or a reversal.
         fading = 2 * forward * pumped / (forward * forward + pumped * pumped)
         return forward * self.enthalpy + fading * self.outlet_gain + (self.outflow - forward) * downstream
 
 
 def _pumped(loop: TwoPhaseLoop) -> Expr:
-    return larger(parse(loop.flow), _TRICKLE)
+    return maximum(parse(loop.flow), TRICKLE)
 
 
 def with_two_phase_loop(model: Model, loop: TwoPhaseLoop) -> Model:
@@ -212,7 +210,7 @@ def with_two_phase_loop(model: Model, loop: TwoPhaseLoop) -> Model:
     # The pump draws from the last cell, which takes liquid from the accumulator if its own outflow is too little.
     spilled, drawn = last.outflow - flow, flow * last.enthalpy + last.outlet_gain
     liquid = last.tube_flow.fluid.liquid.enthalpy
-    into_accumulator = spilled * liquid + larger(spilled, 0) * (last.enthalpy - liquid)
+    into_accumulator = spilled * liquid + maximum(spilled, 0) * (last.enthalpy - liquid)
     in_tubes = total([cell.volume * cell.density for cell in cells])
     held = parse(loop.charge) - in_tubes
     model = with_accumulator(model, loop.name, loop.fluid, loop.accumulator, held, spilled, into_accumulator)
@@ -256,7 +254,7 @@ def _unknowns(loop: TwoPhaseLoop, cells: list[_Cell], energy_flows: list[Expr]) 
     for k, cell in enumerate(cells):
         gain = energy_flows[k] - energy_flows[k + 1] + cell.heat - cell.energy * (flows[k] - flows[k + 1])
         energy, density = _start(cell)
-        name, mass = cell.name, cell.volume * larger(cell.density, 1e-3)
+        name, mass = cell.name, cell.volume * maximum(cell.density, 1e-3)
         yield State(f"{name}.energy", rate=gain, capacity=mass, unit="J/kg", scale=2e5, idle=energy, reported=False)
         yield State(f"{name}.density", rate=cell.density_rate, unit="kg/m3", scale=1e4, idle=density, reported=False)
         balance = flows[k] - cell.volume * cell.density_rate - cell.outflow
@@ -269,7 +267,7 @@ def _unknowns(loop: TwoPhaseLoop, cells: list[_Cell], energy_flows: list[Expr]) 
 def _start(cell: _Cell) -> tuple[Expr, Expr]:
     """Return the energy and density of liquid at the wall's temperature, or at the accumulator's if that is lower."""
     kelvin = temperature(f"{cell.loop.name}.accumulator")
-    liquid = saturated_at(cell.loop.fluid, smaller(temperature(cell.wall), kelvin) if cell.wall else kelvin).liquid
+    liquid = saturated_at(cell.loop.fluid, minimum(temperature(cell.wall), kelvin) if cell.wall else kelvin).liquid
     reference = cell.tube_flow.fluid
     return liquid.enthalpy - reference.pressure / reference.liquid.density, liquid.density
 
@@ -290,8 +288,8 @@ def _reported(loop: TwoPhaseLoop, cells: list[_Cell], in_tubes: Expr) -> Iterato
     inlet = (last.outlet_enthalpy - reference.liquid.enthalpy) / reference.latent_heat
     yield ValidRange(f"the quality at the pump of '{name}', which would cavitate,", inlet, upper=1e-6)
     yield ValidRange(f"the flow of the pump of '{name}'", parse(loop.flow), lower=0, unit="kg/s", refuse=True)
-    yield loop.fluid.valid(f"in the coldest cell of '{name}'", balanced(smaller, [cell.temperature for cell in cells]))
-    hottest, what = balanced(larger, [cell.temperature for cell in cells]), f"the hottest vapour in '{name}'"
+    yield loop.fluid.valid(f"in the coldest cell of '{name}'", minimum(*[cell.temperature for cell in cells]))
+    hottest, what = maximum(*[cell.temperature for cell in cells]), f"the hottest vapour in '{name}'"
     yield ValidRange(what, hottest, upper=_SUPERHEATED * loop.fluid.highest, unit="K", refuse=True)
     yield loop.fluid.valid(f"in the first cell of '{name}'", first.saturation)
 
@@ -313,14 +311,14 @@ def _of_section(cells: list[_Cell]) -> Iterator[Part]:
     ):
         yield State(f"{name}.{quantity}", value=value, unit=unit, label=loop.name)
     pumped, wet = replace(first.tube_flow, flow=parse(loop.flow)), [cell.quality - _IN_USE for cell in cells]
-    yield from pumped.friction_ranges(place, loop.friction_law, balanced(larger, wet))
+    yield from pumped.friction_ranges(place, loop.friction_law, maximum(*wet))
     if last.wall:
         heated = where(greater(last.heat, _HEATED), quality, 0)
         yield ValidRange(f"the quality in {place}, whose wall dries out,", heated, upper=0.9)
     if last.wall and section.tube.conductance is None:
         heats = [cell.heat / (_pumped(loop) * reference.latent_heat) * section.cells for cell in cells]
         boiling, condensing = (
-            balanced(larger, [smaller(x, sign * heat - _IN_USE) for x, heat in zip(wet, heats, strict=True)])
+            maximum(*[minimum(x, sign * heat - _IN_USE) for x, heat in zip(wet, heats, strict=True)])
             for sign in (1, -1)
         )
         yield from pumped.heat_transfer_ranges(place, boiling, condensing)

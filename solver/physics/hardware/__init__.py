@@ -1,1 +1,1 @@
-"""Fins, foil blankets and sounding-rocket modules, as parts of a model and as design formulas."""
+"""Hardware as parts of a model: fins, blankets, boards, joints, controllers, phase change and rocket modules."""

@@ -10,6 +10,7 @@ from solver.arrays import Floats
 from solver.expressions.tree import ZERO, Expr, total
 from solver.model.model import Model
 from solver.model.parts import Coupling, Node
+from solver.physics.hardware.conduction import in_series
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,7 @@ class Board:
         names, edges, sheet = self.nodes, self.cells.edges(), self.sheet_conductance
         rim = [cell for side in sides for cell in edges[side]]
         whole = sum(length for *_, length in rim)
-        values = [_in_series(sheet * shape, conductance and conductance * (length / whole)) for _, shape, length in rim]
+        values = [in_series(sheet * shape, conductance and conductance * (length / whole)) for _, shape, length in rim]
         return [
             Coupling(names[k], node, "conductive", value, label=f"{self.name}.edges")
             for (k, *_), value in zip(rim, values, strict=True)
@@ -156,12 +157,8 @@ class Board:
         """
         laminate, names, footprint = self.laminate, self.nodes, float(areas.sum())
         through = (1 - vias) * laminate.through + vias * laminate.copper
-        whole = _in_series(2 * footprint * through / laminate.thickness, conductance)
+        whole = in_series(2 * footprint * through / laminate.thickness, conductance)
         return [
             Coupling(node, names[k], "conductive", whole * float(areas[k] / footprint), label=f"{self.name}.{node}")
             for k in np.flatnonzero(areas > 1e-9 * footprint)
         ]
-
-
-def _in_series(first: Expr, second: Expr | None) -> Expr:
-    return first if second is None else first * second / (first + second)

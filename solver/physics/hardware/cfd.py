@@ -12,8 +12,8 @@ import numpy as np
 from solver.arrays import Floats
 from solver.errors import ModelError
 from solver.expressions.curve import Curve
-from solver.expressions.operators import Op
-from solver.expressions.tree import ONE, ZERO, Expr, apply, lookup, number
+from solver.expressions.functions import exp, log, maximum
+from solver.expressions.tree import ONE, ZERO, Expr, lookup, number
 from solver.model.model import Model, Part
 from solver.model.parts import Coupling, Load
 from solver.model.states import ValidRange
@@ -54,10 +54,10 @@ def wall_law(flows: Floats, differences: Floats, heat: Floats, flow: Expr, inter
         advice = "count it from `from` to `to`" if conductances.max() <= 0 else "divide the gas into more nodes"
         raise ModelError(f"the heat runs from the colder node to the warmer; {advice}")
     if interpolation == "linear":
-        conductance = apply(Op.MAX, _extended(x, conductances, flow), 0.0)
+        conductance = maximum(_extended(x, conductances, flow), 0.0)
     elif min(x[0], conductances.min()) > 0:
-        logarithm = apply(Op.LOG, apply(Op.MAX, flow, 1e-9 * float(x[0])))
-        conductance = apply(Op.EXP, _extended(np.log(x), np.log(conductances), logarithm))
+        logarithm = log(maximum(flow, 1e-9 * float(x[0])))
+        conductance = exp(_extended(np.log(x), np.log(conductances), logarithm))
     else:
         raise ModelError("a power law needs a mass flow and a heat above 0 in every run")
     return Law(conductance, 0.0, conductances[group] * differences, one_way=False)
@@ -70,9 +70,7 @@ def _extended(x: Floats, y: Floats, at: Expr) -> Expr:
     value = float(y[0]) + float(slopes[0]) * (at - float(x[0]))
     if x.size == 2:
         return value
-    return (
-        value + lookup(Curve(x, y - line), at) + float(slopes[-1] - slopes[0]) * apply(Op.MAX, 0.0, at - float(x[-1]))
-    )
+    return value + lookup(Curve(x, y - line), at) + float(slopes[-1] - slopes[0]) * maximum(0.0, at - float(x[-1]))
 
 
 def gas_law(differences: Floats, heat: Floats) -> Law:
@@ -84,13 +82,13 @@ def gas_law(differences: Floats, heat: Floats) -> Law:
 def inlet_law(flows: Floats, differences: Floats, heat: Floats, flow: Expr) -> Law:
     """Find Q = c flow dT + Q0 for the heat that a stream brings. Into a single gas node, c is the specific heat."""
     slope, source = _line(flows * differences, heat, "product of mass flow and temperature difference")
-    return Law(slope * apply(Op.MAX, 0.0, flow), source, slope * flows * differences + source, one_way=True)
+    return Law(slope * maximum(0.0, flow), source, slope * flows * differences + source, one_way=True)
 
 
 def stream_law(flows: Floats, differences: Floats, specific_heat: Expr, nominal: float | None, flow: Expr) -> Law:
     """Give Q = cp flow dT, for a stream that enters one node whole. In the runs cp is `nominal`, if that is known."""
     heat = (np.nan if nominal is None else nominal) * flows * differences
-    return Law(specific_heat * apply(Op.MAX, 0.0, flow), 0.0, heat, one_way=True)
+    return Law(specific_heat * maximum(0.0, flow), 0.0, heat, one_way=True)
 
 
 def _line(x: Floats, heat: Floats, what: str) -> tuple[float, float]:

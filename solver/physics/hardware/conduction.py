@@ -7,10 +7,12 @@ import numpy as np
 
 from solver.expressions.curve import Curve
 from solver.expressions.derivatives import gradients
+from solver.expressions.functions import log
 from solver.expressions.operators import Op
-from solver.expressions.tree import SYMBOLIC, Expr, apply, lookup, substitute, symbol, temperature, total, walk
+from solver.expressions.tree import SYMBOLIC, ZERO, Expr, apply, lookup, substitute, symbol, temperature, total, walk
 from solver.model.model import Model
 from solver.model.parts import Coupling, Node
+from solver.quadrature import gauss
 
 #: The temperature in K, in an expression for a conductivity.
 LOCAL = symbol("{T}")
@@ -71,11 +73,11 @@ def _table_mean(curve: Curve, a: Expr, b: Expr) -> Expr:
 
 def _gauss_mean(formula: Expr, a: Expr, b: Expr) -> Expr:
     """Integrate over u = sqrt(T + 1 K), which puts more points at the cold end, where conductivities change most."""
-    points, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+    points, weights = gauss(GAUSS_POINTS)
     first, last = (a + 1) ** 0.5, (b + 1) ** 0.5
-    roots = [first + (last - first) * float(point + 1) / 2 for point in points]
+    roots = [first + (last - first) * point for point in points.tolist()]
     terms = [float(weight) * u * _at(formula, u * u - 1) for weight, u in zip(weights, roots, strict=True)]
-    return total(terms) / (first + last)
+    return 2 * total(terms) / (first + last)
 
 
 def with_conductor(
@@ -99,6 +101,11 @@ def with_conductor(
     return model.extended([*map(Node, inner), bar, *fittings])
 
 
+def in_series(first: Expr, second: Expr | None) -> Expr:
+    """Return two conductances in series. Either may be 0, and the second absent."""
+    return first if second is None else ZERO if ZERO in (first, second) else first * second / (first + second)
+
+
 def annulus(outer_diameter: Expr, inner_diameter: Expr) -> Expr:
     return math.pi / 4 * (outer_diameter * outer_diameter - inner_diameter * inner_diameter)
 
@@ -112,7 +119,7 @@ class Plate:
 
     def spreading(self, inner_radius: Expr, outer_radius: Expr) -> Expr:
         """Return the resistance to radial flow, ln(outer / inner) / (2 pi k t), in K/W."""
-        return apply(Op.LOG, outer_radius / inner_radius) / (2 * math.pi * self.conductivity * self.thickness)
+        return log(outer_radius / inner_radius) / (2 * math.pi * self.conductivity * self.thickness)
 
 
 def plastic_contact(plates: tuple[Plate, Plate], pressure: Expr, roughness: Expr, slope: Expr, hardness: Expr) -> Expr:

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from solver.expressions.functions import clip, greater, state, where
-from solver.expressions.operators import Op
-from solver.expressions.tree import Expr, apply, temperature
+from solver.expressions.functions import clip, greater, maximum, state, where
+from solver.expressions.tree import Expr, temperature
 from solver.model.model import Model
 from solver.model.parts import Load
 from solver.model.states import State
@@ -33,7 +32,7 @@ class PhaseChange:
 
     @property
     def width(self) -> Expr:
-        return apply(Op.MAX, self.melting_range, SHARP)
+        return maximum(self.melting_range, SHARP)
 
     @property
     def solidus(self) -> Expr:
@@ -54,7 +53,7 @@ class PhaseChange:
         """Return h at a start temperature. The melt `fraction` counts only near the melting range."""
         below, above = self.solidus - kelvin, kelvin - self.solidus - self.width
         share = where(greater(below, NEAR), 0, where(greater(above, NEAR), 1, fraction))
-        cold, warm = self.solid * apply(Op.MAX, below, 0), self.liquid * apply(Op.MAX, above, 0)
+        cold, warm = self.solid * maximum(below, 0), self.liquid * maximum(above, 0)
         return share * (self.melted + warm) - (1 - share) * cold
 
 

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from scipy.spatial.transform import Slerp
 
 Pointing: TypeAlias = Literal["nadir", "sun", "inertial", "tumbling"]
+#: An infinite spin is averaged over so many attitudes.
+_STEPS = 72
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Attitude:
 
     @property
     def averaged(self) -> bool:
-        """Whether the body has no one attitude at a time."""
+        """Say whether the body has no one attitude at a time."""
         return self.pointing == "tumbling" or bool(np.isinf(self.spin))
 
     @property
@@ -67,10 +69,14 @@ class Attitude:
         if self.turns is not None:
             matrices = self.turns(np.clip(times, *self.turns.times[[0, -1]])).inv().as_matrix() @ matrices
         if self.spin and np.isfinite(self.spin):
-            matrices = self.about_axis(-self.spin * times) @ matrices
+            matrices = self._about_axis(-self.spin * times) @ matrices
         return np.asarray(matrices)
 
-    def about_axis(self, angles: Floats) -> Floats:
+    def over_a_turn(self, vectors: Floats) -> Floats:
+        """Return each vector at even steps of one turn about the axis, as vectors by steps by 3."""
+        return np.asarray(np.einsum("kij,pj->pki", self._about_axis(np.arange(_STEPS) * 2 * np.pi / _STEPS), vectors))
+
+    def _about_axis(self, angles: Floats) -> Floats:
         from scipy.spatial.transform import Rotation  # slow to load
 
         return np.asarray(Rotation.from_rotvec(angles[:, None] * unit(self.axis)).as_matrix())

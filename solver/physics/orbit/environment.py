@@ -19,7 +19,7 @@ from solver.physics.radiation.shapes import frames, unit
 #: Between the points of the time tables the spacecraft moves, and turns, by no more than these angles.
 ORBIT_STEP, TURN_STEP = np.radians(2), np.radians(10)
 MAX_POINTS, MAX_ENTRIES = 500_000, 50_000_000
-_TURNS, _BATCH = 72, 250
+_BATCH = 250
 _RINGS, _AROUND = 12, 32
 #: The shadow is sought at steps of this angle, so a grazing eclipse of a second or two may be missed.
 _STEP = np.radians(0.1)
@@ -52,10 +52,6 @@ class Flight:
         times, lit = self._times(start, end), sunlight(self.orbit, start, end)
         in_sun = lookup(lit, TIME) if lit.breaks.size else number(lit.y[0])
         return self._sources(*self._areas(times), in_sun, times)
-
-    def mean_sources(self, start: float, end: float) -> list[Source]:
-        """Return the heat sources averaged over this span of time, and over a turn if the spacecraft spins."""
-        return [source.averaged() for source in self.sampled_sources(start, end)]
 
     def sampled_sources(self, start: float, end: float) -> list[Source]:
         """Return the heat sources at times that each have a share in the mean over this span."""
@@ -116,10 +112,8 @@ class Flight:
     def _table(self) -> Floats:
         if np.isfinite(self.attitude.spin):
             return self.exposure.table
-        turned = np.einsum(
-            "kij,pj->pki", self.attitude.about_axis(np.arange(_TURNS) * 2 * np.pi / _TURNS), cubemap.POINTS
-        )
-        return np.asarray(cubemap.summing(turned, np.full(turned.shape[:2], 1 / _TURNS)) @ self.exposure.table)
+        turned = self.attitude.over_a_turn(cubemap.POINTS)
+        return np.asarray(cubemap.summing(turned, np.full(turned.shape[:2], 1 / turned.shape[1])) @ self.exposure.table)
 
 
 def table_times(orbit: Orbit, attitude: Attitude, start: float, end: float, columns: int = 1) -> Floats:

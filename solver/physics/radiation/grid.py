@@ -11,9 +11,11 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
+from solver.expressions.functions import maximum
 from solver.expressions.operators import Op
 from solver.expressions.tree import TIME, Expr, apply, lookup, number, total
 from solver.model.values import Values
+from solver.quadrature import trapezoid_shares
 
 #: A spline is tabulated at this many steps between two points.
 _SUBSTEPS = 8
@@ -119,11 +121,11 @@ class Grid:
         shifted = [axis for axis in self.axes if axis.shift]
         if shifted and (self.steady or all(axis.position.value is not None for axis in shifted)):
             times = np.unique(np.concatenate([axis.shift.x for axis in shifted if axis.shift]))
-            shares = np.convolve(np.diff(times), [0.5, 0.5]) / np.ptp(times) if self.steady else None
+            shares = trapezoid_shares(times) if self.steady else None
             blended = self.history(np.broadcast_to(values[:, None], (values.size, times.size)), times, shares)
         else:
             blended = _interpolated(self.axes, values.reshape(*self.shape, 1), None)
-        return apply(Op.MAX, blended, 0.0) if any(axis.smooth for axis in self.axes) else blended
+        return maximum(blended, 0.0) if any(axis.smooth for axis in self.axes) else blended
 
     def history(self, values: Floats, times: Floats | None, shares: Floats | None = None) -> Expr:
         """Interpolate values that are points by times. With each time's `shares`, take their mean over time."""

@@ -11,8 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from solver.arrays import Bools, Floats
+from solver.expressions.functions import log, minimum
 from solver.expressions.operators import Op
-from solver.expressions.tree import ZERO, Expr, apply, number, split_scale
+from solver.expressions.tree import ZERO, Expr, number, split_scale
 from solver.physics.radiation.grid import Axis, Grid
 from solver.physics.radiation.surface import Surface
 from solver.physics.radiation.turning import turned
@@ -38,7 +39,7 @@ class Poses:
     def reflectances(self) -> list[Expr]:
         """Return each patch's specular reflectance as it is traced."""
         given = self.specular or [ZERO] * sum(len(surface.nodes) for surface in self.surfaces)
-        return [apply(Op.MIN, rho, _highest(rho) if rho.value is None else number(MAX_FIXED)) for rho in given]
+        return [minimum(rho, _highest(rho) if rho.value is None else number(MAX_FIXED)) for rho in given]
 
     @cached_property
     def _mirrors(self) -> dict[Expr, Axis]:
@@ -47,7 +48,7 @@ class Poses:
             if rho.value is None and rho not in axes:
                 end = -np.log1p(-_highest(given))
                 points = np.linspace(0, end, max(int(np.ceil(end / _STEP)) + 1, _MIN_POINTS))
-                axes[rho] = Axis(points, -apply(Op.LOG, 1 - rho), smooth=True)
+                axes[rho] = Axis(points, -log(1 - rho), smooth=True)
         return axes
 
     @cached_property

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from solver.arrays import Bools, Floats, Ints
 from solver.physics.radiation.facets import Facets
 from solver.physics.radiation.shapes import frames
+from solver.quadrature import gauss
 
 Singles: TypeAlias = NDArray[np.float32]
 #: Steps that fill the unit square most evenly: inverse powers of the plastic number.
@@ -140,9 +141,9 @@ def gauss_orders(corners: Floats, points: float) -> tuple[int, int]:
 
 @lru_cache(maxsize=256)
 def _rule(orders: tuple[int, int]) -> tuple[Floats, Floats]:
-    (x, first), (y, second) = (np.polynomial.legendre.leggauss(order) for order in orders)
-    u, v = (grid.ravel() for grid in np.meshgrid((x + 1) / 2, (y + 1) / 2, indexing="ij"))
-    return bilinear(u, v), np.outer(first, second).ravel() / 4
+    (x, first), (y, second) = map(gauss, orders)
+    u, v = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
+    return bilinear(u, v), np.outer(first, second).ravel()
 
 
 def bilinear(u: Floats, v: Floats) -> Floats:

@@ -13,7 +13,7 @@ from solver.expressions.tree import TIME, lookup, number
 from solver.model.parts import CONDUCTIVE
 from solver.reduction.condensation import OperatingPoint, condense
 from solver.reduction.correlation import Criteria
-from solver.reduction.fields import laplacian, minimum_energy_fields
+from solver.reduction.fields import ConstrainedConduction, laplacian
 from solver.reduction.reduction import reduce_cases
 from solver.reduction.response import LoadCase, respond
 from solver.reduction.sums import Groups, added_up
@@ -54,7 +54,7 @@ def test_a_bar_becomes_its_mean_and_two_faces():
 def test_the_field_with_given_half_means_is_that_of_the_closed_form():
     size = 400
     bar = laplacian(np.arange(size - 1), np.arange(1, size), np.ones(size - 1), size)
-    field = minimum_energy_fields(bar, np.arange(size) // (size // 2), np.ones(size)) @ [20, 40]
+    field = ConstrainedConduction(bar, np.arange(size) // (size // 2), np.ones(size)).fields() @ [20, 40]
     assert np.interp([0, 0.25, 0.5, 0.75, 1], (np.arange(size) + 0.5) / size, field) == pytest.approx(
         [15, 18.75, 30, 41.25, 45], abs=1e-3
     )
@@ -62,9 +62,13 @@ def test_the_field_with_given_half_means_is_that_of_the_closed_form():
 
 def test_parts_of_a_group_that_nothing_joins_each_have_its_mean():
     conduction = laplacian(np.array([0]), np.array([1]), np.ones(1), 3)
-    assert minimum_energy_fields(conduction, np.array([0, 1, 1]), np.ones(3)).tolist() == [[1, 0], [0, 1], [0, 1]]
+    assert ConstrainedConduction(conduction, np.array([0, 1, 1]), np.ones(3)).fields().tolist() == [
+        [1, 0],
+        [0, 1],
+        [0, 1],
+    ]
     with pytest.raises(ModelError, match="in no group"):
-        minimum_energy_fields(conduction, np.array([0, 1, -1]), np.ones(3))
+        ConstrainedConduction(conduction, np.array([0, 1, -1]), np.ones(3)).fields()
 
 
 def plate():

@@ -17,9 +17,9 @@ import numpy as np
 from correlate.core.cache import cached_arrays
 from correlate.core.errors import InputError, require_extra, suggestion
 from solver.arrays import Floats
-from solver.expressions.operators import Op
+from solver.expressions.functions import exp
 from solver.expressions.spline import Spline
-from solver.expressions.tree import ZERO, Expr, apply, interpolate, number
+from solver.expressions.tree import ZERO, Expr, interpolate, number
 from solver.model.states import ValidRange
 from solver.physics.fluids.properties import (
     POSITIVE_PRESSURE,
@@ -95,10 +95,8 @@ def coolprop_fluid(name: str, phase: PhaseName) -> Fluid:
     pressure = PRESSURE if phase == "liquid" else POSITIVE_PRESSURE
     at = TEMPERATURE, (pressure - low) / (POSITIVE_PRESSURE + low + span)
     density, enthalpy, *transport = (interpolate(Spline.through(kelvin, z, values=table), *at) for table in tables)
-    viscosity, conductivity = (
-        apply(Op.EXP, e) if t.any() else ZERO for e, t in zip(transport, tables[2:], strict=True)
-    )
-    density = apply(Op.EXP, density) * (1 if phase == "liquid" else pressure / TEMPERATURE)
+    viscosity, conductivity = (exp(e) if t.any() else ZERO for e, t in zip(transport, tables[2:], strict=True))
+    density = exp(density) * (1 if phase == "liquid" else pressure / TEMPERATURE)
     what = "the pressure {place}, which is tabulated as a gas up to where it condenses or grows dense,"
     limit = ValidRange(what if phase == "gas" else "the pressure {place}", PRESSURE, 0.0, span, "Pa", refuse=True)
     limit = boiling_range(low, span + 2 * low) if phase == "liquid" else limit
@@ -127,7 +125,7 @@ class _Edge:
 
     def expressions(self) -> list[Expr]:
         return [
-            apply(Op.EXP, interpolate(bound, -1 / TEMPERATURE)) if isinstance(bound, Spline) else number(bound)
+            exp(interpolate(bound, -1 / TEMPERATURE)) if isinstance(bound, Spline) else number(bound)
             for bound in (self.low, self.span)
         ]
 

@@ -20,6 +20,7 @@ from solver.expressions.tree import ONE, ZERO, Expr, number
 from solver.model.model import Model, Part
 from solver.model.parts import Coupling, CouplingKind, Load, LoadKind, Node
 from solver.physics.aerothermal.continuum import with_plate
+from solver.physics.hardware.conduction import in_series
 from solver.physics.hardware.rocket.module import (
     AROUND,
     ASCENT,
@@ -36,6 +37,7 @@ from solver.physics.hardware.rocket.module import (
     Module,
     Sky,
 )
+from solver.physics.orbit.orbits import EARTH
 from solver.physics.radiation.cavity import Cavity
 from solver.physics.radiation.exchange import with_exchange
 from solver.physics.radiation.facets import Facets
@@ -45,7 +47,6 @@ from solver.physics.radiation.view_factors import ViewFactors, view_factors
 
 #: W/m2/K. Without convection, it gives the air the wall's temperature in steady state, rather than none.
 _LEAST_CONVECTION = 1e-12
-EARTH_RADIUS = 6.371e6
 SPACE = 2.7
 #: W/m2/K. Holds 10 mm of aluminium within 1e-3 K of a measured temperature that changes by 4 K/s.
 SKIN_TIE = 1e8
@@ -119,16 +120,11 @@ def _conductance(module: Module, face: Face, other: Face) -> Expr:
     if face.axis == RADIAL and face.cell.ring > module.film:
         a, b = cylinder.across(face.cell), cylinder.across(other.cell)
     k, k_other = first.material.conductivity, second.material.conductivity
-    conductance = k / (a + b) if k is k_other else _in_series(k / a, k_other / b)
+    conductance = k / (a + b) if k is k_other else in_series(k / a, k_other / b)
     for component in (first, second) if first is not second else ():
         if component.contact is not None:
-            conductance = _in_series(conductance, component.contact * cylinder.area(face))
+            conductance = in_series(conductance, component.contact * cylinder.area(face))
     return conductance
-
-
-def _in_series(first: Expr, second: Expr) -> Expr:
-    """Return two conductances in series, either of which may be 0."""
-    return ZERO if ZERO in (first, second) else first * second / (first + second)
 
 
 def _convection(module: Module) -> Iterator[Part]:
@@ -140,11 +136,11 @@ def _convection(module: Module) -> Iterator[Part]:
     for face in _exposed_faces(module):
         node, area = module.node(face.cell), cylinder.area(face)
         inside = module.solids[face.cell].material.conductivity / cylinder.resistance(face)
-        value = _in_series(inside, h * area) if face.cell.ring < module.film else (h + _LEAST_CONVECTION) * area
+        value = in_series(inside, h * area) if face.cell.ring < module.film else (h + _LEAST_CONVECTION) * area
         yield Coupling(node, module.node("air"), "convective", value, label="convection")
         if face.cell.ring < (film := face.beyond).ring == module.film:
             wall = module.node(film._replace(ring=module.film + 1))
-            yield Coupling(node, wall, "conductive", _in_series(inside, gas / cylinder.across(film)), label="film")
+            yield Coupling(node, wall, "conductive", in_series(inside, gas / cylinder.across(film)), label="film")
 
 
 def _cooling(module: Module) -> Iterator[Part]:
@@ -194,7 +190,7 @@ def exposure(sky: Sky, sectors: int) -> tuple[Floats, Floats, Floats]:
     count = sectors * -(-_AZIMUTHS // sectors)
     azimuths = (np.arange(count) + 0.5) * 2 * np.pi / count
     normals, sun, earth = _unit(np.pi / 2, azimuths), _unit(*sky.sun_direction), _unit(*sky.earth_direction)
-    ratio = EARTH_RADIUS / (EARTH_RADIUS + sky.altitude)
+    ratio = EARTH.radius / (EARTH.radius + sky.altitude)
     lit = sun @ earth < np.sqrt(1 - ratio**2)
     each = np.array([lit * np.maximum(sun @ normals, 0), _view_of_sphere(earth @ normals, ratio)])
     direct, view = each.reshape(2, sectors, -1).mean(axis=(1, 2) if sky.spinning else 2, keepdims=True)[..., 0]

@@ -5,7 +5,7 @@ import pytest
 
 from solver import Model, Node, compile_steady, compile_transient, solve_steady, solve_transient
 from solver.expressions.parse import parse
-from solver.network import long_tape
+from solver.network import readout
 from solver.physics.fluids.components import Boundary, Circuit, Pipe, Pump, PumpCurve, Regulator, Tank, Valve
 from solver.physics.fluids.properties import Fluid
 from solver.physics.fluids.single_phase import with_circuits
@@ -92,7 +92,7 @@ def test_redundant_regulators_may_be_shut_in_together():
 def test_the_interpreter_gives_the_steady_state_that_numpy_does(monkeypatch):
     found = []
     for batches in (0, 10**9):
-        monkeypatch.setattr(long_tape, "MANY_BATCHES", batches)
+        monkeypatch.setattr(readout, "MANY_BATCHES", batches)
         network = compile_steady(loop("x"), ["x"], outputs=["state(pump.flow)"])
         state = solve_steady(network, [0.5])
         assert (network.tape._program is None) == bool(batches)

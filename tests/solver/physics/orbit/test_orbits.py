@@ -42,7 +42,8 @@ def plate(normal):
 
 def means(facets, orbit, attitude):
     """Of the sun, the albedo and the infrared on the first patch."""
-    return [source.areas[0, 0] for source in flight(facets, orbit, attitude).mean_sources(0, orbit.period)[:3]]
+    sources = flight(facets, orbit, attitude).sampled_sources(0, orbit.period)
+    return [source.averaged().areas[0, 0] for source in sources[:3]]
 
 
 def eclipsed(altitude, beta):
