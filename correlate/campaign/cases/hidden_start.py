@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from correlate.campaign.model.reading import at_temperature
 from correlate.campaign.schema.cases import CaseSection
 from correlate.campaign.source.scope import Scope
 from solver import Heater, Model
@@ -11,7 +12,7 @@ from solver.expressions.functions import clip, duty, flow
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
 from solver.expressions.scope import bind
-from solver.expressions.tree import ZERO, Expr, apply, substitute, symbol, temperature, total
+from solver.expressions.tree import ZERO, Expr, apply, temperature, total
 
 #: A start this near a melting range that is narrower than twice as much leaves the melt fraction open, K.
 UNSURE = 0.5
@@ -50,8 +51,7 @@ def _holding_duty(model: Model, heater: Heater, scope: Scope) -> Expr:
     lost = flow(names[inside].tolist(), names[~inside & ~model.nodes.auxiliary].tolist()) if is_coupled else ZERO
     gained = []
     for k in np.flatnonzero(inside[loads.node] & (loads.kind != "stored")).tolist():
-        own = {} if "T" in scope.definitions else {symbol("T"): scope.from_kelvin(temperature(names[loads.node[k]]))}
-        gained += substitute([loads.power.entry(k)], own)
+        gained += at_temperature([loads.power.entry(k)], scope, temperature(names[loads.node[k]]))
     for other in (other for other in model.heaters if other is not heater and other.nodes):
         gained.append(parse(other.power) * duty(other.name) * float(inside[model.positions(other.nodes)].mean()))
     return clip((lost - total(gained)) / apply(Op.MAX, parse(heater.power), 1e-12), 0, 1)

@@ -6,6 +6,7 @@ from correlate.campaign.model.parts import making_nodes
 from correlate.campaign.model.radiation.cavities import reached_cavity
 from correlate.campaign.model.radiation.environment import LayeredKeys, OrbitKeys
 from correlate.campaign.model.radiation.views import Traced, exposure_of
+from correlate.campaign.model.reading import entries
 from correlate.campaign.schema.aerothermal import AtmosphereTable
 from correlate.campaign.source.columns import in_kelvin, in_units
 from correlate.campaign.source.document import Place
@@ -51,10 +52,9 @@ def with_aerothermal(
     if molecules.given:
         model = _free_molecular(model, keys, reached_cavity(molecules / "cavity", cavities), orbit, span)
     for kind in ("stagnation_points", "plates"):
-        listed = keys / kind
-        for k in range(len(listed.written) if isinstance(listed.written, list) else 0):
-            with making_nodes(model, (listed / k).place):
-                model = _continuum(model, listed / k, read_airstream(keys, place))
+        for entry in entries(keys / kind) if (keys / kind).given else ():
+            with making_nodes(model, entry.place):
+                model = _continuum(model, entry, read_airstream(keys, place))
     return model
 
 

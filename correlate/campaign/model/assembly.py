@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from correlate.campaign.model.adjust import adjusted
-from correlate.campaign.model.hardware import with_electrical, with_hardware, with_heaters, with_joints
+from correlate.campaign.model.hardware import with_electrical, with_hardware, with_joints
+from correlate.campaign.model.heaters import with_heater
 from correlate.campaign.model.imports import Imports
 from correlate.campaign.model.matrices import with_load_vector, with_matrix
 from correlate.campaign.model.parts import selected, with_couplings, with_nodes
 from correlate.campaign.model.radiation import Geometry
+from correlate.campaign.model.reading import entries
 from correlate.campaign.model.states import with_state
 from correlate.campaign.schema.campaign import CampaignSection
 from correlate.campaign.schema.cases import CaseSection
@@ -116,16 +118,18 @@ def _assemble(model: Model, layers: Layers, case: str, geometry: Geometry, scope
         raise layers[0][1].error("the model has no nodes")
     model = geometry.added_to(model)
     for section, place in layers:
+        keys = Keys(section, scope, place)
         model = with_joints(model, section, scope, place)
         model = with_couplings(model, Rows(section.couplings, CouplingSection, scope, place / "couplings"), scope)
-        for k, cavity in enumerate(section.cfd):
+        for cavity in entries(keys / "cfd"):
             from correlate.campaign.model.cfd import add_cfd
 
-            model = add_cfd(model, Keys(cavity, scope, place / "cfd" / k))
-        model = with_heaters(model, section.heaters, scope, place / "heaters")
+            model = add_cfd(model, cavity)
+        for heater in entries(keys / "heaters"):
+            model = with_heater(model, heater)
         model = with_electrical(model, section, scope, place)
-        for k, state in enumerate(section.states):
-            model = with_state(model, Keys(state, scope, place / "states" / k))
+        for state in entries(keys / "states"):
+            model = with_state(model, state)
     for section, place in layers:
         for k, adjustment in enumerate(section.adjust):
             model = adjusted(model, adjustment, scope, place / "adjust" / k)

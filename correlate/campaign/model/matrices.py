@@ -61,7 +61,7 @@ def _positions(model: Model, names: Sequence[str] | None, count: int, path: Path
 
 
 def _off_diagonal(values: Floats, kind: int, scope: Scope, path: Path) -> Floats:
-    """The couplings themselves, from a matrix of couplings or from a Laplacian of either sign."""
+    """Return the couplings themselves, from a matrix of couplings or from a Laplacian of either sign."""
     diagonal = np.diag(values)
     couplings: Floats = values - np.diag(diagonal)
     if diagonal.any() and np.all(np.abs(values.sum(axis=1)) <= ROUNDING * np.abs(diagonal)):

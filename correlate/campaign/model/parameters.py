@@ -19,7 +19,7 @@ from solver.expressions.tree import Expr, number
 
 @dataclass(frozen=True)
 class Parameter:
-    """A value that the search may move. `prior` is its mean and standard deviation from earlier knowledge."""
+    """A value that the search may move. `prior` is its mean and standard deviation before the test."""
 
     name: str
     value: float
@@ -34,7 +34,7 @@ class Parameter:
 def read_values(
     sections: Mapping[str, ParameterSection], overrides: Mapping[str, float], scope: Scope, place: Place
 ) -> dict[str, Expr]:
-    """Each parameter's value: a number, or for a fixed one perhaps an expression of others."""
+    """Read each parameter's value: a number, or for a fixed one perhaps an expression of others."""
     values = {
         name: number(overrides[name]) if name in overrides else scope.expression(section.value, place / name)
         for name, section in sections.items()
@@ -96,7 +96,7 @@ def read_priors(written: str | None, parameters: Mapping[str, Parameter], scope:
 
 
 def _earlier(path: Path, unit: str, wanted: Mapping[str, Parameter]) -> JointPrior:
-    """The earlier covariance of the shared parameters, so that a combination that was determined stays so.
+    """Read the earlier covariance of the shared parameters, so that what was identifiable stays so.
 
     It is widened by the earlier fit's Student's t, so that the prior has that fit's 95% intervals.
     """

@@ -1,4 +1,4 @@
-"""Adding listed nodes, couplings and heaters to a model."""
+"""Adding listed nodes and couplings to a model."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from correlate.campaign.schema.model import HeaterSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.rows import Rows
 from correlate.campaign.source.scope import Scope
 from correlate.core.csv_writer import unguarded
 from correlate.core.errors import suggestion
 from correlate.core.units import to_si
-from solver import Heater, Model, ModelError, Node
+from solver import Model, ModelError, Node
 from solver.arrays import Bools, Ints
 from solver.expressions.tree import ONE
 from solver.model.columns import Couplings, Loads
@@ -35,7 +34,7 @@ def selected(model: Model, patterns: list[str], place: Place) -> Bools:
 
 
 def node_index(model: Model) -> dict[str, int]:
-    """The position of each node by its name, and by its label if it alone has that, as in a deck."""
+    """Map to its position each node's name, and its label if it alone has that, as in a deck."""
     labels = model.nodes.label
     alone = np.flatnonzero((labels != "") & ~pd.Index(labels).duplicated(keep=False))
     return dict(zip(labels[alone], alone.tolist(), strict=True)) | dict(model.index)
@@ -131,23 +130,3 @@ def _positions(rows: Rows, key: str, index: Mapping[str, int], complaint: str, f
         name = written[codes[row]]
         raise rows.place(row, key).error(f"{complaint} '{name}'{suggestion(name, index)}")
     return found
-
-
-def with_heater(model: Model, section: HeaterSection, scope: Scope, place: Place) -> Model:
-    """Add a heater under a thermostat or a proportional controller."""
-    assert section.on_below is not None and section.off_above is not None
-    low = scope.temperature(section.on_below, place / "on_below")
-    high = scope.temperature(section.off_above, place / "off_above")
-    if low is high or (low.value is not None and high.value is not None and low.value > high.value):
-        raise place.error("on_below must be lower than off_above")
-    heater = Heater(
-        section.name,
-        tuple(model.nodes.name[selected(model, section.nodes, place / "nodes")]),
-        power=scope.expression(section.power, place / "power"),
-        on_below=low,
-        off_above=high,
-        sensors=tuple(model.nodes.name[selected(model, section.sense, place / "sense")]),
-        proportional=section.proportional,
-        initially_on=section.initially_on,
-    )
-    return model.extended([heater])

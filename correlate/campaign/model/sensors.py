@@ -56,7 +56,7 @@ def node_sensor(node: str) -> Sensor:
 
 
 def is_present(name: str, section: SensorSection, model: Model) -> bool:
-    """Whether the model has what the sensor reads. In some cases a part is absent."""
+    """Say whether the model has what the sensor reads. In some cases a part is absent."""
     if heater := section.power or section.duty:
         return heater in (known.name for known in model.heaters)
     if section.value is not None:

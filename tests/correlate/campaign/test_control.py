@@ -239,4 +239,4 @@ def test_slips_are_refused(tmp_path, old, new, message):
 
 def test_slips_of_units_are_warned_of(tmp_path):
     assert codes(campaign(tmp_path, changed(PID, "goal: 20", "goal: 293"))) == ["temperature_unit"]
-    assert codes(campaign(tmp_path, changed(WAX, "2 kJ/kg/K", "2"))) == ["implausible_size"]
+    assert codes(campaign(tmp_path, changed(WAX, "2 kJ/kg/K", "2"))) == ["unusual_value"]

@@ -240,9 +240,9 @@ def test_slips_are_refused(tmp_path, old, new, message):
 @pytest.mark.parametrize(
     ("old", "new", "code"),
     [
-        ("1.6 um", "1.6 mm", "implausible_size"),
-        ("thickness: 1.6 mm", "thickness: 1.6", "implausible_size"),
-        ("5.03 mm2", "5.03", "implausible_size"),
+        ("1.6 um", "1.6 mm", "unusual_value"),
+        ("thickness: 1.6 mm", "thickness: 1.6", "unusual_value"),
+        ("5.03 mm2", "5.03", "unusual_value"),
         ("size: 20 mm", "size: 4 mm", "coarse_board"),
         ("thickness: 2 mm", "thickness: 12 mm", "outside_range"),
     ],

@@ -6,10 +6,12 @@ import skfem
 from skfem.models import laplace
 
 from correlate.problem.compile import compile_problem
+from solver import Model, Node, compile_steady, solve_steady
 from solver.linalg import multigrid
 from solver.linalg.solvers import Iterative, Sparse
 from solver.physics.fem.integrals import stiffness
 from solver.physics.fem.mesh import Cells
+from solver.physics.hardware.foil import Blanket, with_blanket
 from solver.steady import chord
 from tests.meshes import at, block, meshed
 
@@ -34,7 +36,7 @@ def runner_of(folder, size, divisions, **keys):
     return problem.comparisons[0].runner, problem.nominal
 
 
-@pytest.mark.parametrize("height", [1, 0.01])
+@pytest.mark.parametrize("height", [pytest.param(1, marks=pytest.mark.long), 0.01])
 def test_multigrid_agrees_with_factors_and_needs_no_last_resort(tmp_path, monkeypatch, height):
     monkeypatch.setattr(multigrid, "COARSEST_NODES", 100)
     monkeypatch.delattr(Iterative, "_direct")
@@ -56,3 +58,11 @@ def test_a_shell_of_as_many_nodes_is_factorised(tmp_path):
     plate = block([1, 1], [90, 90], {"on": "xmin", "temperature": 0}, thickness=0.01)
     problem = compile_problem(meshed(tmp_path, {"b": plate}))
     assert isinstance(problem.comparisons[0].runner.state(problem.nominal).factors, Sparse)
+
+
+def test_a_long_stack_of_foils_is_factorised():
+    ends = Model.of([Node("box", power=0.1), Node("space", boundary=100)])
+    blanket = Blanket("foil", "box", "space", area=1, layers=2000, emissivity=1)
+    state = solve_steady(compile_steady(with_blanket(ends, blanket)))
+    assert isinstance(state.factors, Sparse)
+    assert state["box"] == pytest.approx((100**4 + 2001 * 0.1 / ends.stefan_boltzmann) ** 0.25)

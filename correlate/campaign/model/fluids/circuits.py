@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from correlate.campaign.model.fluids.library import single_phase
-from correlate.campaign.model.parts import node_index, selected
+from correlate.campaign.model.reading import entries, name_of, ordered_nodes, warn_if_unusual
 from correlate.campaign.schema.circuits import CircuitSection, HeatExchangerSection, PipeSection, TankSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
@@ -33,11 +33,9 @@ _USUAL |= {"cracking_pressure": (500, math.inf, "bar"), "droop": (20, math.inf, 
 def add_circuits(model: Model, keys: Keys) -> Model:
     """Add all circuits of a model's section at once, since heat exchangers and tanks join them."""
     places: dict[str, Place] = {}
-    tanks = {
-        str((tank / "name").written): tank for each in _entries(keys / "circuits") for tank in _entries(each / "tanks")
-    }
-    circuits = [_circuit(model, each, tanks, places) for each in _entries(keys / "circuits")]
-    exchangers = [_exchanger(each, keys, places) for each in _entries(keys / "heat_exchangers")]
+    tanks = {name_of(tank): tank for each in entries(keys / "circuits") for tank in entries(each / "tanks")}
+    circuits = [_circuit(model, each, tanks, places) for each in entries(keys / "circuits")]
+    exchangers = [_exchanger(each, keys, places) for each in entries(keys / "heat_exchangers")]
     taken = set(model.shapes)
     for circuit in circuits:
         if circuit.name in taken:
@@ -50,7 +48,7 @@ def add_circuits(model: Model, keys: Keys) -> Model:
         raise places.get(next(owners, ""), keys.place / "circuits").error(str(error)) from None
     for name in grown.nodes.name[len(model.nodes) :]:
         keys.scope.places.nodes.setdefault(name, places.get(name) or places[name.rpartition(".")[0]])
-    return grown.extended(valid for each in _entries(keys / "circuits") for valid in _logged_pressures(each))
+    return grown.extended(valid for each in entries(keys / "circuits") for valid in _logged_pressures(each))
 
 
 def _logged_pressures(keys: Keys) -> Iterator[ValidRange]:
@@ -63,20 +61,12 @@ def _logged_pressures(keys: Keys) -> Iterator[ValidRange]:
             yield ValidRange(what, pressure, _USUAL["pressure"][0] * greater(pressure, 0.0), unit="Pa")
 
 
-def _entries(keys: Keys) -> list[Keys]:
-    assert isinstance(keys.written, list)
-    return [keys / k for k in range(len(keys.written))]
-
-
 def _amount(keys: Keys, unit: str, zero: bool = False) -> Expr:
     """Read a value that is not negative, and may be followed by a unit."""
     converted, found = keys.with_unit(unit)
     amount = converted.amount(zero)
-    if not found and keys.key in _USUAL and (value := keys.nominal(amount)):
-        low, high, likely = _USUAL[keys.key]
-        if not low <= value <= high:
-            text = f"a {keys.key} of {value:g} is taken in {unit}; write `{value:g} {likely}` or `{value:g} {unit}`"
-            keys.scope.findings.warn("unusual_value", text, keys.place)
+    if not found and keys.key in _USUAL:
+        warn_if_unusual(keys, amount, unit, _USUAL[keys.key][:2], _USUAL[keys.key][2])
     return amount
 
 
@@ -94,12 +84,12 @@ def _circuit(model: Model, keys: Keys, all_tanks: dict[str, Keys], places: dict[
     assert isinstance(section, CircuitSection)
     places[section.name] = keys.place
     for kind, (build, read) in _COMPONENTS.items():
-        for each, written in zip(_entries(keys / kind), getattr(section, kind), strict=True):
+        for each, written in zip(entries(keys / kind), getattr(section, kind), strict=True):
             parts.append(build(written.name, written.source, written.target, **read(each, model)))
             places |= dict.fromkeys((written.name, written.source, written.target), each.place)
     if not parts and not section.tanks:
         raise keys.place.error(f"the circuit '{section.name}' has no components")
-    tanks, boundaries = [_tank(model, each, all_tanks) for each in _entries(keys / "tanks")], {}
+    tanks, boundaries = [_tank(model, each, all_tanks) for each in entries(keys / "tanks")], {}
     places |= {tank.name: keys.place / "tanks" / k for k, tank in enumerate(tanks)}
     known = components.ends_of(parts)
     for name, junction in section.junctions.items():
@@ -152,8 +142,10 @@ def _tank(model: Model, keys: Keys, all_tanks: dict[str, Keys]) -> Tank:
 
 def _pipe(keys: Keys, model: Model) -> dict[str, Any]:
     assert isinstance(keys.written, PipeSection)
-    walls = [node for entry in _entries(keys / "wall") for node in _walls(entry, model)]
+    walls = ordered_nodes(keys / "wall", model)
     multiple, cells = max(len(walls), 1), keys / "cells"
+    if multiple > MAX_CELLS:
+        raise (keys / "wall").place.error(f"each of these {multiple:,} nodes needs a cell, of at most {MAX_CELLS}")
     count = cells.count(1, MAX_CELLS) if cells.given else multiple * math.ceil(USUAL_CELLS / multiple)
     if count % multiple:
         raise cells.place.error(f"the pipe has {multiple} wall nodes, so its cells should be a multiple of that")
@@ -168,13 +160,6 @@ def _pipe(keys: Keys, model: Model) -> dict[str, Any]:
         "cells": count,
         "entrance": keys.written.entrance,
     }
-
-
-def _walls(keys: Keys, model: Model) -> list[str]:
-    """Read a node, or a pattern or a label, whose nodes come in the model's order."""
-    if keys.written in model.index or keys.written in node_index(model):
-        return [keys.node(model)]
-    return list(model.nodes.name[selected(model, [str(keys.written)], keys.place)])
 
 
 def _fitting(keys: Keys, _: Model) -> dict[str, Any]:
@@ -217,14 +202,14 @@ def _pump(keys: Keys, _: Model) -> dict[str, Any]:
 
 def _pump_curve(keys: Keys) -> PumpCurve:
     reason = "it is tabulated; tune scale_pressure or the speed instead"
-    read = [entry.with_unit("kg/s", "m3/s") for entry in _entries(keys / "flow")]
+    read = [entry.with_unit("kg/s", "m3/s") for entry in entries(keys / "flow")]
     flows = np.array([entry.settled(reason) for entry, _ in read])
-    split = [entry.with_unit("Pa") for entry in _entries(keys / "pressure_rise")]
+    split = [entry.with_unit("Pa") for entry in entries(keys / "pressure_rise")]
     rises = np.array([entry.settled(reason) for entry, _ in split])
     if flows.size != rises.size:
         raise keys.place.error(f"the curve has {flows.size} flows and {rises.size} values of pressure_rise")
-    for values, entries in ((flows, read), (rises, split)):
-        if len({unit for value, (_, unit) in zip(values, entries, strict=True) if value}) > 1:
+    for values, listed in ((flows, read), (rises, split)):
+        if len({unit for value, (_, unit) in zip(values, listed, strict=True) if value}) > 1:
             raise keys.place.error("write the unit after each value of the curve that is not 0, or after none")
     flows, rises = flows[np.argsort(flows)], rises[np.argsort(flows)]
     if flows[0] < 0 or (np.diff(flows) == 0).any() or rises[-1] >= rises[0]:
@@ -247,9 +232,7 @@ def _exchanger(keys: Keys, whole: Keys, places: dict[str, Place]) -> HeatExchang
     section = keys.written
     assert isinstance(section, HeatExchangerSection)
     places[section.name] = keys.place
-    pipes = {
-        str((pipe / "name").written): pipe for each in _entries(whole / "circuits") for pipe in _entries(each / "pipes")
-    }
+    pipes = {name_of(pipe): pipe for each in entries(whole / "circuits") for pipe in entries(each / "pipes")}
     for side in section.between:
         if side not in pipes:
             raise (keys / "between").place.error(f"there is no pipe '{side}'{suggestion(side, pipes)}")

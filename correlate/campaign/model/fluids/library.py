@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from correlate.campaign.model.fluids.coolprop import coolprop_fluid, coolprop_saturation, phase_at
+from correlate.campaign.model.reading import entries, warn_if_unusual
 from correlate.campaign.schema.fluids import FluidSection
 from correlate.campaign.source.keys import Keys
 from correlate.campaign.source.suffixes import unknown_unit
@@ -19,7 +20,7 @@ from correlate.core.units import KELVIN, to_si
 from correlate.formats.tables import TableFile
 from correlate.formats.tables.names import as_unit, fold, split_unit
 from solver.arrays import Floats
-from solver.expressions.tree import STATEFUL, TIMED, ZERO, Expr, names
+from solver.expressions.tree import STATEFUL, TIMED, ZERO, Expr, names, number
 from solver.physics.fluids.properties import GAS_CONSTANT, PROPERTIES, SATURATED_PROPERTIES, Fluid, SaturationLine
 
 _UNITS = {
@@ -114,14 +115,15 @@ def _tabulated(name: str, section: FluidSection, own: Keys, given: list[str], mo
         if key in columns:
             raise (own / key).place.error(f"the table has {key} already")
         written = (own / key).written
-        entries = [own / key / k for k in range(len(written))] if isinstance(written, list) else [own / key]
-        numbers = [entry.in_si(_unit_of(key)).settled("it is tabulated") for entry in entries]
+        listed = entries(own / key) if isinstance(written, list) else [own / key]
+        numbers = [entry.in_si(_unit_of(key)).settled("it is tabulated") for entry in listed]
         columns[key] = numbers if isinstance(written, list) else numbers[0]
     by_pressure = np.unique(columns.get("pressure", 0)).size > 1
     if molar_mass is not None and "density" in columns:
         raise own.place.error("the table has a density, so leave out the molar_mass")
     for key in columns.keys() & _PLAUSIBLE.keys() - ({"density"} if by_pressure else set()):
-        _doubt(own, key, float(np.median(np.asarray(columns[key], float))))
+        typical = number(float(np.median(np.asarray(columns[key], float))))
+        warn_if_unusual(replace(own, key=key), typical, _unit_of(key), _PLAUSIBLE[key])
     with own.place.blame():
         return Fluid.from_grid(name, columns) if by_pressure else Fluid.from_table(name, columns, molar_mass)
 
@@ -138,14 +140,8 @@ def _constant(own: Keys, key: str) -> Expr:
     value = _value(own, key).amount(zero=False)
     if value.uses & (STATEFUL | TIMED) or {"T", "t", "time"} & {*names([value])} - own.scope.definitions.keys():
         raise (own / key).place.error(f"a {key} that changes with temperature is a list, beside a list `temperature`")
-    _doubt(own, key, own.nominal(value))
+    warn_if_unusual(own / key, value, _unit_of(key), _PLAUSIBLE[key])
     return value
-
-
-def _doubt(own: Keys, key: str, value: float | None) -> None:
-    if value and not _PLAUSIBLE[key][0] <= value <= _PLAUSIBLE[key][1]:
-        text = f"a {key} of {value:g} {_unit_of(key)} is unusual; if it is in another unit, write that after it"
-        own.scope.findings.warn("unusual_value", text, own.place)
 
 
 def _kelvin(temperatures: ArrayLike, unit: str) -> Floats:

@@ -3,10 +3,9 @@
 from collections.abc import Callable
 from pkgutil import resolve_name
 
-from correlate.campaign.model.parts import making_nodes, with_heater
+from correlate.campaign.model.parts import making_nodes
 from correlate.campaign.schema.electrical import ElectricalKeys
 from correlate.campaign.schema.hardware import HardwareKeys
-from correlate.campaign.schema.model import HeaterSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
 from correlate.campaign.source.scope import Scope
@@ -52,20 +51,6 @@ def with_hardware(model: Model, section: HardwareKeys, scope: Scope, place: Plac
 
 def with_joints(model: Model, section: HardwareKeys, scope: Scope, place: Place) -> Model:
     return _with_kinds(_JOINTS, model, section, scope, place)
-
-
-def with_heaters(model: Model, sections: list[HeaterSection], scope: Scope, place: Place) -> Model:
-    for k, section in enumerate(sections):
-        if section.name in (heater.name for heater in model.heaters):
-            raise (place / k).error(f"there are two heaters called '{section.name}'")
-        if section.setpoint is None:
-            model = with_heater(model, section, scope, place / k)
-        else:
-            from correlate.campaign.model.hardware.control import add_pid_heater
-
-            model = add_pid_heater(model, Keys(section, scope, place / k))
-        scope.places.heaters.setdefault(section.name, place / k / ("on_below" if section.band is None else "setpoint"))
-    return model
 
 
 def with_electrical(model: Model, section: ElectricalKeys, scope: Scope, place: Place) -> Model:

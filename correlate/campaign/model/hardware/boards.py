@@ -1,6 +1,7 @@
 """Reading printed circuit boards."""
 
 from correlate.campaign.model.hardware.materials import if_given, positive, small_length
+from correlate.campaign.model.reading import entries, name_of
 from correlate.campaign.schema.materials import BoardSection, EdgeSection
 from correlate.campaign.source.keys import Keys
 from solver import Coupling, Model, State
@@ -14,28 +15,23 @@ LONGEST = 2.0
 _SHAPES = "it shapes the board's cells"
 
 
-def _each(keys: Keys) -> list[Keys]:
-    assert isinstance(keys.written, list)
-    return [keys / k for k in range(len(keys.written))]
-
-
 def _extent(keys: Keys) -> float:
     small_length(keys, LONGEST)
     return keys.in_si("m").settled(_SHAPES)
 
 
 def _cells(keys: Keys) -> Rectangle | Disc:
-    counts = [count.count(1, MAX_CELLS) for count in _each(keys / "cells")]
+    counts = [count.count(1, MAX_CELLS) for count in entries(keys / "cells")]
     if (keys / "diameter").given:
         return Disc(_extent(keys / "diameter"), counts[0])
-    x, y = map(_extent, _each(keys / "size"))
+    x, y = map(_extent, entries(keys / "size"))
     return Rectangle((x, y), (counts[0], counts[-1]))
 
 
 def _laminate(keys: Keys) -> Laminate:
     layers = [
         (positive(layer / "thickness", "m") * (layer / "count").amount(), (layer / "coverage").amount(most=1))
-        for layer in _each(keys / "layers")
+        for layer in entries(keys / "layers")
     ]
     thickness = small_length(keys / "thickness")
     if (share := keys.nominal(total([t for t, _ in layers]) / thickness) or 0) >= 1:
@@ -46,7 +42,7 @@ def _laminate(keys: Keys) -> Laminate:
 
 def _mounted(board: Board, keys: Keys, model: Model) -> list[Coupling]:
     cells, node = board.cells, (keys / "node").node(model)
-    at, size = [x.in_si("m").settled(_SHAPES) for x in _each(keys / "at")], [*map(_extent, _each(keys / "size"))]
+    at, size = [x.in_si("m").settled(_SHAPES) for x in entries(keys / "at")], [*map(_extent, entries(keys / "size"))]
     if len(at) not in (0, 2) or len(size) > len(cells.size) or (at and not size):
         raise keys.place.error("`at` is x and y, and goes with a `size`: along x and y, or one number")
     size = size * (len(cells.size) // len(size)) if size else list(cells.size)
@@ -61,7 +57,7 @@ def _mounted(board: Board, keys: Keys, model: Model) -> list[Coupling]:
 
 
 def add_board(model: Model, keys: Keys) -> Model:
-    board = Board(str((keys / "name").written), _cells(keys), _laminate(keys))
+    board = Board(name_of(keys), _cells(keys), _laminate(keys))
     power = (keys / "power").in_si("W").expression() if (keys / "power").given else None
     model = board.added_to(model, (keys / "capacity").in_si("J/K").amount(), power)
     found = {"in_plane_conductivity": board.laminate.in_plane, "through_conductivity": board.laminate.through}
@@ -75,10 +71,10 @@ def join_board(model: Model, keys: Keys) -> Model:
     section = keys.written
     assert isinstance(section, BoardSection)
     board, couplings = Board(section.name, _cells(keys), _laminate(keys)), []
-    for edge in _each(keys / "edges"):
+    for edge in entries(keys / "edges"):
         assert isinstance(edge.written, EdgeSection)
         sides = list(dict.fromkeys(edge.written.sides or board.cells.edges()))
         couplings += board.held((edge / "node").node(model), sides, if_given(edge / "conductance", "W/K"))
-    for mount in _each(keys / "mounts"):
+    for mount in entries(keys / "mounts"):
         couplings += _mounted(board, mount, model)
     return model.extended(couplings)

@@ -1,23 +1,24 @@
 """Reading solar arrays, batteries, power buses, harnesses and Peltier coolers."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from correlate.campaign.model.parts import selected
+from correlate.campaign.model.reading import at_temperature, entries, name_of, ordered_nodes, two_nodes
 from correlate.campaign.model.states import state_named
 from correlate.campaign.schema.electrical import BusSection
 from correlate.campaign.source.keys import Keys
 from solver import Load, Model
 from solver.expressions.curve import Curve
 from solver.expressions.functions import state
-from solver.expressions.tree import ZERO, Expr, lookup, number, substitute, symbol, temperature, total
+from solver.expressions.tree import ZERO, Expr, lookup, number, temperature, total
 from solver.physics.electrical.battery import Battery, Bus, with_battery, with_bus
 from solver.physics.electrical.resistive import Peltier, with_harness, with_peltier
 from solver.physics.electrical.solar import Cell, SolarArray, with_array
 
-#: The most nodes under one string, whose equations grow as their square.
-MAX_NODES = 16
+#: The most nodes under one string of cells and along one harness, whose equations grow as their square.
+MAX_NODES, MAX_HARNESS_NODES = 16, 500
 #: The temperature at which space cells are rated, K.
 RATED_AT = 301.15
 #: No cell's current or voltage changes by more than this share in a kelvin.
@@ -28,31 +29,25 @@ def _given(keys: Keys, *names: str) -> dict[str, Expr]:
     return {name: (keys / name).expression() for name in names if (keys / name).given}
 
 
-def _name(keys: Keys) -> str:
-    return str((keys / "name").written)
-
-
-def _nodes(keys: Keys, model: Model) -> list[str]:
-    """Return the nodes in the order in which they are written."""
-    assert isinstance(keys.written, list)
-    return list(dict.fromkeys(n for one in keys.written for n in model.nodes.name[selected(model, [one], keys.place)]))
+def _nodes(keys: Keys, model: Model, most: float = math.inf) -> list[str]:
+    nodes = list(dict.fromkeys(ordered_nodes(keys, model)))
+    if len(nodes) > most:
+        raise keys.place.error(f"this part runs over at most {most} nodes, not {len(nodes):,}")
+    return nodes
 
 
 def _each(keys: Keys) -> list[Expr]:
-    assert isinstance(keys.written, list)
-    return [(keys / k).amount() for k in range(len(keys.written))]
+    return [entry.amount() for entry in entries(keys)]
 
 
 def add_harness(model: Model, keys: Keys) -> Model:
     resistance, coefficient = (keys / "resistance").amount(zero=False), (keys / "coefficient").expression()
-    nodes, drive = _nodes(keys / "nodes", model), _given(keys, "current", "voltage")
-    return with_harness(model, _name(keys), nodes, resistance, coefficient, **drive)
+    nodes, drive = _nodes(keys / "nodes", model, MAX_HARNESS_NODES), _given(keys, "current", "voltage")
+    return with_harness(model, name_of(keys), nodes, resistance, coefficient, **drive)
 
 
 def add_peltier(model: Model, keys: Keys) -> Model:
-    cold, hot = (keys / "cold").node(model), (keys / "hot").node(model)
-    if cold == hot:
-        raise (keys.place / "hot").error(f"cold and hot are the same node, '{hot}'")
+    cold, hot = two_nodes(keys, model, "cold", "hot")
     own = {k: (keys / k).amount(zero=False) for k in ("seebeck", "resistance", "conductance") if (keys / k).given}
     if len(own) == 3:
         module = Peltier(**own, max_current=(keys / "max_current").optional())
@@ -64,7 +59,7 @@ def add_peltier(model: Model, keys: Keys) -> Model:
                 f"rated_at is in {keys.scope.unit}, and less max_difference is below 0 K"
             )
         module = replace(Peltier.from_data_sheet(sheet[0], sheet[1], sheet[2], rated), **own)
-    return with_peltier(model, _name(keys), cold, hot, module, **_given(keys, "current", "voltage"))
+    return with_peltier(model, name_of(keys), cold, hot, module, **_given(keys, "current", "voltage"))
 
 
 def _cell(keys: Keys) -> Cell:
@@ -103,15 +98,13 @@ def _sunlight(keys: Keys, node: str, model: Model) -> Expr:
 
 
 def _array(keys: Keys, model: Model) -> SolarArray:
-    nodes, light = _nodes(keys / "nodes", model), _each(keys / "irradiance")
-    if len(nodes) > MAX_NODES:
-        raise (keys.place / "nodes").error(f"a string runs over at most {MAX_NODES} nodes, not {len(nodes):,}")
+    nodes, light = _nodes(keys / "nodes", model, MAX_NODES), _each(keys / "irradiance")
     if len(light) not in (0, 1, len(nodes)):
         raise (keys.place / "irradiance").error(f"give one irradiance, or one for each of the {len(nodes)} nodes")
     light = light * (len(nodes) // len(light)) if light else [_sunlight(keys, node, model) for node in nodes]
     series, parallel = ((keys / key).amount(zero=False) for key in ("series", "parallel"))
     return SolarArray(
-        _name(keys), nodes, light, _cell(keys / "cell"), series, parallel, (keys / "bypass_voltage").amount()
+        name_of(keys), nodes, light, _cell(keys / "cell"), series, parallel, (keys / "bypass_voltage").amount()
     )
 
 
@@ -120,7 +113,7 @@ def add_array(model: Model, keys: Keys) -> Model:
 
 
 def _battery(keys: Keys, model: Model) -> Battery:
-    name, node, volts = _name(keys), (keys / "node").node(model), _each(keys / "open_circuit")
+    name, node, volts = name_of(keys), (keys / "node").node(model), _each(keys / "open_circuit")
     if len(volts) > 1:  # the table ends level, since the battery has its own warning for an empty charge
         steps = np.r_[-1, np.linspace(0, 1, len(volts)), 2]
         hats = np.pad(np.eye(len(volts)), ((0, 0), (1, 1)), "edge")
@@ -129,8 +122,8 @@ def _battery(keys: Keys, model: Model) -> Battery:
         volts = [
             volt * lookup(Curve(steps, hat), state(f"{name}.charge")) for volt, hat in zip(volts, hats, strict=True)
         ]
-    own = {} if "T" in keys.scope.nominal else {symbol("T"): keys.scope.from_kelvin(temperature(node))}
-    values = substitute([total(volts), (keys / "resistance").amount(), (keys / "entropic").expression()], own)
+    written = [total(volts), (keys / "resistance").amount(), (keys / "entropic").expression()]
+    values = at_temperature(written, keys.scope, temperature(node))
     hours, initial = (keys / "ampere_hours").amount(zero=False), (keys / "initial_charge").amount(most=1)
     return Battery(name, node, 3600 * hours, values[0], values[1], initial, values[2], keys.nominal(hours) or 1.0)
 
@@ -145,7 +138,7 @@ def add_bus(model: Model, keys: Keys) -> Model:
     bus = Bus(
         section.name,
         (keys / "node").node(model) if section.node else None,
-        [_array(keys / "arrays" / k, model) for k in range(len(section.arrays))],
+        [_array(array, model) for array in entries(keys / "arrays")],
         _battery(keys / "battery", model),
         load=(keys / "load").amount(),
         efficiency=(keys / "efficiency").amount(zero=False, most=1),

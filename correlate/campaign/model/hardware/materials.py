@@ -3,15 +3,16 @@
 import math
 
 from correlate.campaign.library import MATERIALS, curve_of
+from correlate.campaign.model.reading import at_temperature, name_of, require_less, warn_if_unusual
 from correlate.campaign.source.keys import Keys
 from correlate.core.errors import suggestion
 from solver import Coupling, Model
-from solver.expressions.scope import bind
-from solver.expressions.tree import ZERO, Expr, lookup, names, substitute, symbol, total
+from solver.expressions.tree import ZERO, Expr, lookup, total
 from solver.physics.hardware.conduction import (
     LOCAL,
     Plate,
     annulus,
+    in_series,
     mean_conductivity,
     plastic_contact,
     with_conductor,
@@ -36,15 +37,8 @@ def if_given(keys: Keys, unit: str) -> Expr | None:
 def small_length(keys: Keys, most: float = THICKEST, unit: str = "m") -> Expr:
     """Read a length or an area that is usually quoted in a smaller unit, and warn if that seems to be missing."""
     size = positive(keys, unit)
-    if (value := keys.nominal(size) or 0) > most:
-        cause = f"{keys.key} is {value:g} {unit}; if it is in another unit, write that after it, as in `2 m{unit}`"
-        keys.scope.findings.warn("implausible_size", cause, keys.place)
+    warn_if_unusual(keys, size, unit, (0, most), f"m{unit}")
     return size
-
-
-def _require_below(keys: Keys, smaller: Expr, larger: Expr, complaint: str) -> None:
-    if (share := keys.nominal(smaller / larger)) is not None and share >= 1:
-        raise keys.place.error(complaint)
 
 
 def _conductivity(keys: Keys) -> Expr:
@@ -53,33 +47,20 @@ def _conductivity(keys: Keys) -> Expr:
         if (name := str(material.written)) not in MATERIALS:
             raise material.place.error(f"the library has no material '{name}'{suggestion(name, MATERIALS)}")
         return lookup(curve_of(f"k_{name}"), LOCAL)
-    conductivity, scope = positive(keys / "conductivity", "W/m/K"), keys.scope
-    if "T" in scope.definitions:
-        return conductivity
-    # A parameter may hide the temperature, as in `k_rod: 1.1 * k(T)`.
-    bound = bind(list(scope.definitions.values()), scope.definitions, ["T"])
-    hiding = {
-        name: scope.definitions[name] for name, b in zip(scope.definitions, bound, strict=True) if "T" in names([b])
-    }
-    return substitute(_with_written_out(conductivity, hiding), {symbol("T"): scope.from_kelvin(LOCAL)})[0]
-
-
-def _with_written_out(expression: Expr, definitions: dict[str, Expr]) -> list[Expr]:
-    others = set(names([expression, *definitions.values()])) - definitions.keys()
-    return bind([expression], definitions, others)
+    return at_temperature([positive(keys / "conductivity", "W/m/K")], keys.scope, LOCAL)[0]
 
 
 def _area(keys: Keys) -> Expr:
     if (keys / "area").given:
         return small_length(keys / "area", 0.5, "m2")
     outer, inner = small_length(keys / "diameter", 1.0), if_given(keys / "inner_diameter", "m") or ZERO
-    _require_below(keys / "inner_diameter", inner, outer, "inner_diameter should be less than diameter")
+    require_less(keys / "inner_diameter", inner, outer, "inner_diameter should be less than diameter")
     return annulus(outer, inner)
 
 
 def _link(keys: Keys, model: Model) -> tuple[str, tuple[str, str], Expr]:
     """Return a part's name, its two nodes, and what multiplies the conductance of one."""
-    name = str((keys / "name").written)
+    name = name_of(keys)
     source, target = (
         Keys((keys / field).written, keys.scope, keys.place / key, key).node(model)
         for field, key in (("source", "from"), ("target", "to"))
@@ -106,7 +87,7 @@ def add_spacer(model: Model, keys: Keys) -> Model:
     name, ends, multiple = _link(keys, model)
     conductance = _bar(keys, ends)
     if contact := if_given(keys / "contact", "W/m2/K"):
-        conductance = 1 / (1 / conductance + 2 / (contact * _area(keys)))
+        conductance = in_series(conductance, contact * _area(keys) / 2)
     if (keys / "bolt").given:
         conductance += _bar(keys / "bolt", ends)
     return model.extended([Coupling(*ends, "conductive", multiple * conductance, label=name)])
@@ -131,8 +112,8 @@ def _contact(keys: Keys, plates: tuple[Plate, Plate], area: Expr) -> Expr:
 def add_bolted_joint(model: Model, keys: Keys) -> Model:
     name, ends, multiple = _link(keys, model)
     ring, hole, radius = (small_length(keys / key) for key in ("contact_diameter", "hole_diameter", "radius"))
-    _require_below(keys / "hole_diameter", hole, ring, "hole_diameter should be less than contact_diameter")
-    _require_below(keys / "radius", ring / 2, radius, "radius should be more than half the contact_diameter")
+    require_less(keys / "hole_diameter", hole, ring, "hole_diameter should be less than contact_diameter")
+    require_less(keys / "radius", ring / 2, radius, "radius should be more than half the contact_diameter")
     first, second = (
         Plate(mean_conductivity(_conductivity(side), *ends), small_length(side / "thickness"))
         for side in (keys / "plates" / 0, keys / "plates" / -1)
@@ -148,14 +129,12 @@ def add_bolted_joint(model: Model, keys: Keys) -> Model:
 
 def _per_mass(keys: Keys, unit: str, least: float) -> Expr:
     value = positive(keys, unit)
-    if (found := keys.nominal(value) or math.inf) < least:
-        cause = f"{keys.key} is only {found:g} {unit}; if it is in k{unit}, write that unit after it"
-        keys.scope.findings.warn("implausible_size", cause, keys.place)
+    warn_if_unusual(keys, value, unit, (least, math.inf), f"k{unit}")
     return value
 
 
 def add_phase_change(model: Model, keys: Keys) -> Model:
-    name, node = str((keys / "name").written), (keys / "node").node(model)
+    name, node = name_of(keys), (keys / "node").node(model)
     liquid = keys / "liquid_specific_heat"
     solid = _per_mass(keys / "specific_heat", "J/kg/K", LEAST_SPECIFIC_HEAT)
     material = PhaseChange(
@@ -166,7 +145,7 @@ def add_phase_change(model: Model, keys: Keys) -> Model:
         _per_mass(liquid, "J/kg/K", LEAST_SPECIFIC_HEAT) if liquid.given else solid,
     )
     mass, fraction = positive(keys / "mass", "kg"), keys / "initial_melt_fraction"
-    if "T" in names([mass, *vars(material).values()]) and "T" not in keys.scope.definitions:
+    if (values := [mass, *vars(material).values()]) != at_temperature(values, keys.scope, LOCAL):
         raise keys.place.error("the values of a phase-change material cannot follow T")
     keys.scope.places.melting[name] = node, material.melting_point, material.melting_range / 2, keys.place
     return with_phase_change(

@@ -3,18 +3,16 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise, product
 
 from correlate.campaign.model.aerothermal import read_airstream, read_boundary_layer
 from correlate.campaign.model.radiation.cache import cached_view_factors, geometry_key
 from correlate.campaign.model.radiation.views import MAX_RAYS
+from correlate.campaign.model.reading import entries, in_seconds
 from correlate.campaign.schema.rocket import ComponentSection, MaterialKeys, RocketSection, SkySection
 from correlate.campaign.source.keys import Keys
 from correlate.core.errors import suggestion
-from correlate.core.units import seconds
 from solver import Model
 from solver.expressions.tree import ZERO, Expr, number
 from solver.physics.hardware.rocket.module import (
@@ -91,16 +89,15 @@ def _traced(keys: Keys, surfaces: Sequence[Surface], rays: int) -> ViewFactors:
 
 
 def _components(keys: Keys, cylinder: Cylinder) -> list[Component]:
-    assert isinstance(keys.written, list)
     components: list[Component] = []
-    for k in range(len(keys.written)):
-        component = _component(keys / k, cylinder)
+    for entry in entries(keys):
+        component = _component(entry, cylinder)
         if component.name in (*_TAKEN, *(other.name for other in components)):
-            raise (keys / k).place.error(f"the module already has a '{component.name}'; choose another name")
+            raise entry.place.error(f"the module already has a '{component.name}'; choose another name")
         cells = set(component.cells)
         for other in components:
             if shared := cells.intersection(other.cells):
-                raise (keys / k / "cells").place.error(f"'{other.name}' already fills the cell {min(shared)}")
+                raise (entry / "cells").place.error(f"'{other.name}' already fills the cell {min(shared)}")
         components.append(component)
     return components
 
@@ -114,10 +111,8 @@ def _component(keys: Keys, cylinder: Cylinder) -> Component:
             raise keys.place.error("give a mass or a density, not both")
         density = (keys / "mass").amount() / sum(map(cylinder.volume, cells))
     power = _by_phase(keys / "power", Keys.expression, ZERO)
-    component = Component(section.name, cells, _material(keys, density=density), power)
-    return (
-        replace(component, contact=(keys / "contact").amount(zero=False)) if section.contact is not None else component
-    )
+    contact = None if section.contact is None else (keys / "contact").amount(zero=False)
+    return Component(section.name, cells, _material(keys, density=density), power, contact)
 
 
 def _material(keys: Keys, defaults: tuple[float, ...] = (), density: Expr | None = None) -> Material:
@@ -165,18 +160,17 @@ def _sizes(division: Keys, whole: Keys) -> list[float]:
             raise division.place.error(f"a number of {division.key} needs a {whole.key}; or list the size of each")
         count = division.count(1, 1000)
         return [_size(whole) / count] * count
-    sizes = [_size(division / k) for k in range(len(division.written))]
+    sizes = [*map(_size, entries(division))]
     if whole.given and abs(sum(sizes) / _size(whole) - 1) > 1e-6:
         raise whole.place.error(f"the {whole.key} is {_size(whole):g}, but the {division.key} add up to {sum(sizes):g}")
     return sizes
 
 
 def _cells(blocks: Keys, cylinder: Cylinder) -> list[Cell]:
-    assert isinstance(blocks.written, list)
     counts = {"rings": cylinder.rings - 3, "sectors": cylinder.sectors, "levels": cylinder.levels}
     cells: set[Cell] = set()
-    for k in range(len(blocks.written)):
-        cells.update(map(Cell._make, product(*(_indices(blocks / k / key, count) for key, count in counts.items()))))
+    for block in entries(blocks):
+        cells.update(map(Cell._make, product(*(_indices(block / key, count) for key, count in counts.items()))))
     return sorted(cells)
 
 
@@ -205,7 +199,8 @@ def _by_phase(keys: Keys, read: Callable[[Keys], Expr], default: Expr | None = N
 
 
 def _flight(keys: Keys) -> Flight:
-    lift_off, later = _time(keys / "lift_off"), {phase: _time(keys / phase) for phase in PHASES[2:]}
+    lift_off = in_seconds(keys / "lift_off").expression()
+    later = {phase: in_seconds(keys / phase).expression() for phase in PHASES[2:]}
     known = [(phase, time) for phase, start in later.items() if (time := keys.nominal(start)) is not None]
     for (earlier, before), (phase, start) in pairwise([("lift_off", 0.0), *known]):
         if not start >= before:
@@ -221,13 +216,6 @@ def _flight(keys: Keys) -> Flight:
     else:
         skin = (keys / "skin_temperature").temperature()
     return Flight(starts, pad, skin, _sky(keys / "sky"), ground)
-
-
-def _time(keys: Keys) -> Expr:
-    with suppress(ValueError):
-        if math.isfinite(time := seconds(str(keys.written))):
-            return number(time)
-    return keys.expression()
 
 
 def _sky(keys: Keys) -> Sky:

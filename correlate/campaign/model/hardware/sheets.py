@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from correlate.campaign.model.reading import two_nodes
 from correlate.campaign.schema.hardware import BlanketSection, FinSection
 from correlate.campaign.source.keys import Keys
 from solver import Model
@@ -22,7 +23,7 @@ def add_fin(model: Model, keys: Keys) -> Model:
     assert isinstance(section, FinSection)
     fin = Fin(
         section.name,
-        *_ends(model, keys, "base", "sink"),
+        *two_nodes(keys, model, "base", "sink"),
         conductivity=(keys / "conductivity").amount(zero=False),
         thickness=(keys / "thickness").amount(zero=False),
         length=(keys / "length").amount(zero=False),
@@ -57,7 +58,7 @@ def add_blanket(model: Model, keys: Keys) -> Model:
     read = {key: value.optical(zero=False) if value.given else None for key, value in optical.items()}
     blanket = Blanket(
         section.name,
-        *_ends(model, keys, "inner", "outer"),
+        *two_nodes(keys, model, "inner", "outer"),
         area=(keys / "area").amount(zero=False),
         layers=layers.count(0, MAX_LAYERS, reason) if layers.given else 0,
         emissivity=read["emissivity"],
@@ -68,10 +69,3 @@ def add_blanket(model: Model, keys: Keys) -> Model:
         capacity=(keys / "capacity_per_area").optional() or 0.0,
     )
     return with_blanket(model, blanket)
-
-
-def _ends(model: Model, keys: Keys, first: str, second: str) -> tuple[str, str]:
-    ends = (keys / first).node(model), (keys / second).node(model)
-    if ends[0] == ends[1]:
-        raise (keys / second).place.error(f"{first} and {second} are the same node, '{ends[0]}'")
-    return ends

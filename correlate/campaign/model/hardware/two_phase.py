@@ -1,11 +1,10 @@
 """Reading heat pipes, loop heat pipes and pumped two-phase loops."""
 
 import math
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
 
 from correlate.campaign.model.fluids.library import saturation_line
-from correlate.campaign.model.parts import selected
+from correlate.campaign.model.reading import entries, in_seconds, name_of, ordered_nodes, require_less, warn_if_unusual
 from correlate.campaign.schema.two_phase import (
     HeatPipeSection,
     LoopHeatPipeSection,
@@ -13,7 +12,6 @@ from correlate.campaign.schema.two_phase import (
     TwoPhaseLoopSection,
 )
 from correlate.campaign.source.keys import Keys
-from correlate.core.units import seconds
 from solver import Model
 from solver.expressions.parse import parse
 from solver.expressions.tree import Expr, total
@@ -25,8 +23,9 @@ from solver.physics.fluids.reservoir import Accumulator, Control
 from solver.physics.fluids.two_phase import Factors, Tube
 from solver.physics.fluids.two_phase_loop import LoopSection, TwoPhaseLoop, with_two_phase_loop
 
-#: The most nodes along one tube, and the most cells in it. Beyond, compiling the derivatives takes too long.
-MAX_NODES, MAX_CELLS = 50, 200
+#: The most nodes along a heat pipe or a loop heat pipe, whose equations grow as their square, and the most cells in
+#: one section of a pumped loop.
+MAX_NODES, MAX_CELLS = 100, 200
 #: The fewest cells that a pumped loop's section has by default, with walls and without.
 _WALLED_CELLS, _BARE_CELLS = 6, 2
 #: The keys whose values may be followed by a unit, and their SI units.
@@ -51,9 +50,10 @@ def add_heat_pipe(model: Model, keys: Keys) -> Model:
     if abs(keys.nominal(tilt) or 0) > 90:
         raise (keys / "tilt").place.error("tilt is an angle from -90 to 90 degrees")
     stretches = [
-        PipeSection(_size(each / "length"), _nodes(model, each / "nodes"), _si(each / "conductance").optional())
-        for each in _entries(keys / "sections")
+        PipeSection(_size(each / "length"), ordered_nodes(each / "nodes", model), _si(each / "conductance").optional())
+        for each in entries(keys / "sections")
     ]
+    _refuse_too_many(keys, *(stretch.nodes for stretch in stretches))
     sizes = ("vapour_radius", "wick_radius", "pore_radius", "permeability", "wick_conductivity", "nucleation_radius")
     pipe = HeatPipe(
         section.name,
@@ -73,7 +73,7 @@ def add_loop_heat_pipe(model: Model, keys: Keys) -> Model:
     loop = LoopHeatPipe(
         section.name,
         saturation_line(keys / "fluid"),
-        evaporator=_nodes(model, evaporator / "nodes"),
+        evaporator=ordered_nodes(evaporator / "nodes", model),
         evaporator_conductance=_size(evaporator / "conductance"),
         heat_leak=_size(reservoir / "heat_leak"),
         vapour_line=_line(model, keys / "vapour_line"),
@@ -91,13 +91,15 @@ def add_loop_heat_pipe(model: Model, keys: Keys) -> Model:
         friction_law=section.friction_law,
         factors=_factors(keys),
     )
+    tubes = *loop.vapour_line, *loop.condenser, *loop.liquid_line
+    _refuse_too_many(keys, loop.evaporator, *(tube.nodes for tube in tubes))
     return with_loop_heat_pipe(model, loop)
 
 
 def add_two_phase_loop(model: Model, keys: Keys) -> Model:
     section, vessel = keys.written, keys / "accumulator"
     assert isinstance(section, TwoPhaseLoopSection)
-    sections = [_pumped_section(model, each) for each in _entries(keys / "sections")]
+    sections = [_pumped_section(model, each) for each in entries(keys / "sections")]
     if abs(gap := keys.nominal(total([parse(each.rise) for each in sections])) or 0) > 1e-3:
         cause = f"the loop '{section.name}' is open: its sections rise by {gap:g} m in all, and should by none"
         raise (keys / "sections").place.error(cause)
@@ -124,38 +126,25 @@ def add_two_phase_loop(model: Model, keys: Keys) -> Model:
 
 
 def _si(keys: Keys) -> Keys:
-    if keys.key.endswith("_time") and isinstance(keys.written, str):
-        with suppress(ValueError):  # no duration such as 5 min, but an expression in s
-            return replace(keys, written=seconds(keys.written))
+    if keys.key.endswith("_time"):
+        return in_seconds(keys)
     return keys.in_si(_UNITS[keys.key]) if keys.key in _UNITS else keys
 
 
 def _size(keys: Keys) -> Expr:
     size = _si(keys).amount(zero=False)
-    if (value := keys.nominal(size) or 0) > _USUAL.get(keys.key, math.inf):
-        text = f"a {keys.key} of {value:g} {_UNITS[keys.key]} is unusual; if it is in another unit, write that after it"
-        keys.scope.findings.warn("unusual_value", text, keys.place)
+    if keys.key in _USUAL:
+        warn_if_unusual(keys, size, _UNITS[keys.key], (0, _USUAL[keys.key]))
     return size
 
 
-def _entries(keys: Keys) -> list[Keys]:
-    assert isinstance(keys.written, list)
-    return [keys / k for k in range(len(keys.written))]
-
-
 def _refuse_unordered(keys: Keys, less: str, more: str) -> None:
-    low, high = (keys.nominal(_size(keys / key)) for key in (less, more))
-    if low is not None and high is not None and low >= high:
-        raise (keys / less).place.error(f"{less} should be less than {more}, but they are {low:g} and {high:g} m")
+    require_less(keys / less, _size(keys / less), _size(keys / more), f"{less} should be less than {more}")
 
 
-def _nodes(model: Model, keys: Keys) -> tuple[str, ...]:
-    """Read nodes in the order written. Those that one pattern or label finds are in the model's order."""
-    found = [model.nodes.name[selected(model, [str(each.written)], each.place)] for each in _entries(keys)]
-    nodes = tuple(str(name) for names in found for name in names)
-    if len(nodes) > MAX_NODES:
-        raise keys.place.error(f"these are {len(nodes):,} nodes, and one stretch may have at most {MAX_NODES}")
-    return nodes
+def _refuse_too_many(keys: Keys, *stretches: Sequence[str]) -> None:
+    if (count := sum(map(len, stretches))) > MAX_NODES:
+        raise keys.place.error(f"'{name_of(keys)}' lies along {count:,} nodes, and may have at most {MAX_NODES}")
 
 
 def _tube(model: Model, keys: Keys) -> Tube:
@@ -163,7 +152,7 @@ def _tube(model: Model, keys: Keys) -> Tube:
     return Tube(
         length=_size(keys / "length"),
         diameter=_size(keys / "diameter"),
-        nodes=_nodes(model, keys / "nodes"),
+        nodes=ordered_nodes(keys / "nodes", model),
         conductance=_size(keys / "conductance") if (keys / "conductance").given else None,
         roughness=_si(keys / "roughness").amount(),
         parallel=(keys / "parallel").count(1, 1000, "it is a count"),
@@ -171,8 +160,8 @@ def _tube(model: Model, keys: Keys) -> Tube:
 
 
 def _line(model: Model, keys: Keys) -> list[Tube]:
-    tubes = [_tube(model, each) for each in _entries(keys)]
-    for tube, each in zip(tubes, _entries(keys), strict=True):
+    tubes = [_tube(model, each) for each in entries(keys)]
+    for tube, each in zip(tubes, entries(keys), strict=True):
         if tube.conductance is not None and not tube.nodes:
             raise (each / "conductance").place.error("a conductance needs nodes")
     return tubes
@@ -182,6 +171,8 @@ def _pumped_section(model: Model, keys: Keys) -> LoopSection:
     section, tube = keys.written, _tube(model, keys)
     assert isinstance(section, PumpedTubeSection)
     is_walled, nodes = tube.nodes or section.capacity is not None or section.power is not None, len(tube.nodes) or 1
+    if nodes > MAX_CELLS:
+        raise (keys / "nodes").place.error(f"each of these {nodes:,} nodes needs a cell, of at most {MAX_CELLS}")
     usual = nodes * math.ceil(_WALLED_CELLS / nodes) if is_walled else _BARE_CELLS
     return LoopSection(
         section.name,

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from correlate.campaign.model.meshes.shapes import ONCE, union
+from correlate.campaign.model.reading import at_temperature
 from correlate.campaign.schema.meshes import ConditionSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
 from correlate.campaign.source.scope import Scope
 from correlate.core.errors import suggestion
 from solver import Model, Node
-from solver.expressions.scope import PREDEFINED, bind
+from solver.expressions.scope import PREDEFINED
 from solver.expressions.tree import OWN_TEMPERATURE, Expr, names, number, substitute, symbol
 from solver.model.columns import Couplings
 from solver.model.parts import CONDUCTIVE, CONVECTIVE, RADIATIVE
@@ -22,13 +23,8 @@ from solver.physics.fem.variation import POSITION, is_local
 
 def local(expressions: Sequence[Expr], scope: Scope, coordinates: bool = True) -> list[Expr]:
     """Bind T, x, y and z to the local temperature and position, unless a parameter or input has the name."""
-    meanings = {"T": scope.from_kelvin(OWN_TEMPERATURE)} | dict(zip("xyz", POSITION * coordinates, strict=False))
-    free = {symbol(name): leaf for name, leaf in meanings.items() if name not in {*scope.definitions, *scope.varied}}
-    # A parameter that is written in terms of them has to be opened.
-    indirect = [symbol(name) for name in names(expressions) if name in scope.definitions and name not in scope.nominal]
-    opened = bind(indirect, scope.definitions, {"T", *scope.nominal, *(scope.varied - scope.definitions.keys())})
-    varying = {old: new for old, new in zip(indirect, opened, strict=True) if free.keys() & map(symbol, names([new]))}
-    return [_settled(value, scope) for value in substitute(substitute(expressions, varying), free)]
+    bound = at_temperature(expressions, scope, OWN_TEMPERATURE, POSITION * coordinates)
+    return [_settled(value, scope) for value in bound]
 
 
 def _settled(value: Expr, scope: Scope) -> Expr:
@@ -73,18 +69,14 @@ def find_patch(model: Model, written: str) -> Patch | None:
 def no_patch(model: Model, written: str, place: Place, what: str = "group") -> Exception:
     parts = [part for part in model.shapes.values() if isinstance(part, MeshPart)]
     known = [f"{part.name}.{group}" for part in parts for group in part.groups]
-    known += (
-        []
-        if what == "group"
-        else [n for n, label in zip(model.nodes.name, model.nodes.label, strict=True) if label not in model.shapes]
-    )
+    if what != "group":
+        known += [n for n, label in zip(model.nodes.name, model.nodes.label, strict=True) if label not in model.shapes]
     return place.error(f"there is no {what} '{written}'{suggestion(written, known)}")
 
 
 def _temperature(model: Model, patch: Patch, keys: Keys) -> Model:
-    return (with_temperature if keys.key == "temperature" else with_start)(
-        model, patch, varying(keys, keys.temperature())
-    )
+    apply = with_temperature if keys.key == "temperature" else with_start
+    return apply(model, patch, varying(keys, keys.temperature()))
 
 
 def _heat(model: Model, patch: Patch, keys: Keys) -> Model:

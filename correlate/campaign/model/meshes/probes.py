@@ -25,7 +25,7 @@ def sensor_position(keys: Keys) -> tuple[float, ...]:
 
 
 def read_position(position: Floats, mesh: str | None, model: Model, keys: Keys) -> tuple[Expr, tuple[str, ...]]:
-    """The temperature by the shape functions, and the node that counts most in it."""
+    """Return the temperature by the shape functions, and the node that counts most in it."""
     parts = meshed_parts(model)
     if mesh is not None and mesh not in parts:
         raise (keys.place / "mesh").error(f"there is no mesh '{mesh}'{suggestion(mesh, parts)}")
@@ -44,7 +44,7 @@ def read_position(position: Floats, mesh: str | None, model: Model, keys: Keys) 
 
 
 def _located(part: MeshPart, position: Floats, keys: Keys) -> tuple[Location, float]:
-    """The nearest place, and how much further it is than allowed. A shell reaches half its thickness each way."""
+    """Return the nearest place, and how far it is beyond the allowance, which includes half a shell's thickness."""
     allowed = part.slack + ROUNDING * float(np.ptp(part.points, axis=0).max())
     allowed += (keys / "within").settled(_PLACED) if (keys / "within").given else 0
     key = ("location", id(part.points), *position)
@@ -65,7 +65,7 @@ def read_mean(written_group: str, model: Model, keys: Keys) -> tuple[Expr, tuple
 
 
 def held_boundaries(model: Model) -> dict[str, Bools]:
-    """The nodes of each mesh's boundaries of fixed temperature."""
+    """Mark the nodes of each mesh's boundaries of fixed temperature."""
     found = {}
     for part in meshed_parts(model).values():
         for label, points in part.held.items():

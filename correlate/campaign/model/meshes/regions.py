@@ -8,6 +8,7 @@ import numpy as np
 
 from correlate.campaign.model.meshes.conditions import varying
 from correlate.campaign.model.meshes.shapes import ONCE, settled_list, union
+from correlate.campaign.model.reading import entries
 from correlate.campaign.schema.meshes import MaterialSection, MeshSection
 from correlate.campaign.source.keys import Keys
 from correlate.core.errors import suggestion
@@ -73,7 +74,7 @@ def _layer(cells: Cells, keys: Keys, library: Library, origin: Floats) -> _Layer
 def _material(keys: Keys, origin: Floats) -> Material:
     section = keys.written
     assert isinstance(section, MaterialSection)
-    along = [keys / "conductivity" / k for k in range(len(section.conductivity))]
+    along = entries(keys / "conductivity")
     first, second, third = ([varying(key, key.amount(zero=len(along) > 1)) for key in along] * 3)[:3]
     capacity = ZERO
     if section.density is not None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from correlate.campaign.model.reading import entries
 from correlate.campaign.schema.meshes import GroupSection, MeshSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
@@ -41,8 +42,7 @@ def read_shape(section: MeshSection, keys: Keys) -> MeshFile:
 
 
 def settled_list(keys: Keys, reason: str = ONCE) -> Floats:
-    assert isinstance(keys.written, list)
-    return np.array([(keys / k).settled(reason) for k in range(len(keys.written))])
+    return np.array([entry.settled(reason) for entry in entries(keys)])
 
 
 def union(names: list[str], groups: Mapping[str, Cells], find: Callable[[str], Cells], place: Place) -> Cells:

@@ -46,7 +46,7 @@ class Geometry:
 
     @property
     def key(self) -> Hashable:
-        """What the model depends on besides the layers, so that cases that agree in it can share one."""
+        """Return what the model depends on besides the layers, so that cases that agree in it can share one."""
         without = self.case.without if any(section.surfaces for section, _ in self.layers) else []
         flying = self._orbit or any(section.aerothermal for section, _ in self.layers)
         return repr((without, bool(flying) and (self.case.kind, self.case.log, self.case.duration, self.case.initial)))

@@ -102,7 +102,7 @@ def _traced(name: str, keys: Keys, sides: list[Side], model: Model, steady: bool
         raise keys.place.error(f"{error}. Check each surface's `side`, or name the surroundings: {example}") from None
     owner = np.repeat(np.arange(len(sides)), [len(surface.nodes) for surface in surfaces])
     lost = np.bincount(owner, factors.inactive * factors.areas) / np.bincount(owner, factors.areas)
-    for k in np.argsort(-lost)[: min(np.count_nonzero(lost > MAX_INACTIVE), 3)]:
+    for k in np.argsort(-lost)[: min(np.count_nonzero(lost > MAX_INACTIVE), _MAX_WARNINGS)]:
         keys.scope.findings.warn(
             "inactive_side",
             f"{lost[k]:.0%} of the rays from the surface '{surfaces[k].name}' meet a side that does not radiate, "
@@ -133,7 +133,7 @@ def _check_overlaps(sides: list[Side], facets: Facets) -> None:
 
 
 def _first_alike(rows: Floats) -> Ints:
-    """For each row, the first that equals it. Adding 0 makes -0 equal to 0."""
+    """Return for each row the first that equals it. Adding 0 makes -0 equal to 0."""
     _, first, each = np.unique(rows + 0.0, axis=0, return_index=True, return_inverse=True)
     return np.asarray(first[each.ravel()])
 

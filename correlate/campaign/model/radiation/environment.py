@@ -173,7 +173,7 @@ class OrbitKeys(LayeredKeys):
         return TleOrbit(elements, date)
 
     def _date(self, otherwise: float | None) -> float | None:
-        """Time 0 in seconds since 1970. Stamps without a zone are taken as UTC."""
+        """Return time 0 in seconds since 1970. Stamps without a zone are taken as UTC."""
         if (self / "date").given:
             return _moment(self / "date")
         if self.window is None:

@@ -6,12 +6,13 @@ import numpy as np
 
 from correlate.campaign.model.radiation.shapes import read_facets
 from correlate.campaign.model.radiation.turns import Turns
+from correlate.campaign.model.reading import at_temperature, entries
 from correlate.campaign.schema.radiation import SurfaceSection
 from correlate.campaign.source.keys import Keys
 from correlate.core.errors import suggestion
 from solver import Model
 from solver.arrays import Bools
-from solver.expressions.tree import OWN_TEMPERATURE, ZERO, Expr, substitute, symbol
+from solver.expressions.tree import OWN_TEMPERATURE, ZERO, Expr
 from solver.physics.fem.part import meshed_parts
 from solver.physics.radiation.facets import Facets
 from solver.physics.radiation.shapes import BOX_FACES
@@ -96,15 +97,11 @@ def _side(name: str, facets: Facets, own: list[str], layers: list[Keys], model: 
 
 def _share(keys: Keys) -> Expr:
     """Read an optical property, in which `T` is the temperature of the patch's node in the campaign's unit."""
-    if not keys.given:
-        return ZERO
-    own = {} if "T" in keys.scope.nominal else {symbol("T"): keys.scope.from_kelvin(OWN_TEMPERATURE)}
-    return substitute([keys.optical()], own)[0]
+    return at_temperature([keys.optical()], keys.scope, OWN_TEMPERATURE)[0] if keys.given else ZERO
 
 
 def _nodes(keys: Keys, patches: int, is_box: bool, model: Model) -> list[str]:
-    assert isinstance(keys.written, list)
-    names = [(keys / k).node(model) for k in range(len(keys.written))]
+    names = [entry.node(model) for entry in entries(keys)]
     if len(names) not in (1, patches, len(BOX_FACES) if is_box else 1):
         faces = f", one for each face ({', '.join(BOX_FACES)})" * is_box
         raise keys.place.error(f"name one node{faces} or one for each of the {patches} patches, not {len(names)}")

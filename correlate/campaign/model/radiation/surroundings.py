@@ -6,6 +6,7 @@ from correlate.campaign.model.radiation.cavities import reached_cavity, read_cav
 from correlate.campaign.model.radiation.environment import LayeredKeys, OrbitKeys, beam_source, orbit_sources
 from correlate.campaign.model.radiation.turns import Turns
 from correlate.campaign.model.radiation.views import Traced, exposure_of
+from correlate.campaign.model.reading import entries
 from correlate.campaign.source.keys import Keys
 from solver import Model
 from solver.arrays import Bools
@@ -29,12 +30,10 @@ def with_surroundings(
         model = with_exchange(model, traced.cavity)
     if orbit:
         model = _in_orbit(model, orbit, reached_cavity(orbit / "cavity", cavities), case)
-    for beams in (layer / "beams" for layer in layers):
-        assert isinstance(beams.written, list)
-        for beam in (beams / k for k in range(len(beams.written))):
-            traced = reached_cavity(beam / "cavity", cavities, needs_sky=not (beam / "centre").given)
-            cavity = traced.cavity if (beam / "flux").amount() is ZERO else traced.sunlit
-            model = with_source(model, cavity, beam_source(beam, exposure_of(cavity.solar.views)))
+    for beam in (beam for layer in layers for beam in entries(layer / "beams")):
+        traced = reached_cavity(beam / "cavity", cavities, needs_sky=not (beam / "centre").given)
+        cavity = traced.cavity if (beam / "flux").amount() is ZERO else traced.sunlit
+        model = with_source(model, cavity, beam_source(beam, exposure_of(cavity.solar.views)))
     if heated := [layer / "aerothermal" for layer in layers if (layer / "aerothermal").given]:
         from correlate.campaign.model.aerothermal import with_aerothermal
 

@@ -61,6 +61,9 @@ _TRACE = partial(view_factors, closed=True)
 
 def with_module(model: Model, module: Module, trace: Tracer = _TRACE) -> Model:
     """Add the module to the model. `trace` finds the view factors, and lets a caller cache them."""
+    faces = sorted(_exposed_faces(module) + _lids(module)) if module.rays else []
+    if len(faces) > MAX_FACES:
+        raise ModelError(f"{len(faces):,} faces would radiate, and {MAX_FACES:,} may; use fewer cells")
     parts = (add(module) for add in (_cells, _conduction, _convection, _cooling, _surroundings))
     grown = model.extended(chain.from_iterable(parts))
     if isinstance(heating := module.flight.skin, Heating):
@@ -71,7 +74,7 @@ def with_module(model: Model, module: Module, trace: Tracer = _TRACE) -> Model:
         }
         grown = with_plate(grown, module.name, areas, heating.stream, heating.layer, flying)
     grown = replace(grown, shapes={**model.shapes, module.name: module})
-    return _with_radiation(grown, module, trace) if module.rays else grown
+    return _with_radiation(grown, module, faces, trace) if module.rays else grown
 
 
 def _exposed_faces(module: Module) -> list[Face]:
@@ -213,11 +216,8 @@ def _view_of_sphere(cosines: Floats, ratio: float) -> Floats:
     return np.asarray((seen + cut) / np.pi)
 
 
-def _with_radiation(model: Model, module: Module, trace: Tracer) -> Model:
+def _with_radiation(model: Model, module: Module, faces: list[Face], trace: Tracer) -> Model:
     cylinder = module.cylinder
-    faces = tuple(sorted(_exposed_faces(module) + _lids(module)))
-    if len(faces) > MAX_FACES:
-        raise ModelError(f"{len(faces):,} faces would radiate, and {MAX_FACES:,} may; use fewer cells")
     surfaces = []
     for face in faces:
         if component := module.solids.get(face.cell):

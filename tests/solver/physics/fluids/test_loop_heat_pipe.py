@@ -181,6 +181,7 @@ def test_a_loop_at_rest_starts_at_its_superheat():
     assert heat[: math.floor(start) + 1].max() < 0.02 and heat[math.ceil(start) + 1 :].min() > 10
 
 
+@pytest.mark.long
 def test_energy_is_conserved_through_start_up_an_orbit_and_shutdown():
     inputs = {"q": "(t > 300) * (60 + 120 * (t > 2000)) * (t < 4000)", "t_sink": "240 + 30 * sin(t / 900)"}
     model = radiating(control=HOLD, start_superheat=2, enabled="t < 5000")

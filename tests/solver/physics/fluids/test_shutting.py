@@ -5,10 +5,12 @@ import pytest
 
 from solver import Model, Node, compile_steady, compile_transient, solve_steady, solve_transient
 from solver.expressions.parse import parse
+from solver.expressions.scope import bind
 from solver.network import readout
-from solver.physics.fluids.components import Boundary, Circuit, Pipe, Pump, PumpCurve, Regulator, Tank, Valve
+from solver.physics.fluids.components import Boundary, Circuit, Flow, Pipe, Pump, PumpCurve, Regulator, Tank, Valve
 from solver.physics.fluids.properties import Fluid
 from solver.physics.fluids.single_phase import with_circuits
+from solver.physics.fluids.topology import Topology
 
 WATER = Fluid.liquid("water", density=998, viscosity=1e-3, specific_heat=4184, conductivity=0.6)
 HELIUM = Fluid.ideal_gas("helium", molar_mass=0.004, specific_heat=5193, viscosity=2e-5, conductivity=0.15)
@@ -87,6 +89,18 @@ def test_redundant_regulators_may_be_shut_in_together():
     found = solve_transient(compile_transient(regulated(parts, 0), [0, 15, 65, 100])).states
     np.testing.assert_allclose(found["d.pressure"][[0, 3]], [1.05e6, 1e6], atol=100)
     assert found["a.mass"][2] == pytest.approx(found["a.mass"][1], rel=1e-6)
+
+
+def test_a_ladder_of_valves_is_as_open_as_its_tightest_rung():
+    """Forty pairs of valves in series have 2^40 paths."""
+    pairs = [(k, side) for k in range(40) for side in "xy"]
+    valves = [part(Valve, f"{s}{k}", (f"j{k}", f"j{k + 1}"), diameter=1e-3, opening=f"{s}{k}") for k, s in pairs]
+    ends = {"j0": Boundary(pressure=parse(1e5)), "j40": Boundary(inflow=Flow(parse(0)))}
+    openings = np.random.default_rng(0).random((40, 2))
+    given = {f"{s}{k}": parse(value) for (k, s), value in zip(pairs, openings.flat, strict=True)}
+    ranges = Topology(Circuit("ladder", WATER, tuple(valves), ends)).shut_in()
+    found = [value.value for value in bind([valid.value for valid in ranges], given)]
+    np.testing.assert_array_equal(found, np.minimum.accumulate(openings.max(axis=1)))
 
 
 def test_the_interpreter_gives_the_steady_state_that_numpy_does(monkeypatch):

@@ -17,8 +17,9 @@ X, Y, Z = np.eye(3)
 ORIGIN = np.zeros(3)
 
 
-def traced(*pieces, **options):
-    return view_factors([Surface.on(f"s{k}", facets, "node") for k, facets in enumerate(pieces)], **options)
+def traced(*pieces, rays=250_000, **options):
+    """A quarter of the default rays have to meet the bound."""
+    return view_factors([Surface.on(f"s{k}", facets, "node") for k, facets in enumerate(pieces)], rays, **options)
 
 
 @pytest.mark.parametrize(("a", "b", "gap"), [(1, 1, 1), (1, 1, 0.002), (2, 0.5, 0.3), (1, 1, 10)])

@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[5]
 DATA = ROOT / "testdata" / "rocket"
 
 
+@pytest.mark.long
 def test_convection_and_frame_conductivity_are_found_from_the_made_up_log(tmp_path):
     # Fitted to the 100 s around lift-off, to be quick, and then compared with the whole flight at the true values.
     example, window = ROOT / "configs" / "rocket-xrmon.yaml", "{file: flight.csv, start: 280 s, end: 380 s}"

@@ -141,6 +141,7 @@ def test_the_cubesat_is_exported_with_its_reflections(tmp_path):
     assert copy == pytest.approx(original, abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_cubesats_cases_are_in_order():
     loaded = load(CONFIGS / "cubesat.yaml")
     temperatures = solve(loaded).temperatures.query("node == 'stack'").groupby("case")["temperature"]

@@ -43,7 +43,7 @@ def plate_of(loaded):
     return by_node(solve(loaded), "steady")["plate"]
 
 
-@pytest.mark.parametrize("gap", [0.05, 1, 3])
+@pytest.mark.parametrize("gap", [0.05, *(pytest.param(gap, marks=pytest.mark.long) for gap in (1, 3))])
 def test_the_facing_plates(gap):
     found = solve(load(CONFIGS / "facing-plates.yaml", {"gap": gap})).sensors.set_index("sensor")["temperature"]
     assert found["plate"] == pytest.approx(400 * parallel_plates(1, 1, gap) ** 0.25, abs=0.1)
@@ -76,6 +76,14 @@ def test_an_emissivity_follows_temperature_in_the_campaigns_unit(tmp_path):
     text = changed(SPHERES, "unit: K", "unit: degC", "300", "26.85", "emissivity: eps", "emissivity: T / 100")
     found = by_node(solve(campaign(tmp_path, changed(text, "MEASURED", "0"))), "test")["ball"]
     assert found + 273.15 == pytest.approx(ball(resistance(0.8, 0.2685)), abs=1e-4)
+
+
+def test_a_parameter_that_follows_temperature_is_taken_at_its_own_surface(tmp_path):
+    text = changed(
+        SPHERES, "MEASURED", "0", "emissivity: 0.8", "emissivity: paint", "model:", "  paint: T / 500\nmodel:"
+    )
+    found = by_node(solve(campaign(tmp_path, text)), "test")["ball"]
+    assert found == pytest.approx(ball(resistance(found / 500, 0.9)), abs=0.01)
 
 
 def test_the_back_has_its_own_finish(tmp_path):
