@@ -81,7 +81,7 @@ def test_iterative_solver_of_large_models(dense, compiled, monkeypatch):
     if compiled:
         monkeypatch.setattr(runs, "MANY_ENTRIES", 0)
         monkeypatch.setattr(iterative, "MANY_ENTRIES", 0)
-        monkeypatch.setattr(solvers, "MANY_PRODUCTS", 0)
+        monkeypatch.setattr("solver.linalg.factors.MANY_PRODUCTS", 0)
     state = solve_steady(compile_steady(model, names, outputs=["T(n7)", "T(spot)"]), values)
     assert isinstance(state.factors, solvers.Iterative)
     np.testing.assert_allclose(state.temperatures, expected.temperatures, rtol=0, atol=1e-8)

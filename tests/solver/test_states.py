@@ -17,12 +17,12 @@ from solver import (
     ModelError,
     Node,
     State,
-    ValidRange,
     compile_steady,
     compile_transient,
     solve_steady,
     solve_transient,
 )
+from solver.model.states import ValidRange
 from solver.physics.hardware.control import pid
 from solver.steady.population import Population
 

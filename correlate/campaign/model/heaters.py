@@ -1,7 +1,7 @@
 """Reading heaters: under a thermostat, a proportional controller or a PID controller."""
 
 from correlate.campaign.model.parts import selected
-from correlate.campaign.model.reading import in_seconds, name_of
+from correlate.campaign.model.reading import name_of
 from correlate.campaign.schema.model import HeaterSection
 from correlate.campaign.source.keys import Keys
 from solver import Heater, Model
@@ -57,7 +57,7 @@ def _with_pid(model: Model, keys: Keys, nodes: tuple[str, ...], sensed: tuple[st
 
 def _time(keys: Keys) -> Expr | None:
     """Read a time constant. As on a controller's panel, 0 switches its action off."""
-    if not keys.given or keys.pinned(value := in_seconds(keys).amount()).value == 0:
+    if not keys.given or keys.pinned(value := keys.in_si("s").amount()).value == 0:
         return None
     if keys.nominal(value) == 0:
         raise keys.place.error(f"{keys.key} is tuned or set by a case, so it must be above 0")

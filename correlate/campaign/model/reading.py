@@ -53,8 +53,8 @@ def in_seconds(keys: Keys) -> Keys:
 def warn_if_unusual(keys: Keys, value: Expr, unit: str, usual: tuple[float, float], likely: str = "") -> None:
     """Warn of a value outside the `usual` range in its SI `unit`, which is more likely to be in another unit."""
     if (number := keys.nominal(value)) and not usual[0] <= number <= usual[1]:
-        text = f"{keys.key} is {number:g} {unit}, which is unusual; if it is in another unit, write that after it"
-        keys.scope.findings.warn("unusual_value", text + f", as in `{number:g} {likely}`" * bool(likely), keys.place)
+        advice = f"if it is in {likely}, write `{number:g} {likely}`" if likely else "write any other unit after it"
+        keys.scope.findings.warn("unusual_value", f"{keys.key} of {number:g} {unit} is unusual; {advice}", keys.place)
 
 
 def require_less(keys: Keys, smaller: Expr, larger: Expr, complaint: str) -> None:

@@ -10,6 +10,7 @@ from correlate.campaign.model.states import state_named
 from correlate.campaign.schema.electrical import BusSection
 from correlate.campaign.source.keys import Keys
 from solver import Load, Model
+from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.functions import state
 from solver.expressions.tree import ZERO, Expr, lookup, number, temperature, total
@@ -112,17 +113,24 @@ def add_array(model: Model, keys: Keys) -> Model:
     return with_array(model, _array(keys, model), (keys / "voltage").optional())
 
 
+def _open_circuit(volts: list[Expr], charge: Expr) -> Expr:
+    """Interpolate voltages at even steps of charge. The table ends level, since the battery has its own warning."""
+    steps = np.r_[-1, np.linspace(0, 1, len(volts)), 2]
+
+    def table(values: Floats) -> Expr:
+        return lookup(Curve(steps, np.pad(values, 1, "edge")), charge)
+
+    varying = [volt * table(np.eye(1, len(volts), k)[0]) for k, volt in enumerate(volts) if volt.value is None]
+    return volts[0] if len(volts) == 1 else total([table(np.array([volt.value or 0.0 for volt in volts])), *varying])
+
+
 def _battery(keys: Keys, model: Model) -> Battery:
     name, node, volts = name_of(keys), (keys / "node").node(model), _each(keys / "open_circuit")
-    if len(volts) > 1:  # the table ends level, since the battery has its own warning for an empty charge
-        steps = np.r_[-1, np.linspace(0, 1, len(volts)), 2]
-        hats = np.pad(np.eye(len(volts)), ((0, 0), (1, 1)), "edge")
-        if None not in (numbers := [volt.value for volt in volts]):
-            hats, volts = np.array([numbers]) @ hats, [number(1)]
-        volts = [
-            volt * lookup(Curve(steps, hat), state(f"{name}.charge")) for volt, hat in zip(volts, hats, strict=True)
-        ]
-    written = [total(volts), (keys / "resistance").amount(), (keys / "entropic").expression()]
+    written = [
+        _open_circuit(volts, state(f"{name}.charge")),
+        (keys / "resistance").amount(),
+        (keys / "entropic").expression(),
+    ]
     values = at_temperature(written, keys.scope, temperature(node))
     hours, initial = (keys / "ampere_hours").amount(zero=False), (keys / "initial_charge").amount(most=1)
     return Battery(name, node, 3600 * hours, values[0], values[1], initial, values[2], keys.nominal(hours) or 1.0)
