@@ -16,6 +16,8 @@ from solver.arrays import Floats
 
 #: Beyond this many bytes in a folder, what was used longest ago is removed.
 MAX_BYTES = 2_000_000_000
+#: The bytes that this process has written to each folder since it last listed it.
+_untrimmed: dict[Path, int] = {}
 
 
 def cache_folder(kind: str) -> Path:
@@ -43,12 +45,16 @@ def cached_arrays(
     np.savez(content, *arrays)
     with suppress(OSError, RuntimeError, ComputationError, InputError):
         replace_files(cache_folder(kind), {f"{key}.npz": content.getvalue()})
-        _trim(cache_folder(kind))
+        _trim(cache_folder(kind), len(content.getbuffer()))
     return arrays
 
 
-def _trim(folder: Path) -> None:
-    kept = 0
+def _trim(folder: Path, added: int) -> None:
+    """Remove what was used longest ago. A cavity writes a file for each pose, so the folder is seldom listed."""
+    _untrimmed[folder] = _untrimmed.get(folder, MAX_BYTES) + added
+    if _untrimmed[folder] < MAX_BYTES / 100:
+        return
+    _untrimmed[folder] = kept = 0
     for status, path in sorted(((p.stat(), p) for p in folder.glob("*.npz")), key=lambda entry: -entry[0].st_mtime):
         if kept > MAX_BYTES:
             path.unlink()

@@ -47,9 +47,15 @@ def _limits(state: State) -> list[Expr]:
     return [limit for key in ("lower", "upper") if (limit := scaled(state, key))]
 
 
+def _limited(state: State, value: Expr) -> Expr:
+    return within(value, state.terms.get("lower"), state.terms.get("upper"))
+
+
 def reading(state: State) -> Expr:
     """Return the state's value in its own unit, in a model whose states have become nodes."""
-    return state.terms.get("value") or temperature(node_of(state)) * (state.size / SPAN)
+    if state.value is None:
+        return temperature(node_of(state)) * (state.size / SPAN)
+    return _limited(state, state.terms["value"])
 
 
 def first_guess(state: State) -> Expr:
@@ -90,8 +96,7 @@ def _meanings(states: Sequence[State], steady: bool) -> dict[Expr, Expr]:
         raise ModelError(f"there are two states called '{repeated(state.name for state in states)}'")
     written = {}
     for name, state in by_name.items():
-        is_free = steady and state.value is None
-        written[name] = reading(state) if is_free else within(reading(state), *map(state.terms.get, ("lower", "upper")))
+        written[name] = reading(state) if steady or state.value is not None else _limited(state, reading(state))
     needs = {name: [n for n in names([term], Op.STATE) if n in written] for name, term in written.items()}
     meanings: dict[Expr, Expr] = {}
     try:

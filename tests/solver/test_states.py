@@ -202,6 +202,13 @@ def test_a_pid_warm_up_follows_scipy_through_saturation():
     )
 
 
+def test_a_formula_is_reported_within_its_limits_as_it_is_read():
+    model = box(State("q", value="T(sink)", upper=5), power="state(q)")
+    solved = solve_steady(compile_steady(model))
+    assert (solved.states["q"], solved["box"]) == pytest.approx((5, 310))
+    assert solve_transient(compile_transient(model, [0, 1])).states["q"].tolist() == [5, 5]
+
+
 def _ramp_to_its_limit(times, rate, most):
     """The box's rise under min(rate t, most) W, which is the difference of two ramps."""
     since = np.maximum([times, times - most / rate], 0)

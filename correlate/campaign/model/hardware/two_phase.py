@@ -23,9 +23,9 @@ from solver.physics.fluids.reservoir import Accumulator, Control
 from solver.physics.fluids.two_phase import Factors, Tube
 from solver.physics.fluids.two_phase_loop import LoopSection, TwoPhaseLoop, with_two_phase_loop
 
-#: The most nodes along a heat pipe or a loop heat pipe, whose equations grow as their square, and the most cells in
+#: The most nodes along a heat pipe and a loop heat pipe, whose equations grow as their square, and the most cells in
 #: one section of a pumped loop.
-MAX_NODES, MAX_CELLS = 100, 200
+MAX_NODES, MAX_LOOP_NODES, MAX_CELLS = 100, 50, 200
 #: The fewest cells that a pumped loop's section has by default, with walls and without.
 _WALLED_CELLS, _BARE_CELLS = 6, 2
 #: The keys whose values may be followed by a unit, and their SI units.
@@ -53,7 +53,7 @@ def add_heat_pipe(model: Model, keys: Keys) -> Model:
         PipeSection(_size(each / "length"), ordered_nodes(each / "nodes", model), _si(each / "conductance").optional())
         for each in entries(keys / "sections")
     ]
-    _refuse_too_many(keys, *(stretch.nodes for stretch in stretches))
+    _refuse_too_many(keys, MAX_NODES, *(stretch.nodes for stretch in stretches))
     sizes = ("vapour_radius", "wick_radius", "pore_radius", "permeability", "wick_conductivity", "nucleation_radius")
     pipe = HeatPipe(
         section.name,
@@ -92,7 +92,7 @@ def add_loop_heat_pipe(model: Model, keys: Keys) -> Model:
         factors=_factors(keys),
     )
     tubes = *loop.vapour_line, *loop.condenser, *loop.liquid_line
-    _refuse_too_many(keys, loop.evaporator, *(tube.nodes for tube in tubes))
+    _refuse_too_many(keys, MAX_LOOP_NODES, loop.evaporator, *(tube.nodes for tube in tubes))
     return with_loop_heat_pipe(model, loop)
 
 
@@ -142,9 +142,9 @@ def _refuse_unordered(keys: Keys, less: str, more: str) -> None:
     require_less(keys / less, _size(keys / less), _size(keys / more), f"{less} should be less than {more}")
 
 
-def _refuse_too_many(keys: Keys, *stretches: Sequence[str]) -> None:
-    if (count := sum(map(len, stretches))) > MAX_NODES:
-        raise keys.place.error(f"'{name_of(keys)}' lies along {count:,} nodes, and may have at most {MAX_NODES}")
+def _refuse_too_many(keys: Keys, most: int, *stretches: Sequence[str]) -> None:
+    if (count := sum(map(len, stretches))) > most:
+        raise keys.place.error(f"'{name_of(keys)}' lies along {count:,} nodes, and may have at most {most}")
 
 
 def _tube(model: Model, keys: Keys) -> Tube:

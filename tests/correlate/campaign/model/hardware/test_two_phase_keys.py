@@ -128,7 +128,7 @@ def test_a_pumped_loop_takes_units_and_a_pressure_sensor(tmp_path):
         (PIPE, "nodes: radiator}", "nodes: radaitor}", "did you mean 'radiator'"),
         (PIPE, "{length: 0.6}", "{length: 0.6, conductance: 1}", "needs nodes"),
         (PIPE, "nodes: box}", f"nodes: [{'box, ' * 100}]}}", "along 101 nodes"),
-        (LOOP, "nodes: sink, conductance: 8.5", f"nodes: [{'sink, ' * 98}]", "along 101 nodes"),
+        (LOOP, "nodes: sink, conductance: 8.5", f"nodes: [{'sink, ' * 48}]", "along 51 nodes"),
         (PUMPED, "nodes: chiller", f"nodes: [{'chiller, ' * 201}]", "each of these 201 nodes needs a cell"),
         (LOOP, "scale_friction: 0", "charge: 30 g", "go together"),
         (LOOP, "friction: 0", "boiling: 2", "unknown key 'scale_boiling'"),

@@ -1,10 +1,13 @@
 """Surfaces that turn, against closed forms and against the same surfaces drawn at each angle."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from correlate import ComputationError, InputError, solve
+from correlate.core.cache import cached_arrays
 from tests.campaigns import SIGMA, by_node, campaign, changed, refusal
 from tests.tunable import assert_recovered, assert_sensitivities
 
@@ -181,3 +184,12 @@ def test_an_angle_may_follow_a_temperature(tmp_path):
     for case in ("{}", "{kind: transient, initial: 300, duration: 1000}"):
         found = by_node(solve(campaign(tmp_path, changed(text, "one: {}", f"one: {case}"))), "one")
         assert found["plate"] == pytest.approx(423.15, abs=2e-3)
+
+
+def test_the_cache_is_not_listed_for_each_pose(tmp_path, monkeypatch):
+    monkeypatch.setenv("CORRELATE_CACHE", str(tmp_path))
+    listings, glob = [], Path.glob
+    monkeypatch.setattr(Path, "glob", lambda folder, pattern: listings.append(pattern) or glob(folder, pattern))
+    for pose in range(5):
+        cached_arrays("rays", str(pose), lambda: [np.zeros(3)], bool)
+    assert listings.count("*.npz") == 1 and len(list((tmp_path / "rays").iterdir())) == 5
