@@ -40,7 +40,7 @@ class ParameterSection(Section):
     description: str = ""
     """A description of the parameter, for the report."""
     prior_sigma: float | None = Field(default=None, gt=0)
-    """The standard deviation of the prior, in the parameter's unit. A fixed parameter can have one too."""
+    """The standard deviation of the prior, in the parameter's unit. A parameter without bounds can have one."""
     prior_mean: float | None = None
     """The mean of the prior, in the parameter's unit. The default is `value`."""
     library: str | None = None
