@@ -1,6 +1,6 @@
 """A small library of materials and coatings.
 
-docs/reference/parts/materials.md has the sources, and how the spreads were chosen.
+docs/reference/parts/materials.md lists the values, and docs/methods/parts.md says how the spreads were chosen.
 """
 
 from dataclasses import dataclass
