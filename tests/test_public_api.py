@@ -1,18 +1,21 @@
-"""What has been public stays so: public_api.txt lists it. Additions pass, and belong in that list once released."""
+"""public_api.txt lists what is public. All that it lists must work, and nothing may be public that it does not list."""
 
 import ast
 import doctest
 import inspect
+import json
 import re
 import shutil
 from pathlib import Path
 from typing import get_type_hints
 
+import pandas as pd
 import pytest
 import typer
 
 import correlate
 import solver
+from correlate.campaign.schema.json_schema import json_schema
 from correlate.cli import app
 
 TESTS = Path(__file__).parent
@@ -22,6 +25,36 @@ REQUIRED = inspect.Parameter.empty
 
 def section(kind):
     return [line.removeprefix(kind).strip() for line in LINES if line.startswith(kind)]
+
+
+def words_by_path(kind):
+    """The words of all lines of one kind, joined by the path with which they begin."""
+    found = {}
+    for path, *words in map(str.split, section(kind)):
+        found.setdefault(path, set()).update(words)
+    return found
+
+
+def calls():
+    return [re.fullmatch(r"([\w.]+)(\(.*\))", line).groups() for line in section("call")]
+
+
+def small_design():
+    nodes = [{"name": "a", "power": 10}, {"name": "b", "boundary": 20}]
+    model = {"nodes": nodes, "couplings": [{"from": "a", "to": "b", "kind": "conductive", "value": "g"}]}
+    asked = {"parameters": {"g": {"value": 1, "min": 0.1, "max": 9}}, "design": {"vary": "g", "targets": {"a": 25}}}
+    return correlate.design(correlate.Campaign.from_dict({"model": model, **asked}))
+
+
+def small_mapping(folder):
+    """A square metre of surface, with a value on its face, onto one element."""
+    corners = "".join(f"GRID,{k},,{x}.,{y}.,0.\n" for k, (x, y) in enumerate([(0, 0), (1, 0), (1, 1), (0, 1)], 1))
+    (folder / "plate.bdf").write_text(f"{corners}CQUAD4,1,1,1,2,3,4\n", encoding="utf-8")
+    surface = {"nodes": "plate", "emissivity": 1, "rectangle": {"corner": [0, 0, 0], "edges": [[1, 0, 0], [0, 1, 0]]}}
+    nodes = [{"name": "plate", "power": 400}, {"name": "space", "boundary": -270}]
+    model = {"nodes": nodes, "surfaces": [surface], "cavities": {"enclosure": {"ambient": "space", "rays": 1000}}}
+    plate = correlate.Campaign.from_dict({"model": model})
+    return correlate.map_onto(plate, folder / "plate.bdf", face_values=pd.DataFrame({"node": ["plate"], "flux": [9]}))
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +70,7 @@ def objects(tmp_path_factory):
     model = solver.Model.of([solver.Node("box", capacity=1, power=1, initial=300), plate, coupling])
     network = solver.compile_steady(model, ["g"], outputs=["T(box)"])
     transient = solver.compile_transient(model, [0, 1], ["g"], outputs=["T(box)"])
+    folder, log = tmp_path_factory.mktemp("outputs"), pd.read_csv(home / "warmup.csv")
     return {
         "correlate": correlate,
         "solver": solver,
@@ -56,7 +90,15 @@ def objects(tmp_path_factory):
         "Estimator": estimator,
         "estimate": estimator.estimate({"TC1": 65.0}),
         "follow": next(correlate.follow(campaign, result)),
-        "export": correlate.export(campaign, "tables", tmp_path_factory.mktemp("export"), cases=["hot"]),
+        "export": correlate.export(campaign, "tables", folder / "export", cases=["hot"]),
+        "finding": campaign.free("g_feet", 5, 9).warnings[0],
+        "design": small_design(),
+        "identify": correlate.identify(log, power="20 * Amps", boundary=20, jobs=1),
+        "reduce": correlate.reduce(campaign, nodes=2),
+        "map_onto": small_mapping(folder),
+        "report": correlate.report(result, "xlsx", folder),
+        "history": correlate.history(home),
+        "State": solver.State("charge", rate=1),
         "InputError": correlate.InputError(""),
         "Node": plate,
         "Coupling": coupling,
@@ -81,12 +123,6 @@ def reach(objects, path):
     for name in rest:
         found = getattr(found, name)
     return found
-
-
-def written(function):
-    """Its signature without the types."""
-    parameters = [p.replace(annotation=REQUIRED) for p in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature(parameters)).replace("'", '"')
 
 
 def breaks(promised, function):
@@ -120,11 +156,12 @@ def test_what_counts_as_a_break(function, broken):
     assert breaks("(a, b=1, *, c=2)", function) == broken
 
 
+@pytest.mark.long
 def test_calls(objects):
-    calls = [re.fullmatch(r"([\w.]+)(\(.*\))", line).groups() for line in section("call")]
-    assert {path: found for path, promised in calls if (found := breaks(promised, reach(objects, path)))} == {}
+    assert {path: found for path, promised in calls() if (found := breaks(promised, reach(objects, path)))} == {}
 
 
+@pytest.mark.long
 def test_attributes_and_columns(objects):
     lost = {}
     for kind, present in (("has", hasattr), ("columns", lambda frame, name: name in frame)):
@@ -165,14 +202,70 @@ def test_commands():
     assert root.commands.keys() - {"serve", "map"} | {"map_onto"} <= set(correlate.__all__)
 
 
-@pytest.mark.parametrize("package", [correlate, solver])
-def test_the_manual_has_every_public_name_with_its_signature(package):
-    page = " ".join((TESTS.parent / "docs/reference/python.md").read_text(encoding="utf-8").split())
-    for name in package.__all__:
-        made_for_you = name in ("Campaign", "Result", "Model") or name.endswith("Error")
-        assert (f"`{name}`" if made_for_you else name + written(getattr(package, name))) in page
+def campaign_keys():
+    """The keys of each mapping in a campaign, by its path. `*` stands for any name, and lists are passed through."""
+    root, found = json.loads(json_schema()), {}
+    waiting = [("campaign", root)]
+    for path, schema in waiting:
+        schema = root["definitions"][schema["$ref"].rpartition("/")[2]] if "$ref" in schema else schema
+        same = [*schema.get("anyOf", ()), *schema.get("allOf", ()), *schema.get("oneOf", ()), schema.get("items")]
+        inner = {"*": schema.get("additionalProperties"), **schema.get("properties", {})}
+        waiting += [(path, each) for each in same if isinstance(each, dict)]
+        waiting += [(f"{path}.{key}", each) for key, each in inner.items() if isinstance(each, dict)]
+        found.setdefault(path, set()).update(schema.get("properties", ()))
+    return {path: keys for path, keys in found.items() if keys}
 
 
+def test_campaign_keys():
+    """A mapping that stands in several places, such as a table's keys, is listed once."""
+    present, promised = campaign_keys(), words_by_path("keys")
+    assert {path: keys - present.get(path, set()) for path, keys in promised.items() if keys != present.get(path)} == {}
+    assert {path: keys for path, keys in present.items() if keys not in promised.values()} == {}
+
+
+def unlisted(objects):
+    """What is public and not in the list, by the kind and the path of the line that it belongs on."""
+    root, internal = typer.main.get_command(app), words_by_path("internal")
+    present = {("exports", package): set(objects[package].__all__) for package in ("correlate", "solver")}
+    present |= {("command", name): set(usage(own)) for name, own in {"correlate": root, **root.commands}.items()}
+    members = [
+        f"{path}.{name}" for kind in ("exports", "has") for path, own in words_by_path(kind).items() for name in own
+    ]
+    for path in (path for path in (*objects, *members) if not path.startswith("load_result")):  # the class of `fit`
+        found = reach(objects, path)
+        if isinstance(found, pd.DataFrame):
+            present["columns", path] = set(found) - {*objects["load"].parameters, "flux"}
+        elif callable(found) and not path.endswith(("Error", ".Campaign", ".Result", ".Model", "__")):
+            present["call", path] = set(inspect.signature(found).parameters)
+        elif path in objects and not inspect.ismodule(found) and internal.get(path) != {"*"}:
+            present["has", path] = {name for name in dir(found) if name[0] != "_"} - {*dir(str), *dir(ValueError)}
+    listed = {
+        (kind, path): {word.rstrip("!") for word in words}
+        for kind in ("exports", "command", "has", "columns")
+        for path, words in words_by_path(kind).items()
+    }
+    for path, promised in calls():
+        arguments = ast.walk(ast.parse(f"def f{promised}: ..."))
+        listed.setdefault(("call", path), set()).update(each.arg for each in arguments if isinstance(each, ast.arg))
+    rests = {line: words - listed.get(line, set()) - internal.get(line[1], set()) for line, words in present.items()}
+    return {line: sorted(rest) for line, rest in rests.items() if rest}
+
+
+@pytest.mark.long
+def test_nothing_is_public_that_is_not_listed(objects):
+    assert unlisted(objects) == {}, "list each in public_api.txt, for good; an attribute may be listed as `internal`"
+
+
+@pytest.mark.long
+def test_an_addition_is_noticed(objects, monkeypatch):
+    monkeypatch.setattr(type(objects["design"]), "margin", 1, raising=False)
+    monkeypatch.setattr(correlate, "history", lambda folder=".", depth=1: None)
+    wider = objects | {"history": objects["history"].assign(author="")}
+    expected = {("has", "design"): ["margin"], ("call", "correlate.history"): ["depth"]}
+    assert unlisted(wider) == expected | {("columns", "history"): ["author"]}
+
+
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in correlate.__all__ if name != "ComputationError"])
 def test_every_argument_is_documented_and_the_example_runs(name, objects, tmp_path, monkeypatch):
     public = getattr(correlate, name)

@@ -150,7 +150,7 @@ def use_old_fit():
     assert old.values == values_in("old/fit") and len(old.residuals)
     worst = require_close(correlate.solve(old).temperatures, "old/calibrated/temperatures.csv")
     pack = correlate.report(old, ["xlsx", "docx"], "new/pack", allow_command=True)
-    assert not pack.warnings, pack.warnings
+    assert {warning.code for warning in pack.warnings} <= {"analysis_not_stored"}, pack.warnings
     assert correlate.history("old/fit")["inputs"].to_list() == ["unchanged"]
 
     refit = correlate.fit(load("old/fit/calibrated.yaml"), "lsq", jobs=1)

@@ -68,7 +68,7 @@ class Diagnosis(Outcome):
     @property
     def suspects(self) -> pd.DataFrame:
         """The suspects, most likely first. Those of one `group` are rivals, and different groups are faults at once."""
-        return _table(self._suspects, [*COLUMNS, "group", "probability", "p_value"])
+        return _table(self._suspects, [*COLUMNS, "group", "probability", "p_value", "from", "to"])
 
     @property
     def others(self) -> pd.DataFrame:
