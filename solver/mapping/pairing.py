@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from solver.arrays import Bools, Floats, Ints
-from solver.mapping.nearest import nearest
 from solver.mapping.structure import Structure, marked
+from solver.physics.fem.locating import nearest
 from solver.physics.fem.mesh import Cells
 
 #: Unless a tolerance is given, a body reaches this share of its diagonal beyond its skin.

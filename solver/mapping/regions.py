@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 
 from solver.arrays import Bools, Floats, Ints
 from solver.mapping.fields import sections
-from solver.mapping.nearest import nearest
 from solver.mapping.pairing import TOLERANCE, Body, Pairing
 from solver.mapping.structure import Structure, marked
 from solver.physics.fem.integrals import sampled
+from solver.physics.fem.locating import nearest
 
 #: Up to so many cells are shared among regions by their quadrature points. Of more, each goes whole to one.
 MAX_DIVIDED = 50_000

@@ -55,6 +55,11 @@ class Values:
     def given(self) -> Bools:
         return ~np.isnan(self.scale)
 
+    @property
+    def numeric(self) -> Bools:
+        """Mark the entries that are plain numbers."""
+        return np.array([term is ONE for term in self.terms], bool)[self.term]
+
     def entry(self, index: int) -> Expr:
         return self.terms[int(self.term[index])] * float(self.scale[index])
 

@@ -218,8 +218,7 @@ def _leverages(couplings: Couplings, values: Floats, modes: _Modes) -> Floats:
     term, sizes = couplings.value.term, np.abs(values)
     largest = np.zeros(len(couplings.value.terms))
     np.maximum.at(largest, term, sizes)
-    named = np.array([own is not ONE for own in couplings.value.terms], bool)[term]
-    needed = named & (sizes >= _NAMED_SHARE * largest[term])
+    needed = ~couplings.value.numeric & (sizes >= _NAMED_SHARE * largest[term])
     return np.where(needed, np.inf, sizes * modes.resistances[couplings.source, couplings.target])
 
 

@@ -15,7 +15,6 @@ from correlate.core.errors import suggestion
 from correlate.core.units import to_si
 from solver import Model, ModelError, Node
 from solver.arrays import Bools, Ints
-from solver.expressions.tree import ONE
 from solver.model.columns import Couplings, Loads
 from solver.model.parts import ADVECTIVE, CONVECTIVE, COUPLING_KINDS, RADIATIVE
 from solver.model.selection import select_nodes
@@ -69,7 +68,7 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
         return old.replaced(positions[new.given], new[new.given])
 
     capacity, label = rows.values("capacity", "J/K"), nodes.label.copy()
-    rows.refuse((capacity.scale < 0) & _is_number(capacity), "capacity", "the capacity {} is negative")
+    rows.refuse((capacity.scale < 0) & capacity.numeric, "capacity", "the capacity {} is negative")
     labelled = rows.text("label") != ""
     label[positions[labelled]] = rows.text("label")[labelled]
     nodes = replace(
@@ -90,10 +89,6 @@ def with_nodes(model: Model, rows: Rows, scope: Scope) -> Model:
     return replace(model, nodes=nodes, loads=loads)
 
 
-def _is_number(values: Values) -> Bools:
-    return np.array([term is ONE for term in values.terms], bool)[values.term]
-
-
 def with_couplings(model: Model, rows: Rows, scope: Scope) -> Model:
     index = node_index(model)
     source, target = (_positions(rows, key, index, "there is no node") for key in ("from", "to"))
@@ -108,7 +103,7 @@ def with_couplings(model: Model, rows: Rows, scope: Scope) -> Model:
         rows.refuse(
             (kind == RADIATIVE) != suits[1], "kind", "the unit of the column 'value' does not suit a {} coupling"
         )
-    negative = (value.scale < 0) & _is_number(value)
+    negative = (value.scale < 0) & value.numeric
     rows.refuse(negative & (kind == ADVECTIVE), "value", "a flow of {} W/K is negative; swap `from` and `to`")
     exponent = Values(np.nan_to_num(exponent.scale), exponent.term, exponent.terms)
     rows.refuse((exponent.scale != 0) & (kind != CONVECTIVE), "exponent", "only convection takes an exponent")

@@ -39,8 +39,7 @@ def reaction_heat(
     couplings, nodes = model.couplings, model.nodes
     crossing = held[couplings.source] != held[couplings.target]
     felt = np.where(couplings.kind == ADVECTIVE, held[couplings.target], crossing)
-    stores = held & (nodes.capacity.scale != 0) & (not steady)
-    stores &= np.array([term is not ONE for term in nodes.boundary.terms], bool)[nodes.boundary.term]
+    stores = held & (nodes.capacity.scale != 0) & ~nodes.boundary.numeric & (not steady)
     capacity = nodes.capacity.replaced(np.flatnonzero(~stores), Values.scaled(np.zeros(np.count_nonzero(~stores))))
     near = replace(model, nodes=replace(nodes, capacity=capacity), couplings=couplings[felt])
     near = localise(resolved(replace(near, loads=model.loads[held[model.loads.node]])))

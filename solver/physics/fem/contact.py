@@ -22,7 +22,7 @@ from solver.model.values import Values
 from solver.physics.fem.conditions import Patch
 from solver.physics.fem.elements import ELEMENTS
 from solver.physics.fem.integrals import sampled
-from solver.physics.fem.locating import locate, project
+from solver.physics.fem.locating import locate, nearest, project
 from solver.physics.fem.mesh import Cells
 from solver.physics.fem.variation import at_points, is_local, sample, separate
 
@@ -55,8 +55,8 @@ def joints(model: Model, first: Patch, second: Patch, gap: float | None = None) 
             found += [Joint(at, size, factor, g) for at, size, g in _along_edges(model, own, second, gap)]
     if not any(joint.measure.size for joint in found):
         ends = first.part.points[first.cells.points]
-        nearest = ends[scipy.spatial.KDTree(second.part.points[second.cells.points]).query(ends)[0].argmin()]
-        distance = locate(second.part.points, second.cells, nearest).distance
+        closest = ends[scipy.spatial.KDTree(second.part.points[second.cells.points]).query(ends)[0].argmin()]
+        distance = locate(second.part.points, second.cells, closest).distance
         raise ModelError(f"{first.label} and {second.label} do not overlap; they are {distance:.3g} m apart")
     return found
 
@@ -122,14 +122,12 @@ def _along_edges(
         count, each = chunk.measure.shape
         positions, rows = chunk.positions.reshape(-1, 3), np.repeat(chunk.rows, each, axis=0)
         near = _by_rows(np.tile(chunk.values, (count, 1)), first.positions(model, rows), len(model.nodes))
-        far, distances = sparse.lil_array(near.shape), np.empty(len(positions))
-        for k, position in enumerate(positions):
-            location = locate(second.part.points, second.cells, position)
-            distances[k] = location.distance
-            for node, weight in zip(second.positions(model, location.points), location.weights, strict=True):
-                far[k, node] += weight
-        touching = distances <= (GAP * np.repeat(chunk.measure.sum(axis=1), each) if gap is None else gap + 1e-12)
-        yield positions[touching], chunk.measure.ravel()[touching], (near - far.tocsr())[touching]
+        reach = GAP * np.repeat(chunk.measure.sum(axis=1), each) if gap is None else gap + 1e-12
+        found = nearest(second.part.points, second.cells, positions, reach)
+        touching, weights = np.isfinite(found.distance), found.weights
+        columns = second.positions(model, weights.indices.astype(np.intp))
+        far = sparse.csr_array((weights.data, columns, weights.indptr), near.shape)
+        yield positions[touching], chunk.measure.ravel()[touching], (near - far)[touching]
 
 
 def flat_triangles(points: Floats, kind: str, rows: Ints) -> tuple[Floats, Ints, Floats]:

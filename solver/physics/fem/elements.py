@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Bools, Floats, Ints
+from solver.arrays import Floats, Ints
 
 #: For each shape: its corners, and the corners of each facet, anticlockwise from outside.
 _SHAPES = {
@@ -98,10 +98,6 @@ class Element:
         """Return the order of nodes that reverses the element's orientation."""
         swapped = self.nodes[:, [1, 0, 2][: self.dimension]] if self.dimension > 1 else 1 - self.nodes
         return _matched(swapped, self.nodes)
-
-    def contains(self, at: Floats, margin: float = 1e-9) -> Bools:
-        simplex = {"triangle": 2, "wedge": 2, "tetra": 3}.get(self.shape, 0)
-        return np.asarray((np.abs(at - 0.5) <= 0.5 + margin).all(axis=1) & (at[:, :simplex].sum(axis=1) <= 1 + margin))
 
 
 def _matched(wanted: Floats, among: Floats) -> Ints:

@@ -118,7 +118,7 @@ def _pipe(pipe: Pipe, assembly: Assembly, drop: Expr) -> Iterator[Part]:
     Friction and heat transfer are taken at the mean of the ends' pressures, which is exact for an isothermal gas.
     """
     fluid, flow, inlet = assembly.circuit.fluid, flow_in(pipe), pressure_at(pipe.source)
-    cells, area, step = cell_names(pipe), pipe.tubes * circle(pipe.diameter), pipe.length / pipe.cells
+    cells, area, step = cell_names(pipe), pipe.parallel * circle(pipe.diameter), pipe.length / pipe.cells
     pressures = [inlet - drop * ((k + 0.5) / pipe.cells) for k in range(pipe.cells)]
     phases = [fluid.at(assembly.flowing(inlet - drop / 2), temperature(cell)) for cell in cells]
     reynolds = [magnitude(flow, STAGNANT) * (pipe.diameter / area) / phase.viscosity for phase in phases]
@@ -163,7 +163,9 @@ def _cell_conductance(pipe: Pipe, phase: Phase, reynolds: Expr) -> Expr:
         return pipe.scale_heat_transfer * pipe.conductance / pipe.cells
     laminar = correlations.entrance_nusselt_number(_graetz(pipe, phase, reynolds) * float(pipe.entrance))
     nusselt = correlations.nusselt_number(reynolds, phase.prandtl, pipe.roughness / pipe.diameter, laminar)
-    return pipe.scale_heat_transfer * pipe.tubes * pipe.length * (math.pi / pipe.cells) * phase.conductivity * nusselt
+    return (
+        pipe.scale_heat_transfer * pipe.parallel * pipe.length * (math.pi / pipe.cells) * phase.conductivity * nusselt
+    )
 
 
 def _wall_heat(pipe: Pipe, assembly: Assembly, phases: list[Phase], reynolds: list[Expr]) -> Iterator[Part]:
@@ -194,7 +196,7 @@ def _pipe_ranges(pipe: Pipe, assembly: Assembly, phases: list[Phase], reynolds: 
     if fluid.gas:
         ends = [(assembly.flowing(pressure_at(end)), temperature(end)) for end in (pipe.source, pipe.target)]
         impedances = [(fluid.isentropic_exponent(p, t) * p * fluid.at(p, t).density) for p, t in ends]
-        flux = magnitude(flow_in(pipe), 0.0) / (pipe.tubes * circle(pipe.diameter))
+        flux = magnitude(flow_in(pipe), 0.0) / (pipe.parallel * circle(pipe.diameter))
         yield ValidRange(f"the Mach number {place}", flux / minimum(*impedances) ** 0.5, upper=0.3)
     if not pipe.walls or pipe.conductance is not None:
         return

@@ -40,7 +40,7 @@ def ends_of(components: Iterable[Component]) -> list[str]:
 
 @dataclass(frozen=True, kw_only=True)
 class Pipe(Component):
-    """Round `tubes` in parallel, cut into `cells` that share the `walls` equally, in order from the source."""
+    """So many `parallel` round tubes, cut into `cells` that share the `walls` equally, in order from the source."""
 
     kind = "pipe"
 
@@ -48,7 +48,7 @@ class Pipe(Component):
     diameter: Expr
     cells: int = 5
     walls: tuple[str, ...] = ()
-    tubes: Expr = ONE
+    parallel: Expr = ONE
     roughness: Expr = ZERO
     #: Of its bends and fittings together, in dynamic pressures.
     loss_coefficient: Expr = ZERO

@@ -16,13 +16,13 @@ from solver.physics.hardware.control import pid
 
 @dataclass(frozen=True)
 class Control:
-    """A heater of at most `power` W, under PID control to hold the `sensor` node at `set_point` K.
+    """A heater of at most `power` W, under PID control to hold the `sensor` node at `setpoint` K.
 
     The gain is in W/K and the times in s. The sensor is by default the heated vessel.
     """
 
     _: KW_ONLY
-    set_point: Quantity
+    setpoint: Quantity
     power: Quantity
     gain: Quantity
     integral_time: Quantity | None = None
@@ -49,7 +49,7 @@ def with_control(model: Model, name: str, vessel: str, control: Control | None) 
     if control is None:
         return model
     sensed = temperature(control.sensor or vessel)
-    error = parse(control.set_point) - sensed
+    error = parse(control.setpoint) - sensed
     tuning = control.gain, control.integral_time, control.derivative_time
     model, power = pid(
         model, f"{name}.control", error, *tuning, 0.0, control.power, measured=sensed, unit="W", scale=100

@@ -14,7 +14,7 @@ from solver.expressions.functions import integral, lag
 from solver.expressions.parse import parse
 from solver.expressions.tree import TIME, lookup
 from solver.transient import packing, transient
-from solver.transient.smoothing import smooth
+from solver.transient.coarse import smooth
 
 NAMES, VALUES = ["g", "eps", "c", "q", "start"], np.array([1.2, 0.8, 1.5, 0.9, 290.0])
 SIZE, OUTPUTS = 30, [f"T(n{k})" for k in (0, 3, 7, 12, 20, 29)]

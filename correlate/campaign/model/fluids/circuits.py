@@ -152,8 +152,7 @@ def _pipe(keys: Keys, model: Model) -> dict[str, Any]:
     return {
         **{key: _amount(keys / key, "m", zero=key == "roughness") for key in ("length", "diameter", "roughness")},
         **{key: (keys / key).amount() for key in ("loss_coefficient", "scale_heat_transfer")},
-        "tubes": (keys / "parallel").amount(zero=False),
-        "scale_friction": (keys / "scale_friction").amount(zero=False),
+        **{key: (keys / key).amount(zero=False) for key in ("parallel", "scale_friction")},
         "power": (keys / "power").in_si("W").expression(),
         "conductance": _optional(keys / "conductance", "W/K", zero=True),
         "walls": tuple(walls),

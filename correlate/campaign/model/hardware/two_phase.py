@@ -202,7 +202,7 @@ def _control(model: Model, keys: Keys, line: SaturationLine) -> Control | None:
         text = f"the set point is {kelvin:g} K, but {line.name} boils only from {line.lowest:g} to {line.highest:g} K"
         keys.scope.findings.warn("unusual_value", f"{text}; is it in {keys.scope.unit}?", keys.place / "setpoint")
     return Control(
-        set_point=(keys / "setpoint").temperature(),
+        setpoint=(keys / "setpoint").temperature(),
         power=_si(keys / "power").amount(),
         gain=_size(keys / "gain"),
         integral_time=_size(keys / "integral_time") if (keys / "integral_time").given else None,

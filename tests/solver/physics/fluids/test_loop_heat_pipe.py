@@ -28,7 +28,7 @@ from solver.physics.fluids.two_phase import Factors, Tube
 
 ZERO = 273.15
 PANELS = ["p1", "p2", "p3", "p4"]
-HOLD = Control(set_point=ZERO + 12, power=7, gain=3, integral_time=200)
+HOLD = Control(setpoint=ZERO + 12, power=7, gain=3, integral_time=200)
 
 
 def ammonia(key, kelvin, quality=0):
@@ -94,7 +94,7 @@ def test_the_heater_holds_the_reservoir_while_it_can():
         state = solve_steady(network, [power])
         assert state.states["lhp.heater"] == pytest.approx(heater, abs=5e-4)
         assert state["lhp.reservoir"] - ZERO == pytest.approx(celsius, abs=0.005)
-    weak = solve_steady(worked(control=Control(set_point=ZERO + 40, power=1.827, gain=3, integral_time=200)), [50])
+    weak = solve_steady(worked(control=Control(setpoint=ZERO + 40, power=1.827, gain=3, integral_time=200)), [50])
     assert weak["lhp.reservoir"] - ZERO == pytest.approx(12, abs=0.005)
 
 
@@ -165,7 +165,7 @@ def test_it_converges_from_no_guess_and_conserves_energy():
 
 
 def test_a_reservoir_that_is_heated_above_the_evaporator_shuts_the_loop_down():
-    hot = Control(set_point=ZERO + 45, power=20, gain=3, integral_time=200)
+    hot = Control(setpoint=ZERO + 45, power=20, gain=3, integral_time=200)
     state = solve_steady(compile_steady(radiating(control=hot), inputs={"q": 3, "t_sink": 220}))
     assert state["saddle"] - ZERO == pytest.approx((3 + 0.3 * 20 + 0.5 * 45) / 0.8, abs=1e-4)
     assert state.states["lhp.heat"] < 1e-4

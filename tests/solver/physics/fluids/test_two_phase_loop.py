@@ -26,7 +26,7 @@ from solver.physics.fluids.two_phase import Factors, Tube
 from solver.physics.fluids.two_phase_loop import LoopSection, TwoPhaseLoop, with_two_phase_loop
 
 ZERO, FLOW, AREA = 273.15, 0.003, math.pi / 4 * 0.004**2
-HOLD = Control(set_point=ZERO, power=120, gain=150, integral_time=80)
+HOLD = Control(setpoint=ZERO, power=120, gain=150, integral_time=80)
 
 
 def co2(key, quality=0, kelvin=ZERO):
