@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 
-from solver.physics.fem.locating import nearest
-from solver.physics.fem.locating import locate, project
 from solver.physics.fem.elements import ELEMENTS
+from solver.physics.fem.locating import locate, nearest, project
 from solver.physics.fem.mesh import box
 
 
