@@ -99,10 +99,9 @@ def compile_case(
     runner: Runner
     if case.external and (external or case.external.is_model):
         runner = CommandRunner(case, free, definitions, outputs)
-        times = np.full(1, np.nan) if case.times is None else case.times
     elif case.times is None:
         network = compile_steady(case.model, list(free), inputs=definitions, outputs=outputs)
-        runner, times = SteadyRunner(network, np.array(list(free.values()))), np.full(1, np.nan)
+        runner = SteadyRunner(network, np.array(list(free.values())))
     else:
         stated = case.section.integration.model_dump(exclude_unset=True)
         transient = compile_transient(
@@ -116,7 +115,8 @@ def compile_case(
         )
         transient = replace(transient, may_coarsen=False) if case.is_solved_once else transient
         other = (like[0].runner, like[1]) if like else None
-        runner, times = TransientRunner(transient, np.array(list(free.values())), other), case.times
+        runner = TransientRunner(transient, np.array(list(free.values())), other)
+    times = np.full(1, np.nan) if case.times is None else case.times
     points = like[0].points if like else _points(case, times, len(outputs))
     clocks = _clocks(case, times, offsets) if offsets else None
     return Comparison(case.name, case.fitted, runner, points, tuple(case.sensors), times, clocks)

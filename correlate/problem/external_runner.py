@@ -39,7 +39,8 @@ class CommandRunner(Runner):
     ) -> None:
         assert case.external
         self.program, self.model, self._times = case.external, case.model, case.times
-        self.allowed, self._parameters = self.program.allowed, list(free)
+        self.allowed, self.parameters = self.program.allowed, list(free)
+        self.times = self.times if case.times is None else case.times
         definitions = {**case.model.constants, **definitions}
         self.filling = Filling(self.program, case, free, definitions)
         nodes = list(case.model.nodes.name) if self.program.is_model else []
@@ -99,7 +100,7 @@ class CommandRunner(Runner):
     def _unmoved(self, values: Floats) -> Iterator[Finding]:
         fillings = [runner.filling for runner in self.together]
         shifted = self._space.values(probes(self._space, values, self.step(values))[0])
-        for name, there in zip(self._parameters, shifted, strict=True):
+        for name, there in zip(self.parameters, shifted, strict=True):
             filled = any(name in filling.parameters for filling in fillings)
             if filled and all(filling.run(there).key == filling.run(values).key for filling in fillings):
                 cause = f"a step in '{name}' does not change the solver's input; give its placeholder more digits"

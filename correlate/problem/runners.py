@@ -1,7 +1,7 @@
 """Solving one compiled case. The problem sees no difference between steady, transient and external."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ from correlate.problem.threads import THREADS, side_by_side
 from solver import ConvergenceError, Model, ModelError, solve_steady
 from solver.arrays import Floats
 from solver.caching import cached_property
+from solver.network.monitor import Monitor
 from solver.network.network import Network
 from solver.steady.population import Population
 from solver.steady.state import SteadyState
@@ -48,6 +49,17 @@ class Runner(ABC):
     allowed = True
     #: How rough the outputs are as functions of the parameters, K. It is 0 where they are smooth to rounding.
     noise = 0.0
+    #: The times of the results in s, and the instants at which expressions are evaluated for them. A steady case has
+    #: one time that is NaN. Only a transient of our own solver has instants.
+    times: Floats = np.full(1, np.nan)
+    instants: Floats | None = None
+    #: The names of the values that it is given.
+    parameters: Sequence[str] = ()
+
+    @property
+    def monitor(self) -> Monitor | None:
+        """Return what reads the states and the valid ranges from a solution. An external solver has none."""
+        return None
 
     @property
     def coarse(self) -> "Runner":
@@ -59,18 +71,22 @@ class Runner(ABC):
 
     @abstractmethod
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
-        """The outputs, and their derivatives by the parameters."""
+        """Return the outputs, and their derivatives by the parameters."""
 
     @abstractmethod
     def temperatures(self, values: Floats) -> Floats:
         """Return the temperatures as times by nodes of `model`, in K."""
 
     def solution(self, values: Floats) -> tuple[Floats, Floats]:
-        """The temperatures and the outputs, from one solve."""
+        """Return the temperatures and the outputs, from one solve."""
         return self.temperatures(values), self.outputs(values)
 
+    def samples(self, values: Floats, most: int = 200) -> tuple[Floats, Floats]:
+        """Return up to `most` of the times, evenly spread, and the temperatures of all nodes at them in K."""
+        return self.times, self.temperatures(values)
+
     def resolution(self, values: Floats) -> float:
-        """The rounding of the outputs, K."""
+        """Return the rounding of the outputs, K."""
         return OWN_RESOLUTION
 
     def step(self, values: Floats) -> float:
@@ -79,15 +95,15 @@ class Runner(ABC):
 
     @property
     def runs(self) -> int:
-        """How many parameter sets a command has been asked for."""
+        """Return how many parameter sets a command has been asked for."""
         return 0
 
     def remarks(self, values: Floats) -> list[Finding]:
-        """What the user should know of the solves that led to these values."""
+        """Return what the user should know of the solves that led to these values."""
         return []
 
     def population(self, candidates: Floats, count: int) -> Floats:
-        """`count` outputs by candidates, from parameters by candidates. NaN for one that has no solution."""
+        """Return `count` outputs by candidates, from parameters by candidates. One without a solution has NaN."""
         outputs = np.full((count, candidates.shape[1]), np.nan)
         for k, values in enumerate(candidates.T):
             with suppress(*FAILURES):
@@ -100,12 +116,16 @@ class SteadyRunner(Runner):
 
     def __init__(self, network: Network, nominal: Floats) -> None:
         self.network, self.model, self._nominal = network, network.model, nominal
-        self.batch, self.heavy = 32, len(network.links) > 100_000
+        self.parameters, self.batch, self.heavy = network.parameters, 32, len(network.links) > 100_000
         self._last: SteadyState | None = None
         self._linearised: tuple[SteadyState, Floats] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SteadyRunner, (self.network, self._nominal)
+
+    @property
+    def monitor(self) -> Monitor:
+        return self.network.monitor
 
     @cached_property
     def _anchor(self) -> SteadyState | None:
@@ -180,7 +200,11 @@ class TransientRunner(Runner):
         self, transient: Transient, nominal: Floats, like: tuple[Runner, Floats] | None = None, is_coarse: bool = False
     ) -> None:
         self.transient, self.model, self._nominal = transient, transient.model, nominal
+        self.parameters, self.times, self.instants = transient.parameters, transient.times, transient.instants
         self._like, self._is_coarse, self._solutions = like, is_coarse, _Solutions(nominal)
+        self._coarse: TransientRunner | None = None
+        #: Whether a coarse form is still to be sought.
+        self._is_coarse_open = transient.may_coarsen
         self.heavy = len(transient.links) * transient.schedule.fixed.times.size > 20_000
         self.noise = NOISE_SHARE * (transient.accuracy or 0)
         self._every, self._read = np.arange(len(self.model.nodes)), transient.readout.nodes
@@ -189,22 +213,35 @@ class TransientRunner(Runner):
         self._vouched = np.empty(0)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        known = {"_coarse_form": self._coarse_form} if self._like or "_coarse_form" in vars(self) else {}
+        """Leave the solutions behind. The coarse form goes along if it is known, or if `like` gives it cheaply."""
+        if self._like:
+            self._settle_coarse()
+        known = {"_coarse": self._coarse, "_is_coarse_open": self._is_coarse_open}
         return TransientRunner, (self.transient, self._nominal, None, self._is_coarse), known
 
     @property
-    def coarse(self) -> "TransientRunner":
-        return self._coarse_form or self
+    def monitor(self) -> Monitor:
+        return self.transient.monitor
 
-    @cached_property
-    def _coarse_form(self) -> "TransientRunner | None":
+    @property
+    def coarse(self) -> "TransientRunner":
+        self._settle_coarse()
+        return self._coarse or self
+
+    def _settle_coarse(self) -> None:
+        if self._is_coarse_open:
+            self._coarse, self._is_coarse_open = self._cheapest_form(), False
+
+    def _cheapest_form(self) -> "TransientRunner | None":
         """Return the cheapest form that follows the accurate one at the nominal values, if any does."""
-        if not self.transient.may_coarsen:
-            return None
         other, values = self._like or (None, self._nominal)
         with suppress(*FAILURES):
-            if isinstance(other, TransientRunner) and other._coarse_form and other._follows(other._coarse_form, values):
-                return self._as_coarse(coarsened_like(self.transient, other._coarse_form.transient))
+            if (
+                isinstance(other, TransientRunner)
+                and other.coarse is not other
+                and other._follows(other.coarse, values)
+            ):
+                return self._as_coarse(coarsened_like(self.transient, other.coarse.transient))
             forms = map(self._as_coarse, coarse_forms(self._history(self._nominal)))
             return next((form for form in forms if self._follows(form, self._nominal)), None)
         return None
@@ -246,7 +283,7 @@ class TransientRunner(Runner):
     def _borrowed(self, values: Floats) -> History | None:
         """Return the coarse form's solution if its sensitivities are shown to be as good as the exact ones."""
         with suppress(*FAILURES):
-            if coarse := self._coarse_form:
+            if (coarse := self.coarse) is not self:
                 rough = coarse._linearised(values) or coarse._exact(values)
                 if np.array_equal(values, self._vouched) or has_good_sensitivities(rough, self._history(values)):
                     self._vouched = rough.parameters
@@ -266,12 +303,8 @@ class TransientRunner(Runner):
     def temperatures(self, values: Floats) -> Floats:
         return self._history(values, every_node=True).temperatures
 
-    def solution(self, values: Floats) -> tuple[Floats, Floats]:
-        return self.temperatures(values), self.outputs(values)
-
     def samples(self, values: Floats, most: int = 200) -> tuple[Floats, Floats]:
-        """Return up to `most` of the times, evenly spread, and the temperatures of all nodes at them in K."""
-        times = self.transient.times
+        times = self.times
         rows = np.unique(np.searchsorted(times, np.linspace(times[0], times[-1], most)).clip(max=times.size - 1))
         if self._keeps_every:
             return times[rows], self.temperatures(values)[rows]

@@ -1,4 +1,4 @@
-"""The states of a solved case, and the valid ranges that it leaves."""
+"""The states of a solved case, and the warnings that only its solution can give."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -7,33 +7,31 @@ import numpy as np
 import pandas as pd
 
 from correlate.core.findings import Finding
-from correlate.problem.conductivity import mean_temperature_findings
-from correlate.problem.runners import FAILURES, Runner, SteadyRunner, TransientRunner
+from correlate.problem.runners import FAILURES, Runner
 from solver.arrays import Floats
-from solver.network.monitor import Monitor
+from solver.expressions.operators import Op
+from solver.expressions.tree import mask, names
+from solver.model.parts import CONDUCTIVE
+from solver.network.readout import Readout
 
 COLUMNS = ["case", "time", "state", "value", "unit"]
 #: The most ranges that one case is warned of.
 MAX_BREACHES = 5
 #: A state whose size is off its scale by more than this factor is solved too roughly, or needlessly finely.
 SCALE_RATIO = 1e3
-
-
-def _monitor(runner: Runner) -> tuple[Monitor, Floats | None] | None:
-    if isinstance(runner, SteadyRunner):
-        return runner.network.monitor, None
-    return (runner.transient.monitor, runner.transient.instants) if isinstance(runner, TransientRunner) else None
+#: The share by which the integral of k(T) may differ from its value at the mean temperature.
+TOLERANCE = 0.02
+#: For that, so many couplings are looked at, those whose ends differ most first, each at so many instants and points.
+MAX_COUPLINGS, INSTANTS, POINTS = 200, 8, 200
 
 
 def state_histories(runner: Runner, values: Floats) -> pd.DataFrame:
     """Return every state in its own unit, by time in s. A steady case has one row, whose time is NaN."""
-    if not (runner.model.states and (found := _monitor(runner))):
+    if not (runner.model.states and runner.monitor):
         return pd.DataFrame()
-    readout, times = found[0].states, found[1]
-    kelvin = runner.temperatures(values)[:, readout.nodes].T
-    read = readout.values(values[:, None], kelvin, 0.0 if times is None else times)
-    index = runner.transient.times if isinstance(runner, TransientRunner) else [np.nan]
-    return pd.DataFrame(read.T, index, [state.name for state in runner.model.states])
+    readout, times = runner.monitor.states, 0.0 if runner.instants is None else runner.instants
+    read = readout.values(values[:, None], runner.temperatures(values)[:, readout.nodes].T, times)
+    return pd.DataFrame(read.T, runner.times, [state.name for state in runner.model.states])
 
 
 def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:
@@ -48,26 +46,64 @@ def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:
 
 def range_findings(case: str, runner: Runner, values: Floats) -> list[Finding]:
     """Warn of the tables and correlations that the solution leaves, and of states that their scales do not suit."""
-    if not (isinstance(runner, SteadyRunner | TransientRunner) and (found := _monitor(runner))):
+    if runner.monitor is None:
         return []
-    ranges, breaches = found[0].advised, list[str]()
+    ranges, breaches = runner.monitor.advised, list[str]()
     with suppress(*FAILURES):
         if len(ranges):
-            breaches = ranges.breaches(values, runner.temperatures(values)[:, ranges.nodes].T, found[1])
+            breaches = ranges.breaches(values, runner.temperatures(values)[:, ranges.nodes].T, runner.instants)
         if more := breaches[MAX_BREACHES:]:
             breaches[MAX_BREACHES - 1 :] = [f"{breaches[MAX_BREACHES - 1]}. {len(more):,} more ranges are left"]
-        parameters = (runner.transient if isinstance(runner, TransientRunner) else runner.network).parameters
-        findings = [*(Finding("outside_range", text, case=case) for text in breaches), *_scales(case, runner, values)]
-        return [*findings, *mean_temperature_findings(case, runner, parameters, values, found[1])]
+        findings = [Finding("outside_range", text, case=case) for text in breaches]
+        return [*findings, *_scales(case, runner, values), *_mean_conductivity(case, runner, values)]
     return []
 
 
 def _scales(case: str, runner: Runner, values: Floats) -> Iterator[Finding]:
     unscaled = [state for state in runner.model.states if state.value is None and state.scale is None]
-    if not unscaled or isinstance(runner, SteadyRunner):  # Newton's method ends far below any tolerance
+    if not unscaled or runner.instants is None:  # in a steady case, Newton's method ends far below any tolerance
         return
     sizes = state_histories(runner, values).abs().max()
     for state in unscaled:
         if (size := sizes[state.name]) and not 1 / SCALE_RATIO < size / state.size < SCALE_RATIO:
             cause = f"the state '{state.name}' reaches {size:.3g}, and its accuracy is set for a size of {state.size:g}"
             yield Finding("state_scale", f"{cause}; give it `scale: {size:.1g}`", case=case)
+
+
+def _mean_conductivity(case: str, runner: Runner, values: Floats) -> Iterator[Finding]:
+    """Warn of the coupling whose k(T) at the mean temperature is furthest from the integral between its ends."""
+    model, couplings = runner.model, runner.model.couplings
+    chosen = np.flatnonzero(couplings.value.uses(mask(Op.TEMPERATURE)) & (couplings.kind == CONDUCTIVE))
+    if chosen.size and model.shapes:  # a mesh or a fin is refined instead
+        own = np.isin(model.nodes.label, list(model.shapes))
+        chosen = chosen[~(own[couplings.source[chosen]] & own[couplings.target[chosen]])]
+    if not chosen.size:
+        return
+    kelvin, times, found = runner.temperatures(values), runner.instants, []
+    first, second = kelvin[:, couplings.source[chosen]], kelvin[:, couplings.target[chosen]]
+    apart = np.abs(first - second) / np.maximum(first + second, 1e-9)
+    for k in np.argsort(-apart.max(axis=0))[:MAX_COUPLINGS].tolist():
+        ends = model.nodes.name[[couplings.source[chosen[k]], couplings.target[chosen[k]]]]
+        value = couplings.value.entry(chosen[k])
+        if set(names([value], Op.TEMPERATURE)) == set(ends):
+            rows = np.union1d(np.linspace(0, len(kelvin) - 1, INSTANTS).astype(int), [apart[:, k].argmax()])
+            readout, when = Readout([value], runner.parameters, model.index), 0.0 if times is None else times[rows]
+            found.append((_excess(readout, values, kelvin[rows][:, readout.nodes].T, when), *ends))
+    if wrong := sorted((entry for entry in found if abs(entry[0]) > TOLERANCE), key=lambda entry: -abs(entry[0])):
+        excess, a, b = wrong[0]
+        cause = f"the coupling of {a} and {b} is taken at their mean temperature, and so carries {abs(excess):.1%}"
+        cause += f" {'more' if excess > 0 else 'less'} heat than the integral of k(T) between them"
+        others = f", like {len(wrong) - 1:,} more" if wrong[1:] else ""
+        yield Finding("mean_conductivity", f"{cause}{others}. Write a solid under `conductors`", case=case)
+
+
+def _excess(readout: Readout, values: Floats, ends: Floats, times: Floats | float) -> float:
+    """Return the largest relative error of a value that depends on the mean of its `ends` alone, and otherwise 0."""
+    shares = np.r_[0.5, (np.arange(POINTS) + 0.5) / POINTS]
+    level = (ends[0] + shares[:, None] * (ends[1] - ends[0])).ravel()
+    instants = np.tile(np.broadcast_to(times, ends.shape[1]), shares.size + 1)
+    with np.errstate(all="ignore"):
+        read = readout.values(values[:, None], np.hstack([ends, [level, level]]), instants).reshape(-1, ends.shape[1])
+        excess = np.nan_to_num(read[0] / read[2:].mean(axis=0) - 1, posinf=0, neginf=0)
+    excess *= np.isclose(read[0], read[1], rtol=1e-9, atol=0)
+    return float(excess[np.abs(excess).argmax()])

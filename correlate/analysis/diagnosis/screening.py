@@ -17,7 +17,6 @@ from correlate.analysis.diagnosis.refit import UNUSABLE, Refitter, Trial
 from correlate.analysis.diagnosis.sensor_faults import sensor_counts, sensor_systems
 from correlate.analysis.diagnosis.value_faults import case_starts, fixed_values, tight_bound
 from correlate.analysis.diagnosis.varying_loads import varying_loads
-from correlate.problem.runners import Runner, TransientRunner
 from correlate.search.workers import Workers
 from solver.arrays import Floats
 
@@ -38,9 +37,7 @@ class Catalogue:
 def catalogue(refitter: Refitter, sound: Trial, forms: Collection[str] = FORMS) -> Catalogue:
     """List the possible faults of these `forms`."""
     campaign, values = refitter.campaign, refitter.sound.vector(sound.amendment)[: refitter.sound.joint.tuned]
-    temperatures = {
-        case.name: sampled_temperatures(case.runner, values) for case in refitter.sound.plain.problem.fitted
-    }
+    temperatures = {case.name: case.runner.samples(values)[1] for case in refitter.sound.plain.problem.fitted}
     nodes = Nodes.of({name: campaign.cases[name].model for name in temperatures})
     families = [*network_families(campaign, nodes, temperatures), *varying_loads(campaign, nodes, sound)]
     named, pairs = [*fixed_values(campaign), *case_starts(campaign)], FreePairs(nodes)
@@ -50,11 +47,6 @@ def catalogue(refitter: Refitter, sound: Trial, forms: Collection[str] = FORMS) 
         counts[family.form] += family.size
     counts = Counter({form: counts[form] for form in FORMS if form in forms and counts[form]})
     return Catalogue([family for family in families if family.size and family.form in counts], pairs, named, counts)
-
-
-def sampled_temperatures(runner: Runner, values: Floats) -> Floats:
-    """Return a case's temperatures in K, as some of its times by its nodes."""
-    return runner.samples(values)[1] if isinstance(runner, TransientRunner) else runner.temperatures(values)
 
 
 def screen(workers: Workers, known: Catalogue, here: Amendment, count: int, seed: int) -> list[Estimate]:

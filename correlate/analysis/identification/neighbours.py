@@ -16,7 +16,7 @@ from correlate.analysis.diagnosis.linearisation import Linearisation
 from correlate.analysis.diagnosis.missing_links import FreePairs
 from correlate.analysis.diagnosis.network_faults import Nodes, network_families
 from correlate.analysis.diagnosis.refit import Refitter, Trial
-from correlate.analysis.diagnosis.screening import batches_of, sampled_temperatures, sensitivities
+from correlate.analysis.diagnosis.screening import batches_of, sensitivities
 from correlate.analysis.identification import terms
 from correlate.analysis.identification.subject import Rules
 from correlate.campaign.campaign import Campaign
@@ -225,7 +225,7 @@ def _candidates(workers: Workers, rules: Rules, linear: Linearisation, trial: Tr
 
 def _network_terms(linear: Linearisation, nodes: Nodes) -> list[Fault]:
     cases = linear.compiled.plain.problem.fitted
-    temperatures = {case.name: sampled_temperatures(case.runner, linear.tuned) for case in cases}
+    temperatures = {case.name: case.runner.samples(linear.tuned)[1] for case in cases}
     families = [f for f in network_families(linear.compiled.campaign, nodes, temperatures) if f.form in terms.COSTS]
     families, pairs = [family for family in families if family.size], FreePairs(nodes)
     if pairs.count + sum(family.size for family in families) > MAX_CANDIDATES:
