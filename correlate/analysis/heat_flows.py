@@ -11,17 +11,24 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from correlate.analysis.views import compile_view
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.cases.case import Case
+from correlate.campaign.model.sensors import Sensor
+from correlate.campaign.schema.sensors import SensorSection
 from correlate.problem.compile import compile_case
 from correlate.problem.problem import Comparison
 from correlate.problem.runners import SteadyRunner, TransientRunner
 from solver import Model, Node
 from solver.arrays import Floats, Ints
+from solver.expressions.functions import integral
+from solver.expressions.scope import bind
 from solver.expressions.tape import Tape
-from solver.expressions.tree import STATEFUL, TIMED
+from solver.expressions.tree import STATEFUL, TIMED, temperature
 from solver.model.columns import Couplings
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS, RADIATIVE
 from solver.model.values import Values
+from solver.network.local import localise
 from solver.network.radiosity import real_flows
 from solver.physics.fem.part import meshed_parts
 
@@ -32,6 +39,12 @@ Route: TypeAlias = tuple[str, str, int]
 INSTANTS, WORK = 4000, 4_000_000
 #: A case's own times serve as the instants if no two are further apart than this share of its span.
 MAX_GAP = 1 / 400
+#: A coupling is stiff if it would settle one of its nodes within so many steps between instants.
+STIFF_STEPS = 10
+#: The stiff couplings' heat is integrated if the samples miss a node's balance by this share of all loads and storage.
+IMBALANCE = 1e-4
+#: The most couplings whose heat is integrated. Those at the nodes whose balance is missed most come first.
+MAX_INTEGRATED = 2000
 
 
 @dataclass(frozen=True)
@@ -108,6 +121,7 @@ def _sampled(campaign: Campaign, case: Comparison, values: Mapping[str, float]) 
     """Return the model, instants, their shares of the span, and the temperatures at them as nodes by instants.
 
     A log's own solution serves, by the trapezoidal rule. A case with few times is solved again for the midpoint rule.
+    Either way the first and the last instant are the case's ends.
     """
     model, vector, (start, end) = case.runner.model, np.array(list(values.values())), case.times[[0, -1]]
     varying = np.count_nonzero(model.couplings.value.uses(STATEFUL | TIMED))
@@ -119,7 +133,7 @@ def _sampled(campaign: Campaign, case: Comparison, values: Mapping[str, float]) 
     middles = start + (end - start) * (np.arange(count) + 0.5) / count
     sampled = replace(campaign.cases[case.name], times=np.r_[start, middles, end], measurements=())
     runner = compile_case(sampled, values, campaign.values).runner
-    return runner.model, middles, np.full(count, 1 / count), runner.temperatures(vector)[1:-1].T
+    return runner.model, runner.times, np.pad(np.full(count, 1 / count), 1), runner.temperatures(vector).T
 
 
 def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float]) -> Flows:
@@ -137,9 +151,13 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
     heat, varying = sizes * (mean[source] - mean[target]), np.flatnonzero(value.uses(STATEFUL | TIMED))
     drive = potential[source[varying]] - potential[target[varying]]
     heat[varying] = value.scale[varying] * ((terms[value.term[varying]] * drive) @ shares)
-    couplings, heat = real_flows(model, sizes, heat, mean[size:] / model.stefan_boltzmann)
-    power, powers = model.loads.power, at_instants(model.loads.power)
+    power, powers, capacity = model.loads.power, at_instants(model.loads.power), model.nodes.capacity
     loads = power.scale * (powers @ shares)[power.term]
+    inertia = np.nan_to_num(capacity.scale * (at_instants(capacity) @ shares)[capacity.term]) / np.ptp(times)
+    net = np.bincount(model.loads.node, loads, size), inertia * (kelvin[:, -1] - kelvin[:, 0])
+    if (stiff := _unresolved(model, sizes * shares.max(), heat, inertia, *net)).size:
+        heat[stiff] = _integrated(campaign, campaign.cases[case.name], values, stiff)
+    couplings, heat = real_flows(model, sizes, heat, mean[size:] / model.stefan_boltzmann)
     fluid = couplings.kind == ADVECTIVE
     given = np.bincount(couplings.source, heat * (~fluid & ~held[couplings.target]), size)
     given -= np.bincount(couplings.target, heat * (~fluid & ~held[couplings.source]), size)
@@ -161,6 +179,42 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
         float(heat[fluid & ~held[couplings.target]].sum() + brought),
         histories,
     )
+
+
+def _unresolved(model: Model, stepped: Floats, heat: Floats, inertia: Floats, loads: Floats, stored: Floats) -> Ints:
+    """Return the stiff couplings if their sampled mean `heat` breaks the balance of a node, and else none.
+
+    Such a coupling passes heat in bursts that samples miss or overrate, as when its nodes start apart. `inertia` is
+    each node's capacity over the span, and `stepped` each coupling's conductance times a step's share of the span,
+    both in W/K. `loads` and `stored` are each node's means in W.
+    """
+    couplings, free, size = model.couplings, model.nodes.free, len(model.nodes)
+    source, target = couplings.source, couplings.target
+    gained = np.bincount(target, heat, size) - np.bincount(source, heat * (couplings.kind != ADVECTIVE), size)
+    missed, lightness = np.abs(gained + loads - stored) * free, np.where(free, inertia, np.inf)
+    is_stiff = STIFF_STEPS * np.abs(stepped) > np.minimum(lightness[source], lightness[target])
+    is_own = ~(model.nodes.auxiliary[source] | model.nodes.auxiliary[target])
+    stiff = np.flatnonzero(is_stiff & is_own & (couplings.kind != RADIATIVE))
+    worst = np.maximum(missed[source[stiff]], missed[target[stiff]])
+    if not worst.max(initial=0) > IMBALANCE * (np.abs(loads) + np.abs(stored))[free].sum():
+        return stiff[:0]
+    return stiff[np.argsort(-worst, kind="stable")[:MAX_INTEGRATED]]
+
+
+def _integrated(campaign: Campaign, case: Case, values: Mapping[str, float], chosen: Ints) -> Floats:
+    """Return the mean heat of these linear couplings in W, integrated by the solver, which conserves energy."""
+    assert case.times is not None
+    defined = {**case.model.constants, **campaign.values, **case.inputs}
+    bound = case.model.couplings[chosen].mapped(lambda terms: bind(terms, defined, values))
+    couplings = localise(replace(Model.of(), nodes=case.model.nodes, couplings=bound)).couplings
+    names, span = case.model.nodes.name, float(np.ptp(case.times))
+    means = [
+        integral(couplings.value.entry(k) * (temperature(names[a]) - temperature(names[b])) / span)
+        for k, (a, b) in enumerate(zip(couplings.source, couplings.target, strict=True))
+    ]
+    meters = [Sensor("", SensorSection(), "W", mean) for mean in means]
+    view = compile_view(campaign, replace(case, times=case.times[[0, -1]]), meters, values, campaign.values)
+    return view.runner.outputs(np.array(list(values.values())))[-chosen.size :]
 
 
 def by_parts(flows: Flows) -> Flows:

@@ -26,7 +26,7 @@ def heat_section(basis: Basis) -> Section:
     unsolved = [name for name, found in basis.flows.items() if not found]
     blocks: list[Block] = [Paragraph(f"No solution in: {', '.join(unsolved)}.", "bad")] * bool(unsolved)
     if len(steady) < len(flows):
-        text = "A transient's figures are means over its span, from evenly spaced samples of its solution."
+        text = "A transient's figures are means over its span."
         blocks.append(Paragraph(text, "muted"))
     if flows:
         nodes = basis.nodes
