@@ -166,7 +166,7 @@ class Follower:
         if not case.input_columns:
             text = f"no input comes from the log, so the model keeps those of the case '{case.name}' throughout"
             yield Finding("constant_inputs", text)
-        if not case.model.nodes.capacity.given.any():
+        if not case.model.nodes.capacity.scale.any():
             text = "the model has no capacities, so it shows where the present inputs would lead"
             yield Finding("no_capacities", text)
         if self._known.stems_from("bounds").any():

@@ -17,19 +17,17 @@ from correlate.analysis.identification.identification import Identification
 from correlate.analysis.identification.network import NetworkTables
 from correlate.analysis.identification.search import MAX_REFITS, Found
 from correlate.analysis.identification.selection import TIED
-from correlate.analysis.identification.subject import Subject, residuals_of
+from correlate.analysis.identification.subject import Subject, residuals_of, with_text
 from correlate.analysis.result import Result
 from correlate.campaign.building import calibrated
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.loading import read_campaign
 from correlate.campaign.model.parameters import Parameter
-from correlate.campaign.source.document import parse_document
-from correlate.campaign.source.files import Files
 from correlate.core.findings import Finding
 from correlate.problem.compile import compile_problem
 from correlate.problem.criteria import judge
 from correlate.problem.preparation import predictions
 from correlate.problem.residuals import residual_table
+from solver.network.soundness import listed
 
 #: The factor by which a size may move in the campaign that is written.
 REACH = 10.0
@@ -49,10 +47,7 @@ def written(subject: Subject, found: Found) -> tuple[Campaign, dict[str, str]]:
     order = list(terms.COSTS)
     faults = sorted(network.faults, key=lambda fault: (order.index(fault.form), fault.names))
     final = Amendment(tuple(_with_bounds(fault, network, subject) for fault in faults), network.values)
-    text = amended_text(base, final, None)
-    kept = {key: content for key, content in base.sources.kept.items() if key[0] != "model"}
-    top = replace(parse_document(text, base.path), keyed=base.place.keyed)
-    return read_campaign(text, top, {}, files=Files(base.path.parent, kept)), amended(base, final)[1]
+    return with_text(base, amended_text(base, final, None)), amended(base, final)[1]
 
 
 def _with_bounds(fault: Fault, network: Amendment, subject: Subject) -> Fault:
@@ -107,7 +102,7 @@ def assess(
         _alternatives(found),
         residuals,
         list(advice(subject, found.choice, tables, duration)),
-        [*_of_errors(fitness, held_out, sensors), *_of_network(subject, found, network)],
+        [*_of_errors(fitness, held_out, sensors), *_of_network(subject, found, network), *_undetermined(result)],
         list(dict.fromkeys([*subject.notes, *doubts, *failures])),
     )
 
@@ -233,6 +228,12 @@ def _of_errors(fitness: float, held_out: float | None, sensors: pd.DataFrame) ->
         yield Finding("unexplained_sensor", f"{text}. It may be a boundary, lack an input, or be mostly noise")
 
 
+def _undetermined(result: Result) -> Iterator[Finding]:
+    if names := list(result.parameters.index[result.parameters["status"] == "undetermined"]):
+        text = f"the log does not determine {listed(names, 8)}: other values fit as well, so the hardware's may differ"
+        yield Finding("unidentifiable", text)
+
+
 def _of_network(subject: Subject, found: Found, network: Amendment) -> Iterator[Finding]:
     if found.interrupted or found.cut_short:
         cause = "was stopped" if found.interrupted else f"reached its limit of {MAX_REFITS} refits"
@@ -252,6 +253,8 @@ def _of_network(subject: Subject, found: Found, network: Amendment) -> Iterator[
     named = {name for fault in network.faults for name in fault.names}
     for node in (node for node in subject.boundaries if node not in named and subject.rules.capacities):
         yield Finding("unfelt_boundary", f"no node needs a coupling to the boundary {node}, so it is left out")
+    for sensor, node in found.treatment.placed:
+        yield Finding("sensor_placed", f"'{sensor}' follows {node}, which had no sensor, so it reads that node")
     if found.treatment.hold:
         columns = ", ".join(found.treatment.hold)
         yield Finding("held_inputs", f"the fit is better with each value of {columns} held until the next row")

@@ -17,6 +17,10 @@ GAP_STEPS, GAP_SHARE, MAX_GAPS = 10, 0.01, 7
 #: The rows that the search gets at first. They are doubled while the blocks blur the readings by more than this
 #: share of their standard deviation, as long as there are no more readings than this.
 ROWS, BLUR, MAX_READINGS = 500, 0.004, 16_000
+#: Blocks are averaged from a grid of at most this many even steps over the whole log.
+MAX_GRID = 2_000_000
+#: A reading is interpolated if a sample lies within so many prevailing steps.
+NEAR_STEPS = 2.5
 
 
 class Stretch(NamedTuple):
@@ -41,6 +45,22 @@ class Rows:
 def usual_step(channels: Collection[Channel]) -> float:
     """Return the time between the samples of the channel that has them closest, s."""
     return min(float(np.median(np.diff(channel.time))) for channel in channels if channel.time.size > 1)
+
+
+def prevailing_step(time: Floats) -> float:
+    """Return the time between samples that holds for most of the time, gaps aside, s.
+
+    It is far longer than the median step if a logger writes in bursts, or slows down for the night.
+    """
+    steps = np.sort(np.diff(time))
+    median = float(np.median(steps))
+    steps = steps[steps <= max(GAP_SHARE * np.ptp(time), median)]
+    prevailing = float(steps[np.searchsorted(np.cumsum(steps), steps.sum() / 2)])
+    return prevailing if prevailing > NEAR_STEPS * median else median
+
+
+def _grid_step(log: Log, sensors: Collection[Channel]) -> float:
+    return max(usual_step(sensors), log.duration / MAX_GRID)
 
 
 def stretches(sensors: Collection[Channel], inputs: Collection[Channel]) -> list[Stretch]:
@@ -69,9 +89,14 @@ def _gaps(time: Floats, least: float) -> list[tuple[float, float]]:
     return [(time[k], time[k + 1]) for k in np.flatnonzero(steps > max(GAP_STEPS * np.median(steps), least))]
 
 
-def rows_per_block(sensors: Collection[Channel], parts: Sequence[Stretch]) -> int:
-    """Choose how many rows to average: as many as leave the shape of the readings intact."""
-    step = usual_step(sensors)
+def rows_per_block(log: Log, sensors: Collection[Channel], parts: Sequence[Stretch]) -> int:
+    """Choose how many rows to average: as many as leave the shape of the readings intact.
+
+    A short log with uneven steps keeps its own rows, as even blocks would be mostly interpolation.
+    """
+    step, times = _grid_step(log, sensors), [_until(channel, parts[-1].end).time for channel in sensors]
+    if sum(map(len, times)) <= MAX_READINGS and min(map(prevailing_step, times)) > NEAR_STEPS * step:
+        return 1
     rows = sum(part.end - part.start for part in parts) / step
     size = max(round(rows / ROWS), 1)
     while size > 1 and rows / (size // 2) * len(sensors) <= MAX_READINGS and _blur(sensors, parts, step, size) > BLUR:
@@ -127,7 +152,7 @@ def excerpt(
     channels = {name: _until(channel, part.end) for name, channel in channels.items()}
     read = [channel for channel in sensors.values() if channel.time.size]
     fine = np.unique(np.concatenate([part, *(_within(c, part).time for c in (*read, *channels.values()))]))
-    step = usual_step(read)
+    step = _grid_step(log, read)
     if size == 1 and fine.size < 1.5 * (part.end - part.start) / step + 2:
         values = {one.name: one.sampled(log, channels, fine) for one in inputs}
         moving = {one.name: [channels[c] for c in one.columns if np.ptp(channels[c].values)] for one in inputs}
@@ -139,7 +164,7 @@ def excerpt(
     time = _means(grid, size)
     edges = np.clip(np.r_[time - size * step / 2, time[-1] + size * step / 2], *part)
     means = {one.name: _sharpened(_mean_between(log, one, channels, fine, edges), size) for one in inputs}
-    readings = {name: _means(_interpolated(c, grid, 2.5), size) for name, c in sensors.items()}
+    readings = {name: _means(_interpolated(c, grid, NEAR_STEPS), size) for name, c in sensors.items()}
     return Rows(time, readings, _filled(time, readings), means)
 
 
@@ -153,12 +178,12 @@ def _until(channel: Channel, end: float) -> Channel:
 
 
 def _interpolated(channel: Channel, time: Floats, steps: float) -> Floats:
-    """Return the channel at these times, and NaN where it has no sample within so many of its usual steps."""
+    """Return the channel at these times, and NaN where it has no sample within so many prevailing steps."""
     if channel.time.size < 2:
         return np.full(time.size, np.nan)
     after = np.clip(np.searchsorted(channel.time, time), 1, channel.time.size - 1)
     nearest = np.minimum(np.abs(channel.time[after] - time), np.abs(time - channel.time[after - 1]))
-    near = nearest <= steps * usual_step([channel]) + SLACK
+    near = nearest <= steps * prevailing_step(channel.time) + SLACK
     return np.where(near, np.interp(time, channel.time, channel.values), np.nan)
 
 

@@ -1,7 +1,8 @@
 """A campaign as the subject of an identification. Its network is kept whole, and terms are added to it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,14 @@ from correlate.analysis.diagnosis.network_faults import missing
 from correlate.analysis.identification.inputs import Input, input_channels, read_inputs
 from correlate.analysis.identification.neighbours import bare_nodes
 from correlate.analysis.identification.regression import USUAL_CAPACITY
-from correlate.analysis.identification.sensors import MIN_READINGS, named_columns
-from correlate.analysis.identification.subject import Rules, Subject, Treatment, has_room, run_through
+from correlate.analysis.identification.sensors import MAX_SENSED, MIN_READINGS, named_columns
+from correlate.analysis.identification.subject import Rules, Subject, Treatment, has_room, run_through, with_text
 from correlate.analysis.identification.terms import with_term
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.drafting.draft import identifier, tuned
 from correlate.campaign.drafting.from_log import mask_keys, time_text
 from correlate.campaign.editing.text import inline, own, rewritten, with_values
-from correlate.campaign.loading import read_campaign
-from correlate.campaign.source.document import parse_document
-from correlate.campaign.source.files import Files
 from correlate.core.errors import InputError
 from correlate.core.findings import Findings
 from correlate.core.output import as_plain
@@ -29,12 +27,13 @@ from correlate.formats.tables.names import split_unit
 from correlate.logs.log import Channel
 from correlate.problem.compile import compile_problem
 from correlate.problem.preparation import predictions, require_network
-from correlate.problem.runners import TransientRunner
 from solver.arrays import Floats
 from solver.model.parts import CONDUCTIVE
 
 #: A new node is first coupled with a time constant of this share of the log. Its capacity may move by this factor.
 FIRST_TIME_CONSTANT, REACH = 0.01, 1e4
+#: A new sensor may read a node whose temperature is this near to its readings, as a share of their standard deviation.
+NEAR_NODE = 0.5
 
 
 class CampaignSubject(Subject):
@@ -57,11 +56,14 @@ class CampaignSubject(Subject):
         self._cuts = {name: at for name, at in cuts.items() if at is not None}
         self._held_names = {name: identifier(f"{name}_held_out", campaign.cases) for name in self._cuts}
         self.splits = {self._held_names[name]: at for name, at in self._cuts.items()}
-        text = rewritten(with_values(replace(campaign, result_id=None), {}, None), campaign.path, self._change)
-        kept = {key: found for key, found in campaign.sources.kept.items() if key[0] != "model"}
-        top = replace(parse_document(text, campaign.path), keyed=campaign.place.keyed)
-        self._whole = read_campaign(text, top, {}, files=Files(campaign.path.parent, kept))
-        self._describe_inputs()
+        self._campaigns: dict[tuple[tuple[str, str], ...], Campaign] = {}
+        extended = self.whole(Treatment())
+        problem = compile_problem(extended)
+        predictions(extended, problem, problem.nominal)  # this refuses a model that cannot be solved
+        solved = {case.name: case.runner.samples(problem.nominal) for case in problem.fitted}
+        self._describe_inputs(extended, solved)
+        likely = self._likely_nodes(extended, solved)
+        self.placings = [tuple(likely[:count]) for count in range(len(likely), -1, -1)]
 
     def _read_additions(self, power: Sequence[str], boundary: Sequence[str], sensors: Sequence[str]) -> None:
         campaign = self._given
@@ -80,8 +82,11 @@ class CampaignSubject(Subject):
             ):
                 raise InputError(f"'{column}' is both a sensor and part of an input")
             self._new_nodes[column] = identifier(split_unit(column)[0], {*taken, *self._new_nodes.values()})
+        if len(self._new_nodes) > MAX_SENSED:
+            cause = f"there are {len(self._new_nodes)} new sensors, and at most {MAX_SENSED} are added at a time"
+            raise InputError(cause, campaign.path)
 
-    def _change(self, content: Any) -> None:
+    def _change(self, placed: Mapping[str, str], content: Any) -> None:
         """Write in the new inputs and nodes, and give each logged case a twin that validates its last part."""
         cases = content["cases"] = own(content["cases"])
         # A start that was estimated for the given network does not hold for one with more nodes.
@@ -92,7 +97,7 @@ class CampaignSubject(Subject):
             case = cases[name] = own(cases[name])
             case["inputs"] = own(case.get("inputs") or inline({}))
             case["inputs"].update({one.name: one.text for one in self._inputs})
-        self._add_nodes(content)
+        self._add_nodes(placed, content)
         for name, split in self._cuts.items():
             case, window = self._given.cases[name], self._given.cases[name].window
             assert window
@@ -108,51 +113,72 @@ class CampaignSubject(Subject):
                 if name in (named := [named] if isinstance(named := amendment.get("cases") or [], str) else named):
                     amendment["cases"] = inline([*named, self._held_names[name]])
 
-    def _add_nodes(self, content: Any) -> None:
+    def _add_nodes(self, placed: Mapping[str, str], content: Any) -> None:
         rows = [{"name": one.node, "boundary": one.name} for one in self._inputs if one.node]
         for column, node in self._new_nodes.items():
-            capacity = identifier(f"c_{node}", self._given.values)
-            rows.append({"name": node, "capacity": capacity})
-            content["parameters"] = own(content.get("parameters") or {})
-            content["parameters"][capacity] = inline(tuned(USUAL_CAPACITY, REACH) | {"unit": "J/K"})
+            if column not in placed:
+                capacity = identifier(f"c_{node}", self._given.values)
+                rows.append({"name": node, "capacity": capacity})
+                content["parameters"] = own(content.get("parameters") or {})
+                content["parameters"][capacity] = inline(tuned(USUAL_CAPACITY, REACH) | {"unit": "J/K"})
             # Once one sensor is listed, columns are no longer matched to nodes by their names.
             matched = {m.sensor.name: inline({"nodes": m.sensor.name}) for c in self._fitted for m in c.measurements}
             content["sensors"] = own(content.get("sensors") or matched)
-            content["sensors"][column] = inline({"nodes": node})
+            content["sensors"][column] = inline({"nodes": placed.get(column, node)})
         if rows and isinstance(content["model"].get("nodes"), list):
             content["model"]["nodes"].extend(map(inline, rows))
         elif rows:
             content["amendments"] = [*(content.get("amendments") or []), {"nodes": list(map(inline, rows))}]
 
-    def _describe_inputs(self) -> None:
-        """Sample the new heat inputs and the boundaries in what is fitted, and refuse a model that cannot be solved."""
-        campaign, problem = self._whole, compile_problem(self._whole)
-        predictions(campaign, problem, problem.nominal)
-        cases = [campaign.cases[case.name] for case in problem.fitted]
+    def _describe_inputs(self, campaign: Campaign, solved: Mapping[str, tuple[Floats, Floats]]) -> None:
+        """Sample the new heat inputs and the boundaries in the fitted cases, whose times and temperatures are given."""
+        cases = [campaign.cases[name] for name in solved]
         self.powers = {
             one.name: np.concatenate([_sampled(case, one) for case in cases]) for one in self._inputs if not one.node
         }
         held: dict[str, list[Floats]] = {}
-        for case in problem.fitted:
-            runner, model = case.runner, campaign.cases[case.name].model
-            solved = runner.samples(problem.nominal)[1] if isinstance(runner, TransientRunner) else None
-            solved = runner.temperatures(problem.nominal) if solved is None else solved
-            for node in np.flatnonzero(model.nodes.boundary.given):
-                held.setdefault(model.nodes.name[node], []).append(solved[:, node])
+        for case in cases:
+            for node in np.flatnonzero(case.model.nodes.boundary.given):
+                held.setdefault(case.model.nodes.name[node], []).append(solved[case.name][1][:, node])
         self.boundaries = {node: np.concatenate(parts) for node, parts in held.items()}
         means = {name: float(np.abs(values).mean()) for name, values in self.powers.items() if values.any()}
         self.rules = Rules(means, has_room=has_room(self.boundaries))
 
+    def _likely_nodes(self, campaign: Campaign, solved: Mapping[str, tuple[Floats, Floats]]) -> list[tuple[str, str]]:
+        """Pair new sensors with the nodes without a sensor that they follow best, the closest pairs first.
+
+        Were a sensor on such a node given a node of its own, the two would share its capacity and couplings at will.
+        """
+        sensed = {node for case in campaign.cases.values() for s in case.sensors.values() for node in s.nodes}
+        apart: dict[tuple[str, str], float] = {}
+        for case in (campaign.cases[name] for name in solved if campaign.cases[name].times is not None):
+            (times, kelvin), nodes = solved[case.name], case.model.nodes
+            hidden = np.flatnonzero(nodes.free & ~np.isin(nodes.name, list(sensed)))
+            for one in (one for one in case.measurements if one.sensor.name in self._new_nodes and np.ptp(one.values)):
+                misses = kelvin[:, hidden] - np.interp(times, one.time, one.values)[:, None]
+                shares = np.sqrt(np.mean(misses**2, axis=0)) / one.values.std()
+                for node, share in zip(nodes.name[hidden], shares.tolist(), strict=True):
+                    apart[one.sensor.name, node] = max(share, apart.get((one.sensor.name, node), 0.0))
+        pairs: dict[str, str] = {}
+        for sensor, node in sorted((pair for pair in apart if apart[pair] < NEAR_NODE), key=apart.__getitem__):
+            if node not in pairs.values():
+                pairs.setdefault(sensor, node)
+        return list(pairs.items())
+
     def searched(self, treatment: Treatment) -> Campaign:
-        return self._whole
+        return self.whole(treatment)
 
     def whole(self, treatment: Treatment, network: Amendment | None = None) -> Campaign:
-        return self._whole
+        if treatment.placed not in self._campaigns:
+            given, change = self._given, partial(self._change, dict(treatment.placed))
+            text = rewritten(with_values(replace(given, result_id=None), {}, None), given.path, change)
+            self._campaigns[treatment.placed] = with_text(given, text)
+        return self._campaigns[treatment.placed]
 
-    def starts(self) -> Iterator[Amendment]:
+    def starts(self, treatment: Treatment) -> Iterator[Amendment]:
         """Yield the campaign as it is, with each sensed node that has no coupling joined to the one most like it."""
-        network, bare = Amendment(), bare_nodes(self._whole)
-        case = max((case for case in self._whole.cases.values() if case.fitted), key=lambda c: len(c.measurements))
+        network, bare = Amendment(), bare_nodes(campaign := self.whole(treatment))
+        case = max((case for case in campaign.cases.values() if case.fitted), key=lambda c: len(c.measurements))
         read = {m.sensor.nodes[0]: m for m in case.measurements if m.sensor.is_temperature and len(m.sensor.nodes) == 1}
         span = float(np.ptp(case.times)) if case.times is not None else USUAL_CAPACITY / FIRST_TIME_CONSTANT
         means = {node: float(np.mean(one.values)) for node, one in read.items()}

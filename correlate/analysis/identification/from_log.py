@@ -20,13 +20,14 @@ from correlate.analysis.identification.excerpt import (
     Stretch,
     block_means,
     excerpt,
+    prevailing_step,
     rows_per_block,
     stretches,
     usual_step,
 )
 from correlate.analysis.identification.inputs import Input, input_channels, read_inputs
 from correlate.analysis.identification.regression import RECIPES, Histories, first_networks, proportional_groups
-from correlate.analysis.identification.sensors import MIN_READINGS, choose_sensors, named_columns, unmasked
+from correlate.analysis.identification.sensors import MAX_SENSED, MIN_READINGS, choose_sensors, named_columns, unmasked
 from correlate.analysis.identification.subject import (
     Defects,
     Rules,
@@ -52,8 +53,6 @@ from correlate.core.wording import counted, duration_text
 from correlate.logs.log import Channel, Log
 from solver.arrays import Floats
 
-#: The most nodes with a sensor. The possible terms, and the work for each, grow quickly with their number.
-MAX_SENSED = 16
 #: The start of each node in each stretch is fitted if there are no more than this many. It may be this far from the
 #: first reading, K.
 MAX_STARTS, START_REACH = 24, 3.0
@@ -100,7 +99,7 @@ class LogSubject(Subject):
         self.notes.add(*left_aside(log, self.inputs, None if named else self._survey.temperatures))
         self.ambient = "" if self._boundaries else identifier("ambient", self._nodes)
         self._divide(stretches(self.sensors.channels.values(), self._known(channels)), hold_out)
-        self._size = rows_per_block(self.sensors.channels.values(), self._fitted)
+        self._size = rows_per_block(log, self.sensors.channels.values(), self._fitted)
         self._capacities = {node: f"c_{node}" for node in self._nodes}
         self._kept: Mapping[Any, Any] = {}
         self._describe_inputs(channels)
@@ -208,7 +207,7 @@ class LogSubject(Subject):
     def _first(self) -> Amendment:
         return next(self._regressions())
 
-    def starts(self) -> Iterator[Amendment]:
+    def starts(self, treatment: Treatment) -> Iterator[Amendment]:
         yield self._first
         yield from islice(self._regressions(), 1, None)
 
@@ -253,7 +252,7 @@ class LogSubject(Subject):
                     inputs[f"initial_{j}"] = name = f"initial_{j}_{k}"
                     parameters[name] = {"value": first, "min": first - START_REACH, "max": first + START_REACH}
             # One step to each row keeps the residuals smooth in the parameters, and stiff networks cheap.
-            integration = {"step": 1.5 * float(np.median(np.diff(rows.time)))}
+            integration = {"step": 1.5 * prevailing_step(rows.time)}
             cases[f"piece_{k}"] = {"kind": "transient", "log": log, "inputs": inputs, "integration": integration}
         nodes = [
             {"name": n, "capacity": self._capacities[n], "initial": f"initial_{j}"} for j, n in enumerate(self._nodes)

@@ -24,6 +24,9 @@ from solver.expressions.scope import PREDEFINED, bind
 from solver.expressions.tape import evaluate
 from solver.expressions.tree import STATEFUL, TIME, Expr, lookup, mask, names, rewrite
 
+#: The most heat inputs and boundaries together. Each is tried on every node.
+MAX_INPUTS = 24
+
 _NAMED = re.compile(r"\s*([^\W\d]\w*)\s*=(?!=)(.*)", re.DOTALL)
 _CONSTANT = re.compile(rf"([-+]?{NUMBER})\s*([mk]?W|K|(?:°|deg\.?\s*)?[CF])?")
 _CALLED = r"""column\(\s*(?:"[^"]*"|'[^']*'|[^()"']*)\s*\)"""
@@ -68,6 +71,10 @@ def read_inputs(
     log: Log, power: Collection[str], boundary: Collection[str], taken: Collection[str], notes: Findings
 ) -> tuple[list[Input], list[Input]]:
     """Read the expressions of the heat inputs and the boundaries, and give each a name that is not `taken`."""
+    if (count := len(power) + len(boundary)) > MAX_INPUTS:
+        raise InputError(
+            f"there are {count} heat inputs and boundaries, and a network is found for {MAX_INPUTS} at most"
+        )
     found: list[Input] = []
     for is_power, written in [*((True, text) for text in power), *((False, text) for text in boundary)]:
         named = None if log.find(written.strip()) else _NAMED.fullmatch(written)

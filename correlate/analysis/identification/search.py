@@ -46,17 +46,37 @@ class NetworkSearch:
         self._refitters: dict[tuple[object, ...], NetworkRefitter] = {}
 
     def run(self) -> Found:
+        """Search with each placing of the new sensors until one leaves only noise, and return the best."""
+        ends: list[Found] = []
+        for placed in self._subject.placings:
+            self._refits, self._latest = 0, None
+            try:
+                ends.append(self._until_stopped(Treatment(placed=placed)))
+            except KeyboardInterrupt:
+                if not ends:
+                    raise
+                ends.append(replace(ends[-1], refits=0, interrupted=True))
+            if ends[-1].interrupted or ends[-1].choice.criterion.is_white:
+                break
+        criterion = min((end.choice for end in ends), key=lambda choice: choice.trial.left).criterion
+        # A sensor that is placed spares the capacity of a new node, which is no term.
+        best = min(
+            ends, key=lambda end: criterion.score(end.choice.trial) - criterion.price * len(end.treatment.placed)
+        )
+        return replace(best, refits=sum(end.refits for end in ends), interrupted=ends[-1].interrupted)
+
+    def _until_stopped(self, treatment: Treatment) -> Found:
         try:
-            return self._run()
+            return self._run(treatment)
         except (KeyboardInterrupt, _Spent) as stop:
             if self._latest is None or (best := self._latest[0].best) is None:
                 raise
             is_spent = isinstance(stop, _Spent)
             return Found(self._latest[0].as_it_is(best), self._latest[1], self._refits, not is_spent, is_spent)
 
-    def _run(self) -> Found:
-        starts = self._subject.starts()
-        treatment, first = self._corrected(*self._best_hold(Treatment(), Trial(next(starts))))
+    def _run(self, treatment: Treatment) -> Found:
+        starts = self._subject.starts(treatment)
+        treatment, first = self._corrected(*self._best_hold(treatment, Trial(next(starts))))
         with self._selection(treatment) as selection:
             best = selection.search(self._best_sketch(selection, chain([first.amendment], starts)))
             revised, refitted = self._corrected(*self._best_hold(treatment, best))
@@ -80,7 +100,9 @@ class NetworkSearch:
         return best
 
     def _refitter(self, treatment: Treatment) -> NetworkRefitter:
-        if (key := (treatment.hold, treatment.defects, *treatment.weights.items())) not in self._refitters:
+        if (
+            key := (treatment.hold, treatment.defects, treatment.placed, *treatment.weights.items())
+        ) not in self._refitters:
             self._refitters[key] = NetworkRefitter(self._subject.searched(treatment), {})
         return self._refitters[key]
 

@@ -208,6 +208,7 @@ class Selection:
         yield from map(near.starts, promising)
         yield from self._regauged(here.amendment)
         yield from self._merged(here.amendment)
+        yield from self._narrowed(here.amendment)
         yield from map(near.starts, singles[len(promising) :])
         yield from self._exchanged(here.amendment)
         if not self.criterion(here).is_white:
@@ -232,6 +233,13 @@ class Selection:
             if (capacity := f"c_{mass.names[0]}") in self._rules.capacities:
                 values = {**network.values, capacity: network.values[capacity] + network.values[mass.key]}
                 yield [terms.without_term(self._base, replace(network, values=values), mass)]
+
+    def _narrowed(self, network: Amendment) -> Iterator[Proposal]:
+        """Take a shared input from the node that gets most of it, which has no term for the linear model to drop."""
+        for name in (name for name in self._rules.powers if terms.is_whole(network, name)):
+            if len(heat := terms.gains(network, name)) > 1:
+                del heat[max(heat, key=heat.__getitem__)]
+                yield [terms.delivered(network, name, heat, whole=True)]
 
     def _exchanged(self, network: Amendment) -> Iterator[Proposal]:
         """Exchange the nodes of two inputs that move together, or move one of them to a node next to its own."""

@@ -14,6 +14,8 @@ from correlate.formats.tables.names import split_unit
 from correlate.logs.log import Channel, Log
 from solver.arrays import Floats
 
+#: The most nodes that a search gives a sensor. The possible terms, and the work for each, grow quickly with them.
+MAX_SENSED = 16
 #: A sensor needs this many readings in what is fitted.
 MIN_READINGS = 12
 #: A channel belongs to a boundary if it is this near to it for half of the time, as a share of the boundary's standard

@@ -13,6 +13,9 @@ from correlate.analysis.diagnosis.refit import Series, Trial
 from correlate.analysis.identification.excerpt import usual_step
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.window import SLACK, Mask
+from correlate.campaign.loading import read_campaign
+from correlate.campaign.source.document import parse_document
+from correlate.campaign.source.files import Files
 from correlate.core.findings import Findings
 from correlate.logs.log import Channel
 from correlate.problem.compile import compile_problem
@@ -39,6 +42,8 @@ class Treatment:
     #: The weight of each sensor that fits much worse than the others. Theirs is 1.
     weights: Mapping[str, float] = field(default_factory=dict)
     defects: Defects | None = None
+    #: The new sensors that read a node which the campaign has already, each with that node.
+    placed: tuple[tuple[str, str], ...] = ()
 
 
 class Rules(NamedTuple):
@@ -69,6 +74,8 @@ class Subject(ABC):
     splits: Mapping[str, float]
     #: The other choices of `Treatment.hold` that are worth trying.
     holds: Sequence[tuple[str, ...]] = ()
+    #: The choices of `Treatment.placed`, the simplest first. Each gets a search of its own.
+    placings: Sequence[tuple[tuple[str, str], ...]] = ((),)
     #: Whether the sensors' weights are ours to choose.
     may_weigh = False
 
@@ -77,7 +84,7 @@ class Subject(ABC):
         """Return the campaign on which networks are fitted. No held-out reading is among its fitted ones."""
 
     @abstractmethod
-    def starts(self) -> Iterator[Amendment]:
+    def starts(self, treatment: Treatment) -> Iterator[Amendment]:
         """Yield networks from which to search, the most promising first."""
 
     @abstractmethod
@@ -87,6 +94,13 @@ class Subject(ABC):
     def defects(self, treatment: Treatment, trial: Trial) -> Defects | None:
         """Return new defects, if the averaging of rows makes much of this trial's misfit."""
         return None
+
+
+def with_text(campaign: Campaign, text: str) -> Campaign:
+    """Read another text in a campaign's place. Its files are not read again, and its model is made anew."""
+    kept = {key: content for key, content in campaign.sources.kept.items() if key[0] != "model"}
+    top = replace(parse_document(text, campaign.path), keyed=campaign.place.keyed)
+    return read_campaign(text, top, {}, files=Files(campaign.path.parent, kept))
 
 
 def residuals_of(base: Campaign, network: Amendment, *, every_case: bool) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import expm
 
 import correlate
 from benchmarks.identification import prediction_error, trial
@@ -14,8 +15,9 @@ from correlate.analysis.diagnosis.refit import Series, Trial
 from correlate.analysis.identification.columns import likely_unit
 from correlate.analysis.identification.criterion import Criterion, autocorrelation_time
 from correlate.analysis.identification.from_campaign import CampaignSubject
-from correlate.analysis.identification.from_log import MAX_SENSED, LogSubject
-from correlate.analysis.identification.inputs import input_channels, read_inputs
+from correlate.analysis.identification.from_log import LogSubject
+from correlate.analysis.identification.inputs import MAX_INPUTS, input_channels, read_inputs
+from correlate.analysis.identification.sensors import MAX_SENSED
 from correlate.analysis.identification.subject import Treatment
 from correlate.cli import main
 from correlate.core.findings import Findings
@@ -307,3 +309,51 @@ def test_a_real_cubesat_is_predicted_as_well_as_by_the_network_written_by_hand(s
     assert found.held_out < 0.60
     assert len(found.parameters) <= 16
     assert "inputs_together" in codes(found.advice)
+
+
+def box_and_battery(time):
+    """A made-up box of 100 J/K, on 0.5 W/K to 20 degC and on 1 W/K to a battery of 400 J/K, by matrix exponentials."""
+    rates, heat = np.array([[-0.015, 0.01, 0.01], [0.0025, -0.0025, 0], [0, 0, 0]]), 5.0 * (time // 1500 % 2 == 0)
+    rises = [np.zeros(2)]
+    for step, power in zip(expm(rates * np.diff(time)[:, None, None]), heat, strict=False):
+        rises.append(step[:2] @ [*rises[-1], power])
+    read = 20 + np.array(rises) + np.random.default_rng(0).normal(0, 0.03, (time.size, 2))
+    return pd.DataFrame({"time": time, "T_box": read[:, 0].round(2), "T_battery": read[:, 1].round(2), "heat": heat})
+
+
+def assert_box_and_battery(found):
+    assert sorted(found.nodes["capacity"].dropna()) == pytest.approx([100, 400], rel=0.02)
+    assert sorted(found.couplings["value"]) == pytest.approx([0.5, 1], rel=0.02)
+
+
+@pytest.mark.long
+def test_a_hidden_mass_gets_no_share_of_the_heat_and_a_later_sensor_on_it_no_node(tmp_path):
+    found = correlate.identify(box_and_battery(10.0 * np.arange(900)), "heat", 20, "T_box", jobs=1)
+    assert_box_and_battery(found)
+    extended = correlate.identify(found.save(tmp_path)[0], sensors="T_battery", jobs=1)
+    assert_box_and_battery(extended)
+    assert "sensor_placed" in codes(extended.findings)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "time",
+    [(60.0 * np.arange(150)[:, None] + 0.5 * np.arange(5)).ravel(), np.r_[0:1200:1.0, 1200:18000:30.0]],
+    ids=["in bursts", "slower for the night"],
+)
+def test_a_log_with_uneven_steps(time):
+    assert_box_and_battery(correlate.identify(box_and_battery(time), "heat", 20, jobs=1))
+
+
+def test_a_long_log_in_bursts_is_averaged_over_all_its_time(tmp_path):
+    time = (600.0 * np.arange(3000)[:, None] + 1e-3 * np.arange(6)).ravel()
+    log = log_of(pd.DataFrame({"time": time, "T_box": 20 + time / 1e5, "heat": 5.0}), tmp_path)
+    searched = LogSubject(log, ["heat"], ["20"], [], 0).searched(Treatment())
+    (read,) = searched.cases["piece_0"].measurements
+    assert 400 < read.time.size < 600
+    assert np.diff(read.values) == pytest.approx(np.diff(read.time) / 1e5, rel=1e-3)
+
+
+def test_too_many_inputs_are_refused_at_once():
+    with pytest.raises(correlate.InputError, match=f"{MAX_INPUTS + 1} heat inputs and boundaries"):
+        correlate.identify(warmup(), [f"{k + 1} * heat" for k in range(MAX_INPUTS)], 20)
