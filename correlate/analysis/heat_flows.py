@@ -154,7 +154,7 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
     power, powers, capacity = model.loads.power, at_instants(model.loads.power), model.nodes.capacity
     loads = power.scale * (powers @ shares)[power.term]
     inertia = np.nan_to_num(capacity.scale * (at_instants(capacity) @ shares)[capacity.term]) / np.ptp(times)
-    net = np.bincount(model.loads.node, loads, size), inertia * (kelvin[:, -1] - kelvin[:, 0])
+    net = np.bincount(model.loads.node, loads, size).astype(float), inertia * (kelvin[:, -1] - kelvin[:, 0])
     if (stiff := _unresolved(model, sizes * shares.max(), heat, inertia, *net)).size:
         heat[stiff] = _integrated(campaign, campaign.cases[case.name], values, stiff)
     couplings, heat = real_flows(model, sizes, heat, mean[size:] / model.stefan_boltzmann)
