@@ -104,7 +104,8 @@ def fields_section(basis: Basis) -> Section:
         with suppress(*FAILURES):
             kelvin, model = case.runner.temperatures(values), case.runner.model
             if meshed_parts(model):
-                blocks.append(_meshes(campaign, case, basis.label(case.name), slope * kelvin[-1:] + offset))
+                field = Field.of(model, case.times[-1:], slope * kelvin[-1:] + offset)
+                blocks.append(mesh_picture(campaign, case.name, basis.label(case.name), field))
             for module in modules(model):
                 blocks.append(
                     _rocket(campaign, case, basis.label(case.name), module, slope * kelvin.max(axis=0) + offset)
@@ -115,17 +116,16 @@ def fields_section(basis: Basis) -> Section:
     return Section("Temperature fields", blocks)
 
 
-def _meshes(campaign: Campaign, case: Comparison, label: str, last: Floats) -> Picture:
-    """Draw the meshes from two opposite sides, or once and face on if they are flat."""
-    field = Field.of(case.runner.model, case.times[-1:], last)
-    sensors = {name: np.array(s.position) for name, s in campaign.cases[case.name].sensors.items() if s.position}
+def mesh_picture(campaign: Campaign, case: str, label: str, field: Field) -> Picture:
+    """Draw the meshes at the field's last time from two opposite sides, or once and face on if they are flat."""
+    sensors = {name: np.array(s.position) for name, s in campaign.cases[case].sensors.items() if s.position}
     corners, values = outline(field.parts, field.values[-1])
     views = View.around(corners.reshape(-1, 3))
     figure, panels = new_figure(3.3, 1, len(views), width=WIDTH if len(views) > 1 else 5.5, squeeze=False)
     _draw(panels[0], views, (corners, values), sensors, campaign.unit)
-    when = "" if np.isnan(case.times[-1]) else f", at its end, {case.times[-1]:,.6g} s"
+    when = "" if np.isnan(field.times[-1]) else f", at its end, {field.times[-1]:,.6g} s"
     hollow = "A hollow mark is a sensor that is inside." if sensors else ""
-    return Picture(figure, hollow, title=f"Temperatures in {label}{when}", name=f"fields-{case.name}")
+    return Picture(figure, hollow, title=f"Temperatures in {label}{when}", name=f"fields-{case}")
 
 
 def _rocket(campaign: Campaign, case: Comparison, label: str, module: Module, peaks: Floats) -> Picture:

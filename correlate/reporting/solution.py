@@ -9,6 +9,7 @@ from correlate.analysis.comparison import MethodComparison
 from correlate.analysis.solution import Solution
 from correlate.core.units import report_time_unit
 from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, formatted
+from correlate.reporting.fields import MAX_CASES, mesh_picture
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.states import drawn_circuits, state_blocks
 from correlate.reporting.style import AFTER, SERIES, decimate, drawing, new_figure, plain, rows_figure
@@ -28,6 +29,7 @@ def solution_sections(solution: Solution) -> list[Section]:
     clock = report_time_unit(list(logs["time"].max() - logs["time"].min()))
     pictures = [_steady(steady, unit)] if len(steady) else []
     pictures += [_history(name, own, unit, clock) for name, own in logs]
+    pictures += [mesh_picture(solution.campaign, n, n, field) for n, field in list(solution.fields.items())[:MAX_CASES]]
     blocks: list[Block] = [Bullets(list(solution.unsolved.values()), "No solution", "bad"), table, *pictures]
     blocks += drawn_circuits(_last_instants(solution), solution.campaign.unit)
     return [Section("Solution", [*blocks, *state_blocks(solution.states, clock)])]
