@@ -18,7 +18,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
-docs:
+docs: .venv/installed-docs
+	$(BIN)/python -m docs.site
 
 installed:
 	$(PYTHON) tests/try_installed.py
@@ -40,4 +41,8 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	$(BIN)/python -m compileall -q correlate solver
+	touch $@ .venv/installed
+
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[all,docs]"
 	touch $@ .venv/installed

@@ -47,7 +47,7 @@ def main():
     extras = {
         name: needs
         for name, needs in project["optional-dependencies"].items()
-        if name not in ("all", "benchmarks", "dev")
+        if name not in ("all", "benchmarks", "dev", "docs")
     }
     pins = lowest([*project["dependencies"], *(each for needs in extras.values() for each in needs)])
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
