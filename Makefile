@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: docs demo test test-long lint installed oldest bench
+.PHONY: docs demo test test-long lint installed oldest upgrade bench
 
 demo: .venv/installed
 	$(BIN)/correlate fit configs/hold-down.yaml --out out/hold-down
@@ -26,6 +26,9 @@ installed:
 
 oldest:
 	$(PYTHON) tests/try_oldest.py
+
+upgrade: .venv/installed-dev
+	$(BIN)/python tests/try_upgrade.py
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
