@@ -1,6 +1,7 @@
 """The shipped examples. Their measurements were made from known values by an independent solver."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 import correlate
 
@@ -28,10 +30,10 @@ def test_it_loads_and_solves(path):
     assert np.isfinite(temperatures["temperature"]).all()
 
 
-@pytest.mark.parametrize("example", GENERATED)
+@pytest.mark.parametrize("example", [example for example in GENERATED if example != "heat-pipe"])
 def test_the_fit_holds_the_true_values_within_its_intervals(example):
-    # The default method begins with this descent. Its further starts would only make these two slow.
-    method = "lsq" if example in ("heat-pipe", "orbit") else None
+    # The default method begins with this descent. Its further starts would only make the orbit slow.
+    method = "lsq" if example == "orbit" else None
     result = correlate.fit(correlate.load(ROOT / "configs" / f"{example}.yaml"), method, jobs=1)
     found = result.parameters.assign(true=true_values(example))
     assert result.initial_fitness > 3 and result.fitness < 0.35
@@ -58,6 +60,38 @@ def test_the_hold_downs_intervals_have_their_coverage_over_fresh_noise(tmp_path)
         found = correlate.fit(correlate.load(tmp_path / "c.yaml"), "lsq", jobs=1).parameters
         held.append(true_values("hold-down")[found.index].between(found["low"], found["high"]))
     assert np.mean(held) >= 0.88
+
+
+@pytest.fixture
+def heat_pipe(monkeypatch):
+    """A function that fits the example to its generator's exact readings, with this many sigma added to each."""
+    monkeypatch.syspath_prepend(ROOT / "testdata" / "generators")
+    log = pd.read_csv(ROOT / "testdata" / "heat-pipe" / "log.csv")
+    exact = np.column_stack(runpy.run_module("heat_pipe")["readings"](log["Time (s)"].to_numpy()))
+    content = YAML(typ="safe").load(ROOT / "configs" / "heat-pipe.yaml")
+
+    def fitted(noise):
+        log.iloc[:, 1:] = exact + noise(exact.shape) * [0.15, 0.15, 0.15, 0.03]
+        content["cases"]["cycle"]["log"] = log
+        return correlate.fit(correlate.Campaign.from_dict(content), "lsq", jobs=1).parameters
+
+    return fitted
+
+
+def test_the_heat_pipes_fit_ends_at_the_noise_and_has_no_bias(heat_pipe):
+    result = correlate.fit(correlate.load(ROOT / "configs" / "heat-pipe.yaml"), "lsq", jobs=1)
+    assert result.initial_fitness > 3 and result.fitness < 0.35 and result.passed and not result.warnings
+    assert (result.parameters["status"] == "determined").all()
+    exact = heat_pipe(np.zeros)["value"]
+    assert list(exact) == pytest.approx(list(true_values("heat-pipe")[exact.index]), rel=1e-3)
+
+
+@pytest.mark.long
+def test_the_heat_pipes_intervals_have_their_coverage_over_fresh_noise(heat_pipe):
+    """Of 56 sound and independent 95% intervals, more than 8 miss in 1 run of 600."""
+    rng = np.random.default_rng(0)
+    found = [heat_pipe(rng.standard_normal) for _ in range(8)]
+    assert sum(true_values("heat-pipe")[one.index].between(one["low"], one["high"]).sum() for one in found) >= 48
 
 
 def test_noise_free_data_gives_back_what_it_determines(tmp_path):

@@ -57,15 +57,21 @@ def history(times):
     return np.array(rows).T
 
 
-if __name__ == "__main__":
-    random, times = np.random.default_rng(2), np.arange(0, END + 1, STEP)
+def readings(times):
+    """Return what the three thermocouples and the heater's meter read, without noise."""
     box, evaporator, radiator, sensor = history(times)
+    return sensor + TRUE["offset_box"], evaporator, radiator, heater(box)
+
+
+if __name__ == "__main__":
+    random, times = np.random.default_rng(0), np.arange(0, END + 1, STEP)
+    box, evaporator, radiator, power = readings(times)
     columns = {
         "Time (s)": times,
-        "TC_box (degC)": noisy(random, sensor + TRUE["offset_box"], 0.15),
+        "TC_box (degC)": noisy(random, box, 0.15),
         "TC_evaporator (degC)": noisy(random, evaporator, 0.15),
         "TC_radiator (degC)": noisy(random, radiator, 0.15),
-        "Heater (W)": noisy(random, heater(box), 0.03),
+        "Heater (W)": noisy(random, power, 0.03),
     }
     write("heat-pipe", "log.csv", [columns, *zip(*columns.values(), strict=True)])
     write_true_values("heat-pipe", TRUE)
