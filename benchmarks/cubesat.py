@@ -1,10 +1,13 @@
 """The fit of a real 61.5 h chamber log, beside solve_ivp with finite differences."""
 
 import os
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from ruamel.yaml import YAML
 from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
@@ -16,6 +19,12 @@ from solver.arrays import Floats
 DATA = Path(os.environ.get("CORRELATE_DATA", Path(__file__).parents[2] / "shared" / "data")) / "cubesat-tvac"
 #: At this tolerance the baseline's temperatures are good to about 1e-3 K; ours are to 1e-4 K.
 TOLERANCE = 1e-7
+
+
+def real_campaign(name: str, data: Path) -> dict[str, Any]:
+    """Return the keys of a campaign in configs/real, with its files taken from the folder `data`."""
+    text = (Path(__file__).parents[1] / f"configs/real/{name}.yaml").read_text(encoding="utf-8")
+    return YAML(typ="safe").load(re.sub(r"\.\./\.\./real-data/([\w./-]+)", lambda at: f"'{data / at[1]}'", text))
 
 
 def _baseline(campaign: correlate.Campaign) -> Floats:
@@ -52,7 +61,7 @@ def main() -> None:
     if not DATA.is_dir():
         print("Skipped: the real data is absent. Set CORRELATE_DATA to its folder.")
         return
-    campaign = correlate.load(DATA / "transient.yaml")
+    campaign = correlate.Campaign.from_dict(real_campaign("cubesat-transient", DATA.parent))
     slow, left = best_of(1, lambda: _baseline(campaign))
     rows = [["solve_ivp and least_squares", f"{slow:.1f}", "1", f"{np.sqrt(np.mean(left**2)):.4f}"]]
     for method in ("lsq", "auto"):

@@ -3,22 +3,22 @@
     python -m benchmarks real_bands
 
 Every setting is the default, and no sensor has a stated sigma. The method was developed on the first table's splits.
-Those of the second are `held_back`: they were chosen beforehand, and are not to be used for developing it.
+The `followers` of the second table were not used for that, and are a blind test for as long as it stays so.
 """
 
 import json
-import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from ruamel.yaml import YAML
 
 import correlate
 from benchmarks.cubesat import DATA as CUBESAT
+from benchmarks.cubesat import real_campaign
 from benchmarks.timing import print_table
 from benchmarks.wrong_models import coupling
 
@@ -28,35 +28,23 @@ Split = tuple[str, dict[str, Any]]
 ORBITS = [(286, 490), (532, 739), (774, 981), (1043, 1146), (1186, 1393)]
 
 
-def cubesat(data: Path, held_back: bool = False) -> Iterator[Split]:
-    campaign = YAML(typ="safe").load(data / "cubesat-tvac/transient.yaml")
+def cubesat(data: Path) -> Iterator[Split]:
+    campaign = real_campaign("cubesat-transient", data)
     like = campaign["cases"]["cycling"]
 
     def stretch(start: float, end: float) -> dict[str, Any]:
         window = {"file": str(data / "cubesat-tvac/log.csv"), "start": f"{start} h", "end": f"{end} h"}
         return dict(like, log=like["log"] | window)
 
-    seen = [(0.5, 62), (0.5, 45), (0.5, 30), (30, 89.3), (45, 89.3), (20, 70)]
-    for start, end in [(10, 50), (35, 75), (55, 89.3), (15, 40)] if held_back else seen:
+    at_an_end = [(0.5, 62), (0.5, 45), (0.5, 30), (30, 89.3), (45, 89.3), (55, 89.3)]
+    for start, end in [*at_an_end, (10, 50), (15, 40), (20, 70), (35, 75)]:
         rest = [(a, b) for a, b in ((0.5, start), (end, 89.3)) if a < b]
         cases = {f"from {a} h": stretch(a, b) | {"use": "validate"} for a, b in rest}
         yield f"CubeSat, {start} to {end} h", campaign | {"cases": {"fitted": stretch(start, end), **cases}}
 
 
-def tclab(data: Path, held_back: bool = False) -> Iterator[Split]:
-    nodes = [{"name": "heater", "capacity": "CH", "power": "0.032 * Q1"}, {"name": "sensor", "capacity": 0.17136}]
-    campaign = {
-        "parameters": {
-            "Ua": {"value": 0.05, "min": 0.001, "max": 1},
-            "Ub": {"value": 0.03, "min": 0.001, "max": 1},
-            "CH": {"value": 5, "min": 0.1, "max": 50},
-        },
-        "model": {
-            "nodes": [*nodes, {"name": "room", "boundary": "t_room"}],
-            "couplings": [coupling("heater", "room", "Ua"), coupling("heater", "sensor", "Ub")],
-        },
-        "sensors": {"T1": "sensor"},
-    }
+def tclab(data: Path) -> Iterator[Split]:
+    campaign = real_campaign("tclab", data)
 
     def run(name: str, use: str, **window: Any) -> dict[str, Any]:
         log = {"file": str(data / f"tclab/{name}.csv"), "hold": "Q1", **window}
@@ -68,21 +56,14 @@ def tclab(data: Path, held_back: bool = False) -> Iterator[Split]:
 
     for one, other in (("sine", "step"), ("step", "sine")):
         unseen = {other: run(other, "validate")}
-        if held_back:
-            yield from (
-                (f"tclab, {end} s of the {one}", campaign | {"cases": cut(one, end) | unseen}) for end in (300, 650)
-            )
-        else:
-            yield f"tclab, the {one}", campaign | {"cases": {one: run(one, "fit")} | unseen}
-            yield f"tclab, half of the {one}", campaign | {"cases": cut(one, 450) | unseen}
-    if held_back:
-        yield "tclab, 400 s of each", campaign | {"cases": cut("sine", 400) | cut("step", 400)}
+        yield f"tclab, the {one}", campaign | {"cases": {one: run(one, "fit")} | unseen}
+        for end in (650, 450, 300):
+            yield f"tclab, {end} s of the {one}", campaign | {"cases": cut(one, end) | unseen}
+    yield "tclab, 400 s of each", campaign | {"cases": cut("sine", 400) | cut("step", 400)}
 
 
-def funcube(data: Path, held_back: bool = False) -> Iterator[Split]:
-    manual = (Path(__file__).parents[1] / "docs/reference/parts/orbit.md").read_text(encoding="utf-8")
-    campaign = YAML(typ="safe").load(re.findall(r"```yaml\n(title: FUNcube-1.*?)```", manual, re.DOTALL)[0])
-    campaign["model"]["orbit"]["tle"], file = str(data / "funcube-1/tle.txt"), data / "funcube-1/telemetry.csv"
+def funcube(data: Path) -> Iterator[Split]:
+    campaign, file = real_campaign("funcube-orbit", data), data / "funcube-1/telemetry.csv"
     stamps = pd.read_csv(file).iloc[:, 0]
 
     def stretches(spans: list[tuple[int, int]], use: str) -> dict[str, Any]:
@@ -91,10 +72,42 @@ def funcube(data: Path, held_back: bool = False) -> Iterator[Split]:
         log = {"file": str(file), "end": stamps[spans[-1][1]], "mask": mask}
         return {"kind": "transient", "use": use, "initial": 5, "interval": 60, "log": log}
 
-    for spans in [[(286, 390)], [(636, 739)], [(1186, 1290)], ORBITS[1:3]] if held_back else [[s] for s in ORBITS]:
+    for spans in [*([span] for span in (*ORBITS, (286, 390), (636, 739), (1186, 1290))), ORBITS[1:3]]:
         rest = [orbit for orbit in ORBITS if not any(orbit[0] <= first <= orbit[1] for first, _ in spans)]
         cases = {"fitted": stretches(spans, "fit"), "rest": stretches(rest, "validate")}
         yield f"FUNcube-1, rows {spans[0][0]} to {spans[-1][1]}", campaign | {"cases": cases}
+
+
+def followers(data: Path) -> Iterator[Split]:
+    """Thermometers that follow a hotter, logged one: tclab's second sensor, and three in a heater controller's log."""
+
+    def campaign(source: str, sensors: list[str], cases: dict[str, Any]) -> dict[str, Any]:
+        nodes = [{"name": "source", "boundary": source}, {"name": "room", "boundary": "t_room"}]
+        ways = [(name, end) for name in sensors for end in ("source", "room")]
+        return {
+            "parameters": {f"{a}_{b}": {"value": 0.2, "min": 0.001, "max": 10, "scale": "log"} for a, b in ways},
+            "model": {
+                "nodes": [*nodes, *({"name": f"at_{name}", "capacity": 100} for name in sensors)],
+                "couplings": [coupling(f"at_{a}", b, f"{a}_{b}") for a, b in ways],
+            },
+            "sensors": {name: f"at_{name}" for name in sensors},
+            "cases": cases,
+        }
+
+    def run(file: str, room: float, use: str, **window: Any) -> dict[str, Any]:
+        log = {"file": str(data / file), **window}
+        return {"kind": "transient", "use": use, "log": log, "inputs": {"t_room": room}, "interval": 10}
+
+    sine, step = partial(run, "tclab/sine.csv", 22.2), partial(run, "tclab/step.csv", 22.84)
+    for name, one, other in (("sine", sine, step), ("step", step, sine)):
+        unseen = {"other": other("validate")}
+        yield f"tclab's T2, the {name}", campaign("T1", ["T2"], {"fitted": one("fit")} | unseen)
+        halves = {"fitted": one("fit", end=450), "rest": one("validate", mask={"end": 450})}
+        yield f"tclab's T2, half of the {name}", campaign("T1", ["T2"], halves | unseen)
+    heated = partial(run, "loggers/heater-controller.csv", 22.5)
+    for end in (600, 900, 1200):
+        cases = {"fitted": heated("fit", end=end), "rest": heated("validate", mask={"end": end})}
+        yield f"heater controller, {end} s of 1,560", campaign("TC1", ["TC2", "TC5", "TC7"], cases)
 
 
 def judged(written: dict[str, Any], folder: Path, method: Any = None) -> tuple[correlate.Result, pd.DataFrame]:
@@ -122,7 +135,13 @@ def main() -> None:
     if not CUBESAT.is_dir():
         print("Skipped: the real data is absent. Set CORRELATE_DATA to its folder.")
         return
-    for held_back in (False, True):
-        columns = ["Fit's RMS, K", "The rest: RMS, K", "Held", "Half width, K", "Over the RMS"]
-        splits = (split for splits in (cubesat, tclab, funcube) for split in splits(CUBESAT.parent, held_back))
-        print_table(["Held back: fitted on" if held_back else "Fitted on", *columns], [row(*split) for split in splits])
+    columns = [
+        "Fitted on",
+        "RMS error of the fit, K",
+        "of the rest, K",
+        "Coverage",
+        "Half width, K",
+        "Half width / RMS",
+    ]
+    for sources in ((cubesat, tclab, funcube), (followers,)):
+        print_table(columns, [row(*split) for splits in sources for split in splits(CUBESAT.parent)])

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import correlate
 from benchmarks import baseline, parallel, sundials, unit
-from benchmarks.cubesat import DATA
+from benchmarks.cubesat import DATA, real_campaign
 from benchmarks.thermal_vacuum import SIZES, ThermalVacuum, make_test, write_campaign
 from benchmarks.timing import best_of, command, print_table
 from correlate.problem.preparation import objective_of
@@ -135,7 +135,8 @@ def _small(folder: Path) -> None:
         "diagnose bracket.yaml": command("diagnose", _faulty_bracket(folder), "--jobs", 1, *out),
     }
     for method in ("lsq", "auto") if DATA.is_dir() else ():
-        timed[f"fit of the CubeSat log, {method}"] = _fit(DATA / "transient.yaml", folder, method, 2)
+        (folder / "cubesat.yaml").write_text(json.dumps(real_campaign("cubesat-transient", DATA.parent)), "utf-8")
+        timed[f"fit of the CubeSat log, {method}"] = _fit(folder / "cubesat.yaml", folder, method, 2)
     print_table(["command", "time, s"], [[name, f"{found[0]:.1f}"] for name, found in timed.items()])
 
 

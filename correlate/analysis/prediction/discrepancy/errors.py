@@ -42,7 +42,7 @@ STATUSES = {
     "found": "the bands include a model discrepancy",
     "none": "the sensors' noise explains the residuals, so the bands have no model discrepancy",
     "taken_as_noise": "the residuals are correlated, but look more like the sensors' noise than like an error of the "
-    "model, so the bands have no model discrepancy. If the sensors are better than that, state their sigma",
+    "model, so the bands allow only for small changes from test to test. If the sensors are better, state their sigma",
     "no_redundancy": "the fit had no reading to spare, so it cannot show what the model lacks, and the bands omit that",
     "no_solution": "what the model lacks could not be estimated, as a solve failed, and the bands omit it",
     "interrupted": "what the model lacks was not estimated, as the fit was interrupted, and the bands omit it",

@@ -20,7 +20,7 @@ from correlate.analysis.prediction.discrepancy.errors import (
 from correlate.analysis.prediction.discrepancy.leave_out import leave_out
 from correlate.analysis.prediction.discrepancy.readings import Readings
 from correlate.analysis.prediction.discrepancy.responses import responses_of
-from correlate.analysis.prediction.discrepancy.sizes import Contrasts, posterior_sizes
+from correlate.analysis.prediction.discrepancy.sizes import Contrasts, Sizes, posterior_sizes
 from correlate.analysis.prediction.tested_range import NodeHistory, Range
 from correlate.analysis.uncertainty.estimation import Estimate
 from correlate.analysis.uncertainty.intervals import Z95, Uncertainty
@@ -31,6 +31,10 @@ from correlate.problem.runners import FAILURES
 from solver.arrays import Floats, Ints
 from solver.expressions.tree import Expr, number
 from solver.model.parts import COUPLING_KINDS
+
+#: The share by which a real path's heat changes from one test to the next, at the least. One case cannot show that, as
+#: the parameters absorb it. It counts for as much as one case, so the evidence of several cases replaces it.
+REPRODUCIBILITY = 0.005
 
 
 def model_limitations(
@@ -64,39 +68,45 @@ def _sized(
     """Complete a record that has only the names of its errors."""
     steep = np.zeros(responses.shape[1], bool)
     steep[steep.size - len(found.names) :] = [name.startswith(tuple(COUPLING_KINDS)) for name in found.names]
-    sizes, objective = posterior_sizes(contrasts, responses, steep), best.objective
+    sizes = posterior_sizes(contrasts, responses, steep)
     found = replace(found, probability=sizes.probability, noise=readings.sensor_noise(sizes.noise))
-    if not sizes.counted:
-        slow = any(
-            one.is_log and np.isnan(one.sigma) and one.noise(sizes.noise) > 2 * one.white for one in readings.series
-        )
-        return replace(found, status="taken_as_noise" if slow else "none", names=())
+    if not (imperfect := max(sizes.counted, readings.drifting(sizes.noise))):
+        return replace(found, status="none", names=())
+    if sizes.counted:
+        found = _cross_validated(found, responses, readings, sizes, best, fit)
+    else:
+        found = replace(found, status="taken_as_noise")
+    varying = max(found.varying, float(REPRODUCIBILITY * np.sqrt(imperfect / readings.cases)))
+    remaining = _unabsorbed(readings, responses)
+    covariance = found.persistent**2 * remaining @ sizes.moment @ remaining.T + varying**2 * np.eye(len(remaining))
+    if not found.names:
+        return replace(found, persistent=0.0, varying=0.0, uniform=float(np.sqrt(covariance[0, 0]) * responses.max()))
+    return replace(found, varying=varying, covariance=covariance.tolist())
+
+
+def _cross_validated(
+    found: Discrepancy, responses: Floats, readings: Readings, sizes: Sizes, best: Estimate, fit: Uncertainty
+) -> Discrepancy:
+    """Give the record its sizes and the parameters' covariance, as scaled to the pieces that are left out in turn."""
+    objective, joint = best.objective, best.joint
     whole = fit.covariance / np.outer(objective.space.span, objective.space.span)
     own = _from_readings(whole, objective.prior.jacobian(best.unknowns) * objective.space.slope(best.unknowns))
     widened = (part[np.ix_(readings.free, readings.free)] * (fit.coverage_factor / Z95) ** 2 for part in (whole, own))
     left = leave_out(readings, responses, sizes, *widened)
-    cases = len({one.case for one in readings.series})
-    found = replace(found, left_out={"cases": cases, "pieces": left.pieces, "rms": left.rms, "freedom": left.freedom})
     if left.parameters < 1:
-        names = [*objective.problem.parameters[: best.joint.tuned], *(one.name for one in best.joint.nuisances)]
-        kept = [
-            k
-            for k, name in enumerate(names)
-            if k < best.joint.tuned or best.joint.nuisances[k - best.joint.tuned].case is None
-        ]
+        names = [*objective.problem.parameters[: joint.tuned], *(one.name for one in joint.nuisances)]
+        kept = [k for k in range(len(names)) if k < joint.tuned or joint.nuisances[k - joint.tuned].case is None]
         narrowed = whole - sizes.counted * (1 - left.parameters) * own
         narrowed /= np.sqrt(np.outer(np.diag(whole), np.diag(whole)))
         found = replace(
             found, parameters={"names": [names[k] for k in kept], "matrix": narrowed[np.ix_(kept, kept)].tolist()}
         )
-    persistent, varying = (
-        float(size * np.sqrt(sizes.counted)) for size in (sizes.persistent, sizes.varying * left.varying)
+    return replace(
+        found,
+        persistent=float(sizes.persistent * np.sqrt(sizes.counted)),
+        varying=float(sizes.varying * left.varying * np.sqrt(sizes.counted)),
+        left_out={"cases": readings.cases, "pieces": left.pieces, "rms": left.rms, "freedom": left.freedom},
     )
-    remaining = _unabsorbed(readings, responses)
-    covariance = persistent**2 * remaining @ sizes.moment @ remaining.T + varying**2 * np.eye(len(remaining))
-    if not found.names:
-        return replace(found, uniform=float(np.sqrt(covariance[0, 0]) * responses.max()))
-    return replace(found, persistent=persistent, varying=varying, covariance=covariance.tolist())
 
 
 def _from_readings(covariance: Floats, priors: Floats) -> Floats:

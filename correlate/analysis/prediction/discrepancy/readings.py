@@ -102,6 +102,19 @@ class Readings:
         whole = self.jacobian.T * self.weights @ self.jacobian
         return np.asarray(whole + np.eye(len(whole)) * max(ridge / self.index.size, 1e-13 * whole.max(initial=0)))
 
+    @property
+    def cases(self) -> int:
+        """The number of cases that have readings."""
+        return len({one.case for one in self.series})
+
+    def drifting(self, level: float) -> float:
+        """Return from 0 to 1 how plainly a log's noise at this `level` is more than white, with no sigma to allow it.
+
+        It is 0 up to 1.5 times the white noise, and 1 from twice that noise.
+        """
+        ratios = [one.noise(level) / one.white for one in self.series if one.is_log and np.isnan(one.sigma)]
+        return float(np.clip(2 * max(ratios, default=0) - 3, 0, 1))
+
     def by_row(self, values: Collection[float]) -> Floats:
         """Spread a value for each series over its rows. The priors' rows get 0."""
         each = np.repeat(list(values), [one.rows.size for one in self.series])

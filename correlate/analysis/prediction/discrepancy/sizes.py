@@ -36,6 +36,8 @@ PRIOR_ODDS = np.array([1.0, 3.0, 1.5])
 SCALES = np.geomspace(1e-2, 1e2, 81)
 #: A model's paths are seldom off by more than this share, or by more slope than this, which is that of T^3.
 LARGE_ERROR, LARGE_SLOPE = 0.25, 1.0
+#: Nor are a wrong model's paths often off by less than this share, however good the thermometers are.
+SMALL_ERROR = 0.02
 
 
 class Sizes(NamedTuple):
@@ -140,11 +142,7 @@ def posterior_sizes(contrasts: Contrasts, responses: Floats, steep: Bools) -> Si
         spectra.append((axes, variances))
     noise, persistent, varying = np.vstack([np.zeros(3), *(np.outer(scales, one.squares) for one in hypotheses)]).T
     steepness = np.r_[1.0, np.repeat([one.steepness for one in hypotheses], scales.size)]
-    explanation = np.select([persistent > 0, noise > 0], [2, 1], 0)
-    # Sizes are log-uniform, and fall off beyond what is plausible.
-    prior = PRIOR_ODDS[explanation] / np.bincount(explanation)[explanation]
-    prior /= (1 + noise**4) * (1 + (persistent * np.maximum(1 / LARGE_ERROR, steepness / LARGE_SLOPE) ** 2) ** 2)
-    weights = special.softmax(np.concatenate(likelihoods) + np.log(prior))
+    weights = special.softmax(np.concatenate(likelihoods) + np.log(_prior(noise, persistent, steepness)))
     p, v, level = (normal_equivalent(np.sqrt(square), weights) for square in (persistent, varying, noise))
     probability = float(weights[persistent > 0].sum())
     # Residuals within the white noise are not looked into, so the share rises from there, over half a standard error.
@@ -159,6 +157,17 @@ def posterior_sizes(contrasts: Contrasts, responses: Floats, steep: Bools) -> Si
             shape = _moment(values, effects, steep, zip(hypotheses, spectra, shares, sizes, strict=True))
             moment += share * (normal_equivalent(np.sqrt(persistent), own / share) / p) ** 2 * shape
     return Sizes(probability, p, v, level, moment, counted)
+
+
+def _prior(noise: Floats, persistent: Floats, steepness: Floats) -> Floats:
+    """Return the prior weight of each pair of l^2 and p^2. Sizes are log-uniform, and fall off where implausible."""
+    explanation, wrong = np.select([persistent > 0, noise > 0], [2, 1], 0), persistent > 0
+    prior = PRIOR_ODDS[explanation] / np.bincount(explanation)[explanation]
+    prior /= (1 + noise**4) * (1 + (persistent * np.maximum(1 / LARGE_ERROR, steepness / LARGE_SLOPE) ** 2) ** 2)
+    # The sizes on trial follow the residuals, so a test that hides its errors would otherwise vouch for tiny ones.
+    plausible = prior[wrong] / (1 + (SMALL_ERROR**2 / persistent[wrong]) ** 2)
+    prior[wrong] = plausible * prior[wrong].sum() / (plausible.sum() or 1)
+    return np.asarray(prior)
 
 
 def _moment(
