@@ -58,7 +58,12 @@ class Likelihood:
         """Return the likelihood, and the residuals' Jacobian in the unit cube: 0 for unknowns that are not `free`."""
         residuals, jacobian = objective.problem.linearise(values)
         jacobian *= objective.space.slope(values) * (1 if free is None else free)
-        return cls(objective, values, residuals, Projection.at(objective, residuals, jacobian)), jacobian
+        found = cls(objective, values, residuals, Projection.at(objective, residuals, jacobian))
+        # A wrong model's sensors or cases ask for different values. Weighed as noise, that would pass for a conflict
+        # with the priors, and would drive the nuisance quantities. A true conflict shows under the fit's weights too.
+        if found.projection.is_uneven and found.conflict[0] < IMPLAUSIBLE:
+            found = replace(found, projection=Projection.at(objective, residuals, jacobian, by_noise=False))
+        return found, jacobian
 
     @cached_property
     def conflict(self) -> tuple[float, float]:

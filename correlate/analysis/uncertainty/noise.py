@@ -218,12 +218,15 @@ class Projection:
     is_uneven: bool = False
 
     @classmethod
-    def at(cls, objective: Objective, residuals: Floats, jacobian: Floats) -> Self:
-        """Project on a Jacobian in the unit cube, and estimate the noise from the residuals."""
+    def at(cls, objective: Objective, residuals: Floats, jacobian: Floats, *, by_noise: bool = True) -> Self:
+        """Project on a Jacobian in the unit cube, and estimate the noise from the residuals.
+
+        Unless `by_noise` is off, the span also serves to weigh the readings by their noise, where that is uneven.
+        """
         kept = objective.robust(residuals)[1]
         root, with_priors = np.sqrt(objective.problem.weights * kept), bool(objective.prior.index.size)
         (span, coordinates), active = orthonormal(root[:, None] * jacobian), root > 0
-        if (worth := _worth(objective.problem) if with_priors else None) is not None:
+        if (worth := _worth(objective.problem) if with_priors and by_noise else None) is not None:
             # Priors are best weighed against the readings as their noise would weigh them, so the span takes that in.
             span = orthonormal(np.hstack([span, worth[:, None] * span]))[0]
             coordinates = span.T @ (root[:, None] * jacobian)

@@ -133,10 +133,10 @@ def with_former_intervals(now: Uncertainty, moved: Estimate, former: Uncertainty
     nominal = moved.values == moved.objective.space.nominal[:tuned]
     kept = nominal & (np.array(former.status) == "undetermined")
     names = [name for name, is_kept in zip(problem.parameters, kept, strict=False) if is_kept]
-    before, after = (float(np.sqrt(problem.weights @ one.likelihood.misfit**2)) for one in (best, moved))
+    before, after = (f"{np.sqrt(problem.weights @ one.likelihood.misfit**2):.3g} K" for one in (best, moved))
     text = "what the data do not determine is kept at or near its nominal value"
     text += f". Unchanged: {listed(names, 8)}" if names else ""
-    text += f". Tuned freely, the RMS residual would be {before:.3g} K and not {after:.3g} K"
+    text += f". Tuned freely, the RMS residual would be {before} and not {after}" if before != after else ""
     statuses = zip(former.status, now.status, strict=True)
     return replace(
         now,

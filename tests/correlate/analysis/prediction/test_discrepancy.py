@@ -1,4 +1,4 @@
-"""Model discrepancy and the tested range. All data here is made up, but for the last test's."""
+"""Model discrepancy and the tested range. All data here is made up, but for the last two tests'."""
 
 import json
 from dataclasses import replace
@@ -213,6 +213,14 @@ def test_a_case_that_outlasts_the_test_is_named(tmp_path):
     assert "lasted 3000 s" in found and "steady: far." in found
 
 
+def test_one_drifting_log_leaves_room_for_a_change_from_test_to_test(tmp_path):
+    """The block rises by Q / loss in the end, so 0.5% in each of those two is 1.96 x 0.7% of that rise at the least."""
+    written = bands.logged(np.random.default_rng(0), tmp_path)[0]
+    written["cases"]["flight"] = {"use": "predict", "inputs": {"Q": 5}}
+    block = predict(*fitted(written, tmp_path)).temperatures.set_index("node").loc["block"]
+    assert block["from_discrepancy"] > 1.96 * 0.007 * (block["temperature"] - 20)
+
+
 def test_a_misfit_that_a_bound_causes_counts(tmp_path):
     written = box({10: 5, 20: 10}, parameters={"g": {"value": 1, "min": 0.1, "max": 1.8}})
     low, high = predict(*fitted(written, tmp_path)).temperatures.query("node == 'box'")[["low", "high"]].iloc[0]
@@ -288,3 +296,12 @@ def test_bands_hold_real_readings_that_the_fit_did_not_see(shared_data, tmp_path
     held, half, rms = real_bands.figures(real_bands.judged(next(splits(shared_data))[1], tmp_path, "lsq")[1])
     assert 0.88 <= held <= 0.99
     assert half < 3 * rms
+
+
+@pytest.mark.long
+def test_bands_from_a_part_of_one_real_test_hold_the_rest_and_another_test(shared_data, tmp_path):
+    """The two runs differ by more than anything within the first half of either."""
+    splits = dict(real_bands.tclab(shared_data))
+    for name in ("tclab, 450 s of the step", "tclab, 650 s of the sine"):
+        held, half, rms = real_bands.figures(real_bands.judged(splits[name], tmp_path, "lsq")[1])
+        assert held >= 0.88 and half < 3 * rms

@@ -99,6 +99,7 @@ def test_an_unstated_offset_of_each_sensor_widens_the_interval(tmp_path):
     assert result.parameters.loc["q", "high"] - 10 == pytest.approx(2.776 * offsets.std(ddof=1) / 5**0.5, rel=0.05)
 
 
+@pytest.mark.long
 def test_offsets_that_several_steady_cases_reveal_are_covered(tmp_path):
     """With no allowance 6 in 10 intervals hold. At a true 85%, 30 trials give less than 70% about once in 100."""
     assert coverage.measure(coverage.SCENARIOS["unstated calibration errors of 0.5 K"], 30, tmp_path).share > 0.7

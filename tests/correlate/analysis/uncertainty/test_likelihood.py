@@ -82,6 +82,7 @@ def test_a_prior_counts_as_a_reading(fitted):
 
 
 @pytest.mark.parametrize("sigma", [0.5, None])
+@pytest.mark.long
 def test_the_posterior_of_a_line_is_normal_or_students_t(fitted, sigma, capfd):
     result, state = fitted(sigma=sigma or "null"), np.random.get_state()[1].copy()  # noqa: NPY002
     found, (best, errors, quantile) = posterior(result, jobs=1), regression(sigma)
@@ -116,6 +117,7 @@ def test_a_correlated_log_has_the_likelihood_of_its_intervals(fitted):
     assert likelihood.log_density(likelihood.rise(linear[:, None] / 9)) == pytest.approx(-(1.96**2) / 2, rel=0.02)
 
 
+@pytest.mark.long
 def test_the_posterior_depends_on_its_seed_alone(fitted, monkeypatch):
     monkeypatch.setattr(cores, "PATIENCE", 0)
     result = fitted()

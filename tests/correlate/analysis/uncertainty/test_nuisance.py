@@ -8,6 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 import correlate
+from benchmarks import wrong_models
 from correlate import check, cross_validate, fit, load, posterior, predict, profile
 from tests.campaigns import as_log, campaign, changed, refusal
 
@@ -127,6 +128,7 @@ def test_a_verdict_that_rests_on_the_estimated_start_is_pointed_out(tmp_path):
     assert "passed_by_estimates" in {warning.code for warning in result.warnings}
 
 
+@pytest.mark.long
 def test_a_global_search_needs_no_dimension_for_the_start(tmp_path):
     text = (FITS / "noisy-first-reading/campaign.yaml").read_text(encoding="utf-8")
     log = noisy_warm_up(0)
@@ -135,6 +137,7 @@ def test_a_global_search_needs_no_dimension_for_the_start(tmp_path):
     assert result.values == pytest.approx({"g": 0.5, "C": 500}, rel=0.03)
 
 
+@pytest.mark.long
 def test_a_large_model_has_few_unknowns_for_its_start(tmp_path):
     """A rod of 60 nodes with three sensors, whose far half starts 6 K warmer than they suggest."""
     size, time, read = 60, np.arange(0, 3001.0, 20), [0, 15, 30]
@@ -177,6 +180,7 @@ def test_an_uncertain_power_counts_however_it_is_stated(tmp_path, removed, times
     assert result.parameters.loc["g", "low"] < 0.5
 
 
+@pytest.mark.long
 def test_the_posterior_has_the_nuisance_quantities_marginalised(tmp_path):
     result = fit(variant(tmp_path, "uncertain-power"), "lsq")
     found = posterior(result, steps=200, jobs=1)
@@ -222,6 +226,16 @@ def test_an_offset_far_beyond_its_sigma_is_pointed_out_and_still_fails(tmp_path)
     result = fit(campaign(tmp_path, changed(TWO, "A: 10.7", "A: 15.7", "A: 20.9", "A: 25.9", "A: 30.5", "A: 35.5")))
     assert not result.passed
     assert {"nuisance_far", "prior_conflict"} <= codes(result)
+
+
+def test_a_sensors_weight_does_not_turn_a_wrong_model_into_a_conflict_with_the_start(tmp_path):
+    """The model lacks free convection. Weights of 0.34 and 0.32 lie to either side of those that count as uneven."""
+    written = wrong_models.block(np.random.default_rng(0), tmp_path, "convection")[0]
+    written["cases"] = {"test": written["cases"]["test"] | {"initial": "measured"}}
+    weighted = (written | {"sensors": {"a": {"weight": weight}, "b": {}}} for weight in (0.34, 0.32))
+    even, uneven = (fit(correlate.Campaign.from_dict(one, tmp_path), "lsq", jobs=1) for one in weighted)
+    assert not codes(uneven) & {"prior_conflict", "estimate_unconverged"}
+    assert log_halves(uneven.parameters) == pytest.approx(log_halves(even.parameters), rel=0.1)
 
 
 def test_a_fixed_parameter_that_the_data_determine_is_carried_into_the_calibrated_campaign(tmp_path):
