@@ -29,9 +29,8 @@ def state_histories(runner: Runner, values: Floats) -> pd.DataFrame:
     """Return every state in its own unit, by time in s. A steady case has one row, whose time is NaN."""
     if not (runner.model.states and runner.monitor):
         return pd.DataFrame()
-    readout, times = runner.monitor.states, 0.0 if runner.instants is None else runner.instants
-    read = readout.values(values[:, None], runner.temperatures(values)[:, readout.nodes].T, times)
-    return pd.DataFrame(read.T, runner.times, [state.name for state in runner.model.states])
+    kelvin, times = runner.temperatures(values), 0.0 if runner.instants is None else runner.instants
+    return pd.DataFrame(runner.monitor.state_values(values, lambda nodes: kelvin[:, nodes], times), runner.times)
 
 
 def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:

@@ -91,14 +91,14 @@ class Monitor:
         return Readout(list(expressions), self._parameters, self._model.index, values_only=True)
 
     @cached_property
-    def states(self) -> Readout:
+    def _states(self) -> Readout:
         return self._readout(map(reading, self._model.states))
 
     def state_values(
         self, parameters: Floats, temperatures: Callable[[Ints], Floats], times: Floats | float = 0.0
     ) -> dict[str, Floats]:
         """Return each state by time, in its own unit. `temperatures` gives those of some nodes, as times by nodes."""
-        rows = self.states.values(parameters[:, None], temperatures(self.states.nodes).T, times)
+        rows = self._states.values(parameters[:, None], temperatures(self._states.nodes).T, times)
         return {state.name: row for state, row in zip(self._model.states, rows, strict=True)}
 
     @cached_property
