@@ -14,6 +14,7 @@ class ModelError(ValueError):
 
     def __init__(self, message: str, nodes: Sequence[str] = ()) -> None:
         super().__init__(message)
+        #: The names of the nodes at fault, if any.
         self.nodes = tuple(nodes)
 
 

@@ -27,11 +27,14 @@ class MethodComparison(Displayed):
 
     name: ClassVar[str] = "comparison"
 
+    #: The campaign that was fitted.
     campaign: Campaign
+    #: A row for each method and seed. Its fitness is in K.
     runs: pd.DataFrame
 
     @property
     def warnings(self) -> list[str]:
+        """What looked wrong. Each warning is a `Finding`."""
         return list(self.campaign.warnings)
 
     @property

@@ -65,7 +65,9 @@ class Outcome(Displayed, ABC):
     #: Its CSV files.
     table_files: ClassVar[tuple[str, ...]] = ()
 
+    #: The campaign of the analysis.
     campaign: Campaign
+    #: The settings of the analysis, by name.
     options: dict[str, Any]
 
     def __repr__(self) -> str:
@@ -78,10 +80,11 @@ class Outcome(Displayed, ABC):
     @property
     @abstractmethod
     def findings(self) -> list[str]:
-        """Say what was found, in plain words."""
+        """What was found, in plain words."""
 
     @property
     def warnings(self) -> list[str]:
+        """What looked wrong. Each warning is a `Finding`."""
         return list(self.campaign.warnings)
 
     @abstractmethod

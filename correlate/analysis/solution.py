@@ -48,21 +48,23 @@ class Solution(Displayed):
 
     name: ClassVar[str] = "solution"
 
+    #: The campaign that was solved.
     campaign: Campaign
-    #: case, time, node, temperature
+    #: The temperature of each node.
     temperatures: pd.DataFrame
-    #: case, time, sensor, temperature
+    #: The reading of each temperature sensor in the model.
     sensors: pd.DataFrame
-    #: case, time, sensor, value, unit: the sensors that read no temperature.
+    #: The reading of each sensor that measures another quantity.
     signals: pd.DataFrame
-    #: case, time, state, value, unit
+    #: The value of each state, in its own unit.
     states: pd.DataFrame
-    #: case, time, boundary, heat: the reaction heat of each mesh boundary at a fixed temperature, W into the model.
+    #: The reaction heat of each mesh boundary at a fixed temperature, W into the model.
     held: pd.DataFrame
     #: How each case that has measurements compares with them.
     cases: pd.DataFrame
     #: The cause for each case that has no solution, and so is in none of the tables.
     unsolved: dict[str, str]
+    #: What looked wrong. Each warning is a `Finding`.
     warnings: list[str]
     #: By case: the temperatures on its meshes, and its steady state, from which heat flows are tabulated on request.
     fields: dict[str, Field]
@@ -70,14 +72,14 @@ class Solution(Displayed):
 
     @cached_property
     def heat_flows(self) -> pd.DataFrame:
-        """Tabulate case, from, to, kind, label, value and heat_flow (W) for each coupling in each steady case."""
+        """The heat through each coupling in each steady case, W."""
         tables = [_heat_flow_table(state).assign(case=name) for name, state in self.steady_states.items()]
         columns = ["case", "from", "to", "kind", "label", "value", "heat_flow"]
         return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
 
     @property
     def energy_balance(self) -> pd.DataFrame:
-        """Tabulate each steady case's loads, heat from boundaries, heat brought by fluids, and their sum, W."""
+        """Each steady case's loads, heat from boundaries, heat brought by fluids, and their sum, W."""
         balances = {name: state.energy_balance for name, state in self.steady_states.items()}
         rows = [(b.loads, sum(b.boundaries.values()), b.advected, b.imbalance) for b in balances.values()]
         return pd.DataFrame(

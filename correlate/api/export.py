@@ -35,13 +35,13 @@ _Files = tuple[dict[str, str], list[tuple[str, ...]]]
 
 @dataclass(frozen=True)
 class Export:
-    """The files that an export wrote, the names that had to change, and where it is not the model as it was.
+    """What `export` wrote, and where the exported model differs from the original."""
 
-    `names` has the columns case, kind, name and exported. The case is empty if the change holds for all cases.
-    """
-
+    #: The files that were written.
     files: list[Path]
+    #: The names that had to change. The case is empty if the change holds for all cases.
     names: pd.DataFrame
+    #: Where the exported model differs from the original.
     warnings: list[str]
 
 

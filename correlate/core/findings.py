@@ -40,9 +40,12 @@ class Finding(str):
     "case 'hot': 'lid' drifts"
     """
 
+    #: The kind of finding, in snake case. Programs should test this, and not the wording.
     code: str
+    #: The explanation, without the place and the case.
     text: str
     place: Location | None
+    #: The case that it concerns, or None.
     case: str | None
 
     def __new__(cls, code: str, text: str, place: Located | None = None, case: str | None = None) -> Self:

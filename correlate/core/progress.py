@@ -7,7 +7,9 @@ from dataclasses import dataclass
 class Progress:
     """The number of steps done, of at most `total`. In a search the steps are evaluations."""
 
+    #: The number of steps that are done.
     done: int
+    #: The most steps that the work can take.
     total: int
-    #: Of a search's best point so far, K.
+    #: The best fitness so far in a search, K. Other work has None.
     fitness: float | None = None

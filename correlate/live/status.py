@@ -17,15 +17,22 @@ from correlate.logs.plateaus import drift as slope_of
 class Status:
     """A running test at `time` seconds from its first row. docs/reference/commands/follow.md lists its columns."""
 
+    #: The time since the log's first row, s.
     time: float
+    #: The number of rows that were read.
     rows: int
     temperature_unit: str
+    #: Each sensor's last reading beside the model, and whether the sensor is steady.
     channels: pd.DataFrame
+    #: Each reading beside the model, over the whole log.
     history: pd.DataFrame
+    #: The present temperature of each node, estimated from the readings, with a 95% band.
     estimates: pd.DataFrame
+    #: The margin to each of the campaign's limits.
     margins: pd.DataFrame
     #: The plateaus that are no case yet, each with the keys that would make it one.
     offers: list[tuple[Plateau, dict[str, Any]]]
+    #: Remarks on the log and the model.
     notes: list[str]
 
     def __repr__(self) -> str:

@@ -87,6 +87,7 @@ class Network:
     ) -> None:
         model = determined(model)
         self.model, self.anchor = model, anchor
+        #: The names of the parameters, in the order of their values.
         self.parameters = tuple(parameters)
         self.size = len(model.nodes)
         self.links = link(model, steady=True)

@@ -29,12 +29,16 @@ ROOM_TEMPERATURE = 293.15
 class EnergyBalance:
     """Heat in W that enters the free nodes: as loads, from each boundary, and with the fluid."""
 
+    #: The sum of the loads, W.
     loads: float
+    #: The heat from each boundary, W.
     boundaries: dict[str, float]
+    #: The heat that fluids bring, W.
     advected: float
 
     @property
     def imbalance(self) -> float:
+        """The sum of all heat that enters, W. It is near zero in a steady state."""
         return self.loads + sum(self.boundaries.values()) + self.advected
 
 
@@ -44,6 +48,7 @@ class SteadyState:
     def __init__(self, balance: Balance, nearby: Factors, parameters: Floats) -> None:
         self.balance, self._nearby, self.parameters = balance, nearby, parameters
         self.network = balance.network
+        #: The temperature of each node, K.
         self.temperatures = balance.temperatures
 
     def __getitem__(self, node: str) -> float:
@@ -128,6 +133,7 @@ class SteadyState:
 
     @property
     def energy_balance(self) -> EnergyBalance:
+        """The heat that enters the free nodes, by its source."""
         model, held = self.network.model, self.network.held
         free = ~held & ~model.nodes.auxiliary
         couplings, flows = self.real_flows

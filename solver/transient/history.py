@@ -23,7 +23,9 @@ class History:
     transient: Transient
     parameters: Floats
     nodes: Ints
+    #: The temperatures in K, times by nodes.
     temperatures: Floats
+    #: The derivatives of the temperatures, times by nodes by parameters.
     sensitivities: Floats
     #: How often the heat balance was evaluated, and how often a block of its derivatives.
     evaluations: int
@@ -31,6 +33,7 @@ class History:
 
     @property
     def times(self) -> Floats:
+        """The times of the results, s."""
         return self.transient.times
 
     @property

@@ -38,6 +38,7 @@ class Transient:
     """A model over a span of time. `start` is the steady network that gives the first temperatures."""
 
     model: Model
+    #: The names of the parameters, in the order of their values.
     parameters: tuple[str, ...]
     links: Links
     #: Its roots are the links' terms, then the flanks, corners, centres, guards and updates of the schedule's events.
@@ -59,6 +60,7 @@ class Transient:
 
     @property
     def times(self) -> Floats:
+        """The times of the results, s."""
         return self.schedule.results
 
     @property

@@ -42,9 +42,11 @@ class Diagnosis(Outcome):
 
     name = "diagnosis"
 
-    #: As it is, and with the first suspect of every group put right.
+    #: The fitness of the model as it is, K.
     fitness: float
+    #: The fitness after the first suspect of every group is corrected, K.
     amended_fitness: float
+    #: Model minus measured for each reading, before and after those corrections.
     residuals: pd.DataFrame
     #: The number of faults screened, by form, and of the refits that confirmed them.
     screened: dict[str, int]
@@ -85,6 +87,7 @@ class Diagnosis(Outcome):
 
     @property
     def verdict(self) -> str:
+        """The outcome in one sentence."""
         groups, lack = len(self._amendment.faults), self._lack_of_fit
         tried = f"among {sum(self.screened.values()):,} possible faults"
         gain = f"fitness {self.fitness:.3g} K -> {self.amended_fitness:.3g} K"

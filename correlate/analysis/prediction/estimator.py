@@ -45,13 +45,11 @@ RELEASE = 30.0
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate's tables are in the campaign's unit, with 95% bands.
+    """Temperatures estimated from the model and the readings, in the campaign's unit, with 95% bands."""
 
-    nodes:    node, sensed, model, estimate, low, high
-    left_out: sensor, measured, model, estimate, low, high, for each reading as the other sensors would have it
-    """
-
+    #: The estimate of each node.
     nodes: pd.DataFrame
+    #: Each reading beside its estimate from the other sensors.
     left_out: pd.DataFrame
 
 

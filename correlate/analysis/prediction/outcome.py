@@ -27,22 +27,26 @@ TABLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Outcome):
-    """`temperatures`, `sensors`, `extremes`, `margins`, `validation`, `estimates`, `left_out`, `checks` and
-    `parameters` are data frames; docs/how-to/prediction.md has their columns. `result` is the fit that was used."""
+    """Predicted temperatures with 95% bands, and their margins. docs/how-to/prediction.md explains the columns."""
 
     name = "prediction"
     table_files = tuple(TABLES)
 
-    #: Of the values: `result`, `fit` or `priors`. Of the bands: `linear`, `sampled` or `mixed`.
+    #: Where the values come from: `result`, `fit` or `priors`.
     source: str
+    #: How the bands were computed: `linear`, `sampled` or `mixed`.
     method: str
     result: Earlier | None
     _known: ParameterDistribution
     #: Every band in one table, as `band_table` makes it.
     bands: pd.DataFrame
+    #: The margin to each limit, for the prediction and for the edge of its band.
     margins: pd.DataFrame
+    #: Each validation reading beside its prediction.
     validation: pd.DataFrame
+    #: The temperature of each node, estimated from the model and the readings together.
     estimates: pd.DataFrame
+    #: Each reading beside its estimate from the other sensors.
     left_out: pd.DataFrame
     #: Why a case has no solution.
     unsolved: dict[str, str]
@@ -60,16 +64,19 @@ class Prediction(Outcome):
 
     @cached_property
     def temperatures(self) -> pd.DataFrame:
+        """The predicted temperature of each node, with its band and the parts of that band."""
         nodes = self.bands[self.bands["kind"] == "node"].rename(columns={"name": "node", "value": "temperature"})
         return nodes[["case", "time", "node", "temperature", "low", "high", *PARTS]].reset_index(drop=True)
 
     @cached_property
     def sensors(self) -> pd.DataFrame:
+        """The predicted reading of each sensor, with its band and the parts of that band."""
         sensors = self.bands[self.bands["kind"].isin(["sensor", "signal"])].rename(columns={"name": "sensor"})
         return sensors[["case", "time", "sensor", "value", "low", "high", "unit", *PARTS]].reset_index(drop=True)
 
     @cached_property
     def extremes(self) -> pd.DataFrame:
+        """The lowest and highest temperature of each node over time, and the largest width of its band."""
         nodes = self.bands[self.bands["kind"] == "node"].rename(columns={"name": "node"})
         nodes = nodes.assign(width=(nodes["high"] - nodes["low"]) * KELVIN[self.campaign.unit][0])
         columns = {"low": ("low", "min"), "min": ("value", "min"), "max": ("value", "max"), "high": ("high", "max")}
@@ -94,6 +101,7 @@ class Prediction(Outcome):
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """The value, the standard deviation and the source of each uncertain quantity."""
         known = self._known
         columns = {"value": known.column("value"), "sigma": np.sqrt(np.diag(known.covariance))}
         return pd.DataFrame(columns, pd.Index(known.names, name="name")).assign(
@@ -102,6 +110,7 @@ class Prediction(Outcome):
 
     @cached_property
     def checks(self) -> pd.DataFrame:
+        """For each case and check: the RMS errors in K, and the share of the readings that lie within the bands."""
         rows, kelvin = [], KELVIN[self.campaign.unit][0]
         for check, table in (("validation", self.validation), ("left out", self.left_out)):
             for case, own in table.rename(columns={"temperature": "model"}).groupby("case", sort=False):
@@ -139,7 +148,7 @@ class Prediction(Outcome):
 
     @property
     def warnings(self) -> list[str]:
-        """With those of a fit that was made for it, which nobody has seen yet."""
+        """What looked wrong, in the prediction and in any fit that was made for it."""
         unseen = (
             self.result.warnings if self.source == "fit" and self.result and not isinstance(self.result, Path) else []
         )

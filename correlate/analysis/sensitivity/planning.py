@@ -26,10 +26,12 @@ FROM_BOUNDS = 12.0
 
 
 @dataclass(frozen=True)
-class Design:
-    """A test plan has `choices` (kind, name, bits, informs) and expected `intervals` (value, low, high, share)."""
+class Plan:
+    """A test plan: the sensors and phases that determine the parameters best."""
 
+    #: Each chosen sensor or phase, with the bits of information that it adds.
     choices: pd.DataFrame
+    #: The 95% interval to expect for each parameter from this plan.
     intervals: pd.DataFrame
 
 
@@ -55,7 +57,7 @@ class _Options:
         return information(*self.by_phase(sensors), phases)
 
 
-def design(study: Study, sensors: int | None, phases: int | None, candidates: Sequence[str], keep: bool) -> Design:
+def design(study: Study, sensors: int | None, phases: int | None, candidates: Sequence[str], keep: bool) -> Plan:
     """Plan a test. Without `sensors` the campaign's own are read; with `keep` they are read beside the chosen."""
     offered = _candidates(study, as_list(candidates)) if sensors else lambda case: []
     installed = study.sensors if keep and sensors else study.watched() if not sensors else lambda case: []
@@ -68,7 +70,7 @@ def design(study: Study, sensors: int | None, phases: int | None, candidates: Se
     if phases:
         choices += _choices(study, "phase", case_names, *options.by_phase(chosen_sensors), chosen_phases)
     intervals = expected_intervals(study, options.information(chosen_sensors, chosen_phases) - options.prior)
-    return Design(pd.DataFrame(choices, columns=CHOICES), intervals)
+    return Plan(pd.DataFrame(choices, columns=CHOICES), intervals)
 
 
 def _candidates(study: Study, patterns: list[str]) -> Callable[[Case], list[Sensor]]:

@@ -20,7 +20,7 @@ from correlate.analysis.sensitivity.local import (
     one_at_a_time,
     verdicts,
 )
-from correlate.analysis.sensitivity.planning import CHOICES, Design, design
+from correlate.analysis.sensitivity.planning import CHOICES, Plan, design
 from correlate.analysis.views import solve_all
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.selection import cases_matching
@@ -30,16 +30,19 @@ from correlate.problem.space import Space
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Outcome):
-    """`parameters`, `effects` and, from a global method, `indices` are data frames, as are the `choices` and
-    `intervals` of a `design`. docs/reference/commands/sensitivity.md has their columns."""
+    """The effect of each parameter on each sensor. docs/reference/commands/sensitivity.md explains the columns."""
 
     name = "sensitivity"
     table_files = ("sensitivity.csv", "effects.csv", "indices.csv", "design.csv")
 
+    #: A row for each parameter, with its verdict, its expected 95% interval and its largest effect.
     parameters: pd.DataFrame
+    #: The local effect of each parameter on each sensor in each case.
     effects: pd.DataFrame
+    #: The Morris or Sobol indices. The local method has none.
     indices: pd.DataFrame | None
-    design: Design | None
+    #: The chosen sensors and phases, if a test plan was requested.
+    design: Plan | None
     notes: list[str]
 
     @property

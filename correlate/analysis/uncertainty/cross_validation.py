@@ -35,13 +35,16 @@ class CrossValidation(Outcome):
 
     name = "cross_validation"
 
+    #: Each case's fitness in K: before the fit, in the fit, and predicted by a fit without that case.
     cases: pd.DataFrame
+    #: The parameters as fitted without each case.
     values: pd.DataFrame
     #: The fit's own table of parameters.
     fitted: pd.DataFrame
 
     @property
     def fitness(self) -> float:
+        """The RMS of the cases' fitness in the fit, K."""
         return self._overall("fitted")
 
     @property
@@ -51,6 +54,7 @@ class CrossValidation(Outcome):
 
     @property
     def overfitted(self) -> bool:
+        """Whether the predictions are clearly worse than both the fit and the stated noise."""
         return bool(self.predicted_fitness > WORSE * max(self.fitness, self._overall("noise")))
 
     def _overall(self, column: str) -> float:

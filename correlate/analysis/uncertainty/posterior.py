@@ -37,13 +37,21 @@ class Posterior(Outcome):
     name = "posterior"
     table_files = ("posterior.csv",)
 
+    #: A row for each parameter, with its median, its 95% interval and its convergence diagnostics.
     parameters: pd.DataFrame
+    #: A row for each thinned draw, and a column for each parameter.
     samples: pd.DataFrame
+    #: Whether the chain converged.
     converged: bool
+    #: The number of steps of the chain.
     steps: int
+    #: The share of the proposed moves that were accepted.
     acceptance: float
+    #: The number of parameter sets that were solved.
     evaluations: int
+    #: The number of parameter sets that had no solution.
     failed_evaluations: int
+    #: Whether the user stopped the chain.
     interrupted: bool
     #: The distinct optima that the fit found.
     optima: int

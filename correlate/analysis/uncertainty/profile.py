@@ -55,8 +55,11 @@ class Profile(Outcome):
     name = "profile"
     table_files = ("profile.csv",)
 
+    #: A row for each parameter, with its profile interval beside its linear interval.
     parameters: pd.DataFrame
+    #: A row for each refit. `rise` is the rise of chi^2, or NaN where there is no solution.
     curves: pd.DataFrame
+    #: The rise of chi^2 at which the 95% interval ends.
     threshold: float
 
     @property

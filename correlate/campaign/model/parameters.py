@@ -22,10 +22,14 @@ class Parameter:
     """A value that the search may move. `prior` is its mean and standard deviation before the test."""
 
     name: str
+    #: The nominal value, where the search starts.
     value: float
+    #: The lower bound of the search.
     min: float
+    #: The upper bound of the search.
     max: float
     log: bool = False
+    #: The unit that reports show.
     unit: str = ""
     description: str = ""
     prior: tuple[float, float] | None = None

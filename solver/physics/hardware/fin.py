@@ -163,13 +163,13 @@ class _Curve:
 
 @dataclass(frozen=True)
 class FinPerformance:
-    """A fin's `tip` temperature is in K. `heat` is what it rejects, in W, which is negative under a warmer sink.
+    """The steady solution of a radiating fin."""
 
-    `efficiency` is that heat over what the fin would reject if all of it were at the base's temperature.
-    """
-
+    #: The temperature of the tip, K.
     tip: float
+    #: The rejected heat, W. It is negative under a warmer sink.
     heat: float
+    #: That heat over what the fin would reject if all of it were at the base's temperature.
     efficiency: float
     _length: float
     _curve: _Curve
@@ -204,13 +204,15 @@ def fin_performance(
 ) -> FinPerformance:
     """Solve a straight radiating fin with an insulated tip in steady state.
 
-    conductivity               W/(m K)
-    thickness, length, width   m; the length runs from the base to the tip
-    emissivity                 from 0 to 1
-    base, sink                 the temperatures of the fin's root and of what it radiates to, K
-    faces                      how many faces radiate: 1 or 2
+    Args:
+        conductivity: The conductivity in W/(m K).
+        thickness, length, width: The sizes in m. The length runs from the base to the tip.
+        emissivity: The emissivity, from 0 to 1.
+        base, sink: The temperatures in K of the fin's root, and of what it radiates to.
+        faces: How many faces radiate: 1 or 2.
 
-    The result has the `tip` temperature in K, the rejected `heat` in W, the `efficiency`, and `profile(distances)`.
+    Returns:
+        The `tip` temperature in K, the rejected `heat` in W, the `efficiency`, and `profile(distances)`.
 
     >>> fin = fin_performance(conductivity=167, thickness=0.0005, length=0.1, emissivity=0.9, base=300, sink=200)
     >>> round(fin.tip, 2), round(fin.heat, 2), round(fin.efficiency, 3)

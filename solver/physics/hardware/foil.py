@@ -83,14 +83,15 @@ def foil_layers(
 
         sigma (T^4 - sink^4) area / power = 1 / inner + 1 / outer - 1 + n (2 / foil - 1) + 1 / surface
 
-    area                 of the blanket, m2
-    power                the least and the most that the body dissipates, W
-    limits               the body's lowest and highest allowed temperature, K
-    emissivity           of both sides of each foil
-    inner_emissivity     of the body's surface that faces the foils
-    outer_emissivity     of the outer wall's surface that faces the foils
-    surface_emissivity   of the outer wall's outside, which radiates to the sink. Without it, the wall is the sink
-    sink                 the sink's temperature, K
+    Args:
+        area: The area of the blanket in m2.
+        power: The least and the most that the body dissipates, in W.
+        limits: The body's lowest and highest allowed temperature in K.
+        emissivity: The emissivity of both sides of each foil.
+        inner_emissivity: The emissivity of the body's surface that faces the foils.
+        outer_emissivity: The emissivity of the outer wall's surface that faces the foils.
+        surface_emissivity: The emissivity of the outer wall's outside. Without it, the wall is the sink.
+        sink: The sink's temperature in K.
 
     >>> foil_layers(area=118, power=(36, 60), limits=(283.15, 323.15), emissivity=0.04,
     ...             inner_emissivity=0.05, outer_emissivity=0.03, surface_emissivity=0.03)
