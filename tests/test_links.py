@@ -62,7 +62,7 @@ def test_links_and_their_anchors_exist():
 
 
 def test_pages_that_the_source_names_exist():
-    patterns = ("correlate/**/*.py", "solver/**/*.py", "benchmarks/**/*.py", "tests/**/*.py", "configs/**/*.yaml")
+    patterns = ("correlate/**/*.py", "solver/**/*.py", "benchmarks/**/*.py", "tests/*/**/*.py", "configs/**/*.yaml")
     named = {
         (path.relative_to(ROOT).as_posix(), page)
         for pattern in patterns

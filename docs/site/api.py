@@ -23,7 +23,7 @@ from docs.site.links import relative
 PAGE = "docs/reference/api.md"
 FOLDER = "docs/reference/api"
 #: The records that public_api.txt names by a word of their own.
-_ALIASES = {"parameter": "load.parameters", "estimate": "Estimator.estimate"}
+_ALIASES = {"parameter": "load.parameters", "finding": "load.warnings", "estimate": "Estimator.estimate"}
 _HEADING = re.compile(r"^(\w[\w ]*)\n-{3,}\n", re.MULTILINE)
 
 
@@ -75,10 +75,23 @@ def promised() -> dict[type, Members]:
     return records
 
 
+def _numpy_style(text: str) -> str:
+    """Rewrite the Google-style sections that the solver's docstrings have, and give a bare example its heading."""
+
+    def section(found: re.Match[str]) -> str:
+        heading, body = found[1].replace("Args", "Parameters"), textwrap.dedent(found[2])
+        if heading == "Returns":
+            return f"Result\n---\n{body}"
+        return f"{heading}\n---\n" + re.sub(r"^(\w[\w, ]*): ", r"\1\n    ", body, flags=re.MULTILINE)
+
+    text = re.sub(r"^(Args|Returns|Raises|Attributes):\n((?: +.*\n?)+)", section, text, flags=re.MULTILINE)
+    return text if "Examples\n---" in text else text.replace("\n\n>>>", "\n\nExamples\n---\n>>>", 1)
+
+
 def _sections(described: Any) -> dict[str, str]:
     """Split a docstring at its headings. A dataclass's automatic docstring, which is its signature, counts as none."""
     text = inspect.getdoc(described) or ""
-    summary, *rest = _HEADING.split("" if re.match(r"\w+\(.*: .*\)$", text) else text)
+    summary, *rest = _HEADING.split("" if re.match(r"\w+\(.*: .*\)$", text) else _numpy_style(text))
     return {"": summary, **dict(zip(rest[::2], rest[1::2], strict=True))}
 
 
@@ -100,7 +113,7 @@ def _body(described: Any, links: dict[str, str]) -> str:
     for heading, text in _sections(described).items():
         if heading == "Attributes":
             continue
-        parts += [f"{{.rubric}}\n{heading}"] if heading else []
+        parts += [f"{{.rubric}}\n{heading.replace('Result', 'Returns')}"] if heading else []
         if heading in ("Parameters", "Returns", "Yields", "Raises"):
             for names, kind, meaning in _terms(text):
                 term = f"**{_prose(names)}**" + f" · {kind}" * bool(kind) if heading == "Parameters" else names
@@ -134,13 +147,13 @@ def _attribute(record: type, name: str) -> tuple[str, str, str]:
         hint = next((base.__annotations__[name] for base in bases if name in base.__annotations__), "")
         comments = [ModuleAnalyzer.for_module(b.__module__).find_attr_docs().get((b.__name__, name)) for b in bases]
         text = "\n".join(next(filter(None, comments), []))
+    text = re.sub(r"^(?:Return|Tabulate|Say|Describe) (.)", lambda first: first[1].upper(), text)
     written = hint.__name__ if inspect.isclass(hint) else str(hint)
     return name, re.sub(r"\b(?:[a-z_]\w*\.)+|'", "", written), text.strip()
 
 
 def _members(record: type, members: Members, links: dict[str, str]) -> list[str]:
-    shared = [name for name in ("plot", "save") if hasattr(record, name) and hasattr(record, "_repr_html_")]
-    names = [*dict.fromkeys([*members.names, *shared])]
+    names = [*members.names]
     methods = [name for name in names if inspect.isroutine(getattr(record, name, None))]
     methods = [name for name in methods if not isinstance(getattr(record, name), cached_property)]
     rows: dict[str, list[str]] = {}
@@ -151,7 +164,15 @@ def _members(record: type, members: Members, links: dict[str, str]) -> list[str]
         else:
             text = _prose(text)
         kind = re.sub(r"\b[A-Z]\w+", lambda word: links.get(word[0], word[0]), kind.replace("[", r"\["))
-        rows[group] = [", ".join(f"`{one}`" for one in group.split(", ") if one in names), kind, text]
+        rows[group] = [
+            ", ".join(
+                f"`{one}`"
+                for one in group.split(", ")
+                if one in names and (one == name or not members.columns.get(one))
+            ),
+            kind,
+            text,
+        ]
     parts = [f"{{.attributes}}\n{table(['Attribute', 'Type', 'Meaning'], list(rows.values()))}"] if rows else []
     for name in methods:
         method = getattr(record, name)
@@ -164,7 +185,11 @@ def _entry(name: str, described: Any, records: dict[type, Members], links: dict[
         return directive("py:function", name + _signature(described), _body(described, links))
     is_error = issubclass(described, Exception)
     is_constructed = f"call {name}(" in (ROOT / "tests/public_api.txt").read_text(encoding="utf-8")
-    body = "\n\n".join([_body(described, links), *_members(described, records.get(described, Members()), links)])
+    members = records.get(described, Members())
+    if is_constructed:  # an argument that is kept as an attribute is described once
+        given = {name for names, *_ in _terms(_sections(described).get("Parameters", "")) for name in names.split(", ")}
+        members = Members({name: None for name in members.names if name not in given}, members.columns)
+    body = "\n\n".join([_body(described, links), *_members(described, members, links)])
     signature = _signature(described) if is_constructed else ""
     return directive("py:exception" if is_error else "py:class", name + signature, body)
 
@@ -172,7 +197,7 @@ def _entry(name: str, described: Any, records: dict[type, Members], links: dict[
 def add(manual: Manual) -> None:
     records, public = promised(), _public()
     returned = {record.__name__: record for record in records if record not in public.values()}
-    everything = dict(sorted({**public, **returned}.items(), key=lambda item: item[0].lower()))
+    everything = dict(sorted({**public, **returned}.items(), key=lambda item: item[0].rpartition(".")[2].lower()))
     links = {c.__name__: f"[{c.__name__}](#{name})" for name, c in everything.items() if inspect.isclass(c)}
 
     def chosen(package: ModuleType, classes: bool) -> list[str]:

@@ -35,7 +35,7 @@ html_theme_options = {"top_of_page_buttons": []}
 def _key_signature(_: Any, path: str, signature: addnodes.desc_signature) -> str:
     section, dot, key = path.rpartition(".")
     signature += [addnodes.desc_addname(text=section + dot), addnodes.desc_name(text=key)]
-    return path
+    return path.replace(".NAME", "").replace("[]", "")
 
 
 def _mathml(writer: Any, node: nodes.Element) -> None:

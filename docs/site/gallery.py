@@ -25,12 +25,16 @@ FIGURES = {
     "rocket-xrmon": "fields",
     "wax-buffer": "temperatures",
     "pumped-loop": "circuit",
+    "pipe": "circuit",
+    "two-phase-loop": "temperatures-steps",
+    "cubesat": "temperatures-hot",
+    "cubesat-tile": "parameters",
     "bracket": "fields",
     "brick": "fields",
     "nafems-t4": "fields",
 }
 #: A design of constant values has no figure, so the campaign with those values is solved.
-OUTCOMES = {"radiator-design": "correlate.solve(correlate.design(campaign).designed)"}
+OUTCOMES = {"radiator-design": "correlate.solve(correlate.load(campaign.path, correlate.design(campaign).values))"}
 _ROW = re.compile(r"^\| \[([\w-]+)\]\(\.\./\.\./configs/\1\.yaml\) \| `(\w+)(.*?)` \| (.*) \|\n", re.MULTILINE)
 _TABLE = re.compile(r"(?:^\|.*\n)+", re.MULTILINE)
 

@@ -80,6 +80,32 @@ def homes() -> dict[type[Section], str]:
     return found
 
 
+def _step(annotation: Any, section: type[Section]) -> str:
+    """Say what stands between a key and the keys of its section: `.NAME` in a mapping, `[]` in a list, or nothing."""
+    forms = [form for form in get_args(annotation) if section in _held(form)]
+    own = {dict: ".NAME", list: "[]"}.get(get_origin(annotation), "")
+    return own + _step(forms[0], section) if forms else ""
+
+
+@cache
+def _as_written(section: type[Section]) -> str:
+    """Return a section's path with its names and lists, such as `cases.NAME.phases[]`."""
+    if section in (CampaignSection, TableFile):
+        return homes()[section]
+    above, _, key = homes()[section].rpartition(".")
+    parent = next(one for one, path in homes().items() if path == above)
+    return f"{_as_written(parent)}.{key}".lstrip(".") + _step(_fields(parent)[key][0].annotation, section)
+
+
+def _outline(section: type[Section]) -> str:
+    """Show in YAML where a section's keys are written."""
+    lines, indent, dash = [], "", ""
+    for word in [*_as_written(section).split("."), next(iter(_fields(section)))]:
+        lines.append(f"{indent}{dash}{word.removesuffix('[]')}:")
+        indent, dash = indent + "  " * (2 if dash else 1), "- " * word.endswith("[]")
+    return "```yaml\n" + "\n".join(lines) + " ...\n```"
+
+
 def kind(annotation: Any, marks: tuple[Any, ...] = ()) -> str:
     """Say in words what a key takes. `marks` are the validators and bounds of the annotation."""
     origin, inner = get_origin(annotation), get_args(annotation)
@@ -100,7 +126,7 @@ def kind(annotation: Any, marks: tuple[Any, ...] = ()) -> str:
     if origin in (list, tuple):
         return _list(kind(inner[0]), marks, len(inner) if origin is tuple and ... not in inner else None)
     if origin is dict:
-        return f"by name: {kind(inner[1])}"
+        return f"{{name: {kind(inner[1])}}}"
     if section := next(_held(annotation), None):
         home = homes()[section]
         return f"[{'table file' if section is TableFile else f'keys of `{home}`'}](#keys-{home})"
@@ -140,6 +166,8 @@ def _prose(text: str) -> str:
 def _entries(section: type[Section]) -> str:
     home, fields = homes()[section], _fields(section)
     parts = [_prose(_text(section))]
+    if section not in (CampaignSection, TableFile):
+        parts.append(_outline(section))
     if section.shorthand:
         parts.append(f"A single value in the place of these keys is read as `{section.shorthand}`.")
     if section is not TableFile and issubclass(section, TableFile):
@@ -151,7 +179,10 @@ def _entries(section: type[Section]) -> str:
         path = f"{home}.{key}".lstrip(".")
         label = "" if path in homes().values() else f"(keys-{path})=\n"
         facts = kind(field.annotation, tuple(field.metadata)) + _default(field)
-        parts.append(label + directive("key", path, f"{{.facts}}\n{facts}\n\n{_prose(text)}"))
+        parts.append(
+            label
+            + directive("key", f"{_as_written(section)}.{key}".lstrip("."), f"{{.facts}}\n{facts}\n\n{_prose(text)}")
+        )
     return "\n\n".join(parts)
 
 

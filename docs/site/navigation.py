@@ -10,7 +10,8 @@ from docs.site.links import relative, site_path, targets
 HOME = "docs/index.md"
 #: The titles of folders that have no index.md. Those at the top come in this order.
 FOLDERS = {"tutorials": "Tutorials", "how-to": "How-to guides", "reference": "Reference", "methods": "Methods"}
-PROJECT = ("CHANGELOG.md", "CONTRIBUTING.md")
+#: The pages outside docs/ that are in the sidebar, with their titles there.
+PROJECT = {"README.md": "Install and start", "CHANGELOG.md": "Changelog", "CONTRIBUTING.md": "Contributing"}
 
 
 def add(manual: Manual) -> None:
@@ -19,19 +20,23 @@ def add(manual: Manual) -> None:
     folders: dict[str, list[str]] = {}
     for page in sorted(manual.pages.keys() - placed):
         folder = posixpath.dirname(page).replace("docs/notebooks", "docs/tutorials")
+        if folder.count("/") > 1 and f"{folder}/index.md" not in manual.pages:  # its parent's index lists its pages
+            folder = posixpath.dirname(folder)
         folders.setdefault(folder, []).extend([] if page == f"{folder}/index.md" else [page])
     loose = folders.pop("docs", [])
     for folder in sorted(folders, reverse=True):  # a subfolder before its parent
         _arrange(manual, folder, folders[folder])
         folders.get(posixpath.dirname(folder), loose).append(f"{folder}/index.md")
     first, *others = (f"docs/{name}/index.md" for name in FOLDERS)
-    manual.children[HOME] = [*dict.fromkeys([first, GALLERY, *others, *loose, *filter(manual.pages.get, PROJECT)])]
+    top = dict.fromkeys(["README.md", first, GALLERY, *others, *loose, *PROJECT])
+    manual.children[HOME] = [page for page in top if page in manual.pages]
     for page, children in manual.children.items():
-        manual.pages[page] += "\n" + _contents(children, hidden="")
+        manual.pages[page] += "\n" + _contents(children)
 
 
-def _contents(pages: list[str], **options: str) -> str:
-    return directive("toctree", "", "\n".join(f"/{site_path(page)}" for page in pages), **options)
+def _contents(pages: list[str]) -> str:
+    entries = [f"{PROJECT[page]} </{site_path(page)}>" if page in PROJECT else f"/{site_path(page)}" for page in pages]
+    return directive("toctree", "", "\n".join(entries), hidden="")
 
 
 def _arrange(manual: Manual, folder: str, pages: list[str]) -> None:

@@ -36,6 +36,12 @@ def test_solve_writes_fields_that_another_reader_opens(tmp_path, capsys):
     assert "heat to hold it" in capsys.readouterr().out
 
 
+def test_a_solution_draws_its_field(tmp_path):
+    campaign = meshed(tmp_path, {"b": block([1, 1, 1], [2, 1, 1], *SLOPE)}, parameters={"end": 5})
+    colour_bar = correlate.solve(campaign).plot("fields").axes[-1]
+    assert colour_bar.get_ylim() == pytest.approx((5, 15))  # 100 W/m2 through 1 m of 10 W/(m K)
+
+
 def test_the_nearer_surface_hides_the_further(tmp_path):
     part = meshed(tmp_path, {"b": block([1, 1, 1], [2, 2, 2])}).cases["steady"].model.shapes["b"]
     picture = View(np.eye(3)).render(*outline([part], part.points @ [1, 0, 10]))
