@@ -17,7 +17,7 @@ from correlate.analysis.identification.identification import Identification
 from correlate.analysis.identification.search import NetworkSearch
 from correlate.analysis.identification.subject import Subject
 from correlate.analysis.result import Result
-from correlate.api.arguments import as_result, with_fit
+from correlate.api.arguments import as_result, campaign_of, with_fit
 from correlate.api.fit import fit
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
@@ -39,7 +39,7 @@ MAX_HOLD_OUT = 0.9
 
 
 def identify(
-    source: _Log | Sequence[_Log] | Campaign,
+    source: _Log | Sequence[_Log] | Campaign | Result,
     power: _Expressions = (),
     boundary: _Expressions = (),
     sensors: str | Sequence[str] = (),
@@ -55,8 +55,9 @@ def identify(
 
     Parameters
     ----------
-    source : path or DataFrame, a sequence of them, or Campaign
+    source : path or DataFrame, a sequence of them, Campaign or Result
         A log, the logs of several loggers in one test, or a campaign whose network is kept and extended.
+        A result stands for its campaign with the fitted values.
     power : str, or a sequence or mapping of them
         The heat inputs in W, as expressions of the log's columns. `name=expression`, or a key, names one.
     boundary : str, or a sequence or mapping of them
@@ -89,6 +90,8 @@ def identify(
     if not (isinstance(hold_out, Real) and 0 <= hold_out <= MAX_HOLD_OUT):
         raise InputError(f"the share to hold out lies between 0 and {MAX_HOLD_OUT}, as 0.25 does, and not {hold_out}")
     named = _texts(power), _texts(boundary), _texts(sensors)
+    if isinstance(source, Result):
+        source = campaign_of("identify", source)
     if isinstance(source, str | os.PathLike | pd.DataFrame | Campaign):
         source = [source]
     given = [MemoryFile.of("log", ".csv", frame_csv(s)) if isinstance(s, pd.DataFrame) else s for s in source]

@@ -170,7 +170,7 @@ def _model(
     given: Campaign | Result | str | os.PathLike[str], fit: Result | None, fluxes: bool
 ) -> tuple[Campaign | Path, Findings]:
     """Return the campaign with the fit's values, or the path of stored results, and the warnings so far."""
-    if isinstance(given, str | os.PathLike):
+    if isinstance(given, str | os.PathLike) and not isinstance(given, Result):  # a result can stand for its path
         if fit or fluxes:
             raise InputError("stored results are mapped as they are; a fit's values and fluxes need a campaign")
         return require_file(permitted(Path(given))), Findings()
