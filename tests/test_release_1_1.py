@@ -56,6 +56,8 @@ def test_the_calibrated_campaign_runs_from_the_estimated_start():
     assert by_node(solution, "flight") == pytest.approx(FLIGHT, abs=0.1)
     start = solution.temperatures.query("case == 'warmup' and time == 0").set_index("node")["temperature"]
     assert start[["box", "lid"]].to_list() == pytest.approx([23, 21], abs=0.1)
+    estimated = stored("second/result.json")["uncertainty"]["starts"]["warmup"]["temperatures"]
+    assert start[list(estimated)].to_dict() == pytest.approx(estimated, abs=1e-5)  # and not the first readings
 
 
 @pytest.mark.long

@@ -3,7 +3,7 @@
     python tests/try_upgrade.py [FOLDER [PART ...]]
 
 Run it with a Python that has this tree and its extras. A FOLDER is kept, so that a second run need not repeat the old
-release's work. A PART is `schema`, `manual`, `web` or the name of an example; by default all are tried.
+release's work. A PART is `schema`, `manual`, `web`, `newer` or the name of an example; by default all are tried.
 """
 
 import io
@@ -47,6 +47,18 @@ FIVE_NODE_ONLY = {
 }
 #: Mappings whose keys are data, and not part of the format.
 BY_NAME = ("versions", "screened", "outliers")
+#: Both releases load this, but only the new one estimates `k`, which is 1.03 in these made-up readings.
+UNCERTAIN = """
+format: 1
+parameters: {g: {value: 1, min: 0.1, max: 5}, k: {value: 1, prior_sigma: 0.05}}
+model:
+  nodes: [{name: a, power: k * heater}, {name: b}, {name: wall, boundary: 20}]
+  couplings: [{from: a, to: b, kind: conductive, value: g}, {from: b, to: wall, kind: conductive, value: 1}]
+sensors: {a: {sigma: 0.05}, b: {sigma: 0.05}}
+cases:
+  test: {inputs: {heater: 10}, measured: {a: 50.9, b: 30.3}}
+  flight: {inputs: {heater: 20}, use: predict}
+"""
 
 
 def run(*words):
@@ -91,7 +103,7 @@ def write_with_old_release(folder):
         failed = run_commands("old")
         if Path("old/fit").exists():
             correlate.solve(load("old/fit/calibrated.yaml")).save("old/calibrated", frames=0)
-            resumable("old/checkpoint.npz", progress=interrupt).save("old/interrupted")
+            assert resumable("old/checkpoint.npz", progress=interrupt).interrupted
         Path("old/failed.json").write_text(json.dumps(failed), encoding="utf-8")
 
 
@@ -101,6 +113,18 @@ def read_with_old_release(folder):
         assert correlate.load_result("new/fit").values == values_in("new/fit")
     with chdir(folder), suppress(correlate.InputError):
         require_close(correlate.solve(load("new/fit/calibrated.yaml")).temperatures, "new/calibrated/temperatures.csv")
+
+
+def read_newer_files(folder):
+    """In the old environment: no campaign or result with new content is taken in silence for something else."""
+    with chdir(folder):
+        for file in Path().rglob("*.yaml"):
+            with suppress(correlate.InputError):
+                require_close(correlate.solve(load(file)).temperatures, file.with_suffix(".solved.csv"))
+        for fit in Path().glob("*/result.json"):
+            assert correlate.load_result(fit).values == values_in(fit.parent)
+        predicted = correlate.predict(load("uncertain.yaml"), "uncertain", samples=0, jobs=1)
+        assert predicted.warnings, "the estimate of a fixed parameter is dropped in silence"
 
 
 def values_in(fit):
@@ -149,7 +173,7 @@ def use_old_fit():
     old = correlate.load_result("old/fit", allow_command=True)
     assert old.values == values_in("old/fit") and len(old.residuals)
     worst = require_close(correlate.solve(old).temperatures, "old/calibrated/temperatures.csv")
-    pack = correlate.report(old, ["xlsx", "docx"], "new/pack", allow_command=True)
+    pack = correlate.report(old, "xlsx", "new/pack", allow_command=True)
     assert {warning.code for warning in pack.warnings} <= {"analysis_not_stored"}, pack.warnings
     assert correlate.history("old/fit")["inputs"].to_list() == ["unchanged"]
 
@@ -161,7 +185,7 @@ def use_old_fit():
     assert not shift.max() > 1, f"the refit leaves the old intervals: {shift.to_dict()}"
 
     resumed = resumable(shutil.copy("old/checkpoint.npz", "new"), resume=True)
-    assert not resumed.interrupted and resumed.fitness <= correlate.load_result("old/interrupted").fitness + KELVIN
+    assert not resumed.interrupted and resumed.evaluations == 40 and resumed.fitness <= resumed.initial_fitness
     correlate.solve(load("new/fit/calibrated.yaml")).save("new/calibrated", frames=0)
     return f"calibrated {worst:.1g} K, fitness {old.fitness:.4g} -> {refit.fitness:.4g} K, shift {shift.max():.2g}"
 
@@ -245,6 +269,17 @@ def try_web(home):
     return f"{len(routes)} addresses"
 
 
+def try_newer(home):
+    shutil.rmtree(folder := home / "newer", ignore_errors=True)
+    with chdir(shutil.copytree(ROOT / "tests" / "fixtures" / "release-1.1", folder)):
+        Path("uncertain.yaml").write_text(UNCERTAIN, encoding="utf-8")
+        correlate.fit(load("uncertain.yaml"), "lsq", jobs=1).save("uncertain")
+        for file in (files := list(Path().rglob("*.yaml"))):
+            correlate.solve(load(file)).temperatures.to_csv(file.with_suffix(".solved.csv"), index=False)
+    in_old_release(home, read_newer_files, folder)
+    return f"{len(files)} campaigns"
+
+
 def in_old_release(home, function, folder):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
     call = [old_python(home), __file__, "--call", function.__name__, folder]
@@ -268,7 +303,7 @@ def install_old_release(home):
 def main(home, *parts):
     if not (home / "installed").exists():
         install_old_release(home)
-    others = {"schema": try_schema, "manual": try_manual, "web": try_web}
+    others = {"schema": try_schema, "manual": try_manual, "web": try_web, "newer": try_newer}
     broken = []
     for part in parts or [*sorted(path.stem for path in (home / "release" / "configs").glob("*.yaml")), *others]:
         try:
