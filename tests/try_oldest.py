@@ -22,6 +22,7 @@ TESTS = [
     "tests/correlate/analysis/uncertainty/test_likelihood.py::test_the_commands_write_every_analysis",
     "tests/correlate/api/test_fields.py",
     "tests/correlate/campaign/editing",
+    "tests/correlate/campaign/model/fluids/test_coolprop.py",
     "tests/correlate/campaign/model/radiation/test_surfaces.py::test_a_surface_from_a_mesh_file",
     "tests/correlate/campaign/schema",
     "tests/correlate/cli",
@@ -29,11 +30,13 @@ TESTS = [
     "tests/correlate/live/test_follow.py::test_a_fit_gives_the_values",
     "tests/correlate/logs/test_clocks.py",
     "tests/correlate/logs/test_health.py",
+    "tests/correlate/reporting/test_review_pack.py",
     "tests/correlate/search/test_cluster.py",
     "tests/correlate/search/test_parallel.py::test_same_answer_on_two_cores",
     "tests/correlate/web/test_guards.py",
     "tests/solver/linalg/test_multigrid.py",
     "tests/solver/physics/orbit",
+    "tests/test_release_1_1.py",
 ]
 
 
@@ -60,7 +63,7 @@ def main():
         def run(*arguments):
             subprocess.run([python, "-m", *arguments], cwd=ROOT, env=environment, check=True)
 
-        run("pip", "install", "--quiet", *pins, *TOOLS)
+        run("pip", "install", "--quiet", "--no-compile", *pins, *TOOLS)
         run("pip", "install", "--quiet", "--no-deps", "--editable", ".")
         run("pytest", "-q", "--tb=short", *TESTS)
     print(f"the main paths work with the lowest declared versions, on Python {sys.version.split()[0]}")
