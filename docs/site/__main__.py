@@ -30,6 +30,8 @@ def main() -> int:
     source, site = BUILD / "site-source", BUILD / "site"
     for folder in () if is_draft else (source, site):  # so that no removed page stays, and every link is checked
         shutil.rmtree(folder, ignore_errors=True)
+    for removed in {*source.rglob("*.md")} - {source / name for name in files}:
+        removed.unlink()
     for name, content in files.items():
         if not (path := source / name).exists() or path.read_bytes() != content:
             path.parent.mkdir(parents=True, exist_ok=True)
