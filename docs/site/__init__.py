@@ -17,6 +17,8 @@ class Manual:
     redirects: dict[str, str] = field(default_factory=dict)
     #: The pages below a page in the navigation, in order.
     children: dict[str, list[str]] = field(default_factory=dict)
+    #: A page's name in the navigation, if that is not its title.
+    names: dict[str, str] = field(default_factory=dict)
 
     def fill(self, page: str, text: str) -> None:
         """Put generated text in the place of the page's `<!-- generated: ... -->`."""

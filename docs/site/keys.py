@@ -217,6 +217,7 @@ def add(manual: Manual) -> None:
         manual.pages[page] = _page({s: path for s, path in _below(home).items() if home in parts or s not in apart})
     manual.children[PAGE] = [file[home] for home in (*tops, TABLE_FILE)]
     manual.children[file["model"]] = [file[part] for part in parts]
+    manual.names |= {file[part]: part.removeprefix("model.") for part in parts}
     for section, home in homes().items():
         for path in (home, *(f"{home}.{key}".lstrip(".") for key in _fields(section))):
             manual.redirects[f"{PAGE}#{path}"] = f"#keys-{path}"

@@ -49,7 +49,8 @@ def as_page(path: Path) -> str:
         return f"# {name}\n\n```{_LANGUAGES[path.suffix]}\n{text.rstrip()}\n```\n"
     cells = [(cell["cell_type"], "".join(cell["source"])) for cell in json.loads(text)["cells"]]
     first, *rest = (f"```python\n{source}\n```" if kind == "code" else source for kind, source in cells)
-    return "\n\n".join([first, f"> [!NOTE]\n> To see the output, open `{name}` in Jupyter and run it.", *rest])
+    note = f"> [!NOTE]\n> To see the output, open `{name}` in Jupyter and run it."
+    return "\n\n".join([first.replace("# ", "# Notebook: ", 1), note, *rest])
 
 
 def site_files(manual: Manual) -> dict[str, bytes]:

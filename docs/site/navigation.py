@@ -31,11 +31,11 @@ def add(manual: Manual) -> None:
     top = dict.fromkeys(["README.md", first, GALLERY, *others, *loose, *PROJECT])
     manual.children[HOME] = [page for page in top if page in manual.pages]
     for page, children in manual.children.items():
-        manual.pages[page] += "\n" + _contents(children)
+        manual.pages[page] += "\n" + _contents(children, manual.names | PROJECT)
 
 
-def _contents(pages: list[str]) -> str:
-    entries = [f"{PROJECT[page]} </{site_path(page)}>" if page in PROJECT else f"/{site_path(page)}" for page in pages]
+def _contents(pages: list[str], names: dict[str, str]) -> str:
+    entries = [f"{names[page]} </{site_path(page)}>" if page in names else f"/{site_path(page)}" for page in pages]
     return directive("toctree", "", "\n".join(entries), hidden="")
 
 
