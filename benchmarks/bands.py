@@ -173,14 +173,14 @@ def wrong_coverage(making: Callable[[np.random.Generator, Path], WrongTrial], tr
 def main(trials: int = 150) -> None:
     from benchmarks import hidden_nodes
 
-    print("| Test | Trials | Held | Half width, K |\n|---|--:|--:|--:|")
+    print("| Test | Trials | Coverage | Half width, K |\n|---|--:|--:|--:|")
     for row, (name, making) in enumerate(TESTS.items()):
         count = trials if name.startswith("steady") else trials // 5
         samples = (0, 200) if "product" in name or "bound" in name else (0,)  # elsewhere they give the same
         for number, (held, width) in zip(samples, coverage(making, count, samples, row * trials), strict=True):
             print(f"| {name}{', sampled' * bool(number)} | {count} | {held:.1%} | {width:.2f} |", flush=True)
-    print("\n| The model lacks | Trials | Within: held without | held | half width, K | RMS error, K", end=" ")
-    print("| Outside: held without | held | half width, K | RMS error, K |\n|---" + "|--:" * 9 + "|")
+    print("\n| The model lacks | Trials | Within: without | coverage | half width, K | RMS error, K", end=" ")
+    print("| Outside: without | coverage | half width, K | RMS error, K |\n|---" + "|--:" * 9 + "|")
     for name, wrong in WRONG.items():
         table = wrong_coverage(wrong, count := trials // (3 if name.startswith("steady") else 15)).loc[["near", "far"]]
         cells = " | ".join(f"{r.without:.0%} | {r.held:.0%} | {r.half:.2f} | {r.rms:.2f}" for r in table.itertuples())

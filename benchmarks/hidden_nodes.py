@@ -80,7 +80,7 @@ def errors(fault: str, kind: str, trials: int) -> tuple[float, float, float, flo
 
 
 def main(trials: int = 50) -> None:
-    print("| Case | What the model lacks | Model's RMS error, K | Estimate's, K | Held | Half width, K |")
+    print("| Case | What the model lacks | Model's RMS error, K | Estimate's, K | Coverage | Half width, K |")
     print("|---|---|--:|--:|--:|--:|")
     for kind in KINDS:
         for fault in FAULTS:
