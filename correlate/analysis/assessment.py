@@ -16,7 +16,6 @@ from correlate.analysis.uncertainty.estimation import MAX_STEPS, Estimate, estim
 from correlate.analysis.uncertainty.intervals import Uncertainty, linear_intervals
 from correlate.analysis.uncertainty.nonlinearity import checked_by_profiles
 from correlate.analysis.uncertainty.nuisance_summary import nuisance_content, saved_estimate
-from correlate.analysis.uncertainty.optima import distinct_optima
 from correlate.analysis.uncertainty.outliers import outliers
 from correlate.analysis.uncertainty.plausibility import (
     help_from_estimates,
@@ -43,6 +42,7 @@ from correlate.problem.problem import Problem
 from correlate.problem.residuals import Predictions, case_table, overall_fitness, residual_table
 from correlate.problem.states import range_findings
 from correlate.search.run import SearchOutcome, describe
+from correlate.search.search import SAME_OPTIMUM, Candidate, Search
 from solver.arrays import Floats
 from solver.network.soundness import listed
 
@@ -102,7 +102,7 @@ def build_result(
     implausible += [*strained_priors(best), *(finding for finding in helped if finding.code != "passed_by_estimates")]
     implausible += unestimated_starts(campaign, best)
     parameters = _parameter_table(campaign, values, uncertainty)
-    names, optima, far = list(parameters.index), distinct_optima(search), outliers(objective, values)
+    names, optima, far = list(parameters.index), _distinct_optima(search), outliers(objective, values)
     lacking = {"discrepancy": Discrepancy("interrupted").to_dict()}
     content |= as_plain(lacking if run.interrupted else model_limitations(campaign, problem, best, uncertainty, far))
     copy = calibrated_copy(campaign, dict(zip(names, values.tolist(), strict=True)))
@@ -202,6 +202,17 @@ def _parameter_table(campaign: Campaign, values: Floats, uncertainty: Uncertaint
         "unit": [parameter.unit for parameter in parameters],
     }
     return pd.DataFrame(columns, pd.Index(list(campaign.parameters), name="name"))
+
+
+def _distinct_optima(search: Search) -> pd.DataFrame:
+    """Tabulate the values of each optimum by its fitness, best first. Ends in one flat valley count once."""
+    kept: list[Candidate] = []
+    for optimum in sorted(search.optima, key=lambda optimum: (optimum is not search.answer, optimum.cost)):
+        if all(np.abs(optimum.point - other.point).max() > SAME_OPTIMUM for other in kept):
+            kept.append(optimum)
+    values = [search.objective.space.values(optimum.point) for optimum in kept]
+    fitness = pd.Index([optimum.fitness for optimum in kept], name="fitness", dtype=float)
+    return pd.DataFrame(values, fitness, list(search.objective.problem.parameters))
 
 
 def _sensitivities(objective: Objective, values: Floats, jacobian: Floats) -> pd.DataFrame:

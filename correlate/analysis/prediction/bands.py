@@ -244,13 +244,17 @@ def draw(known: ParameterDistribution, powers: Floats, count: int, seed: int) ->
     shares = qmc.LatinHypercube(centre.size, rng=np.random.default_rng(seed)).random(count)
     offsets, normal = np.empty_like(shares), ~uniform
     offsets[:, uniform] = low[uniform] + shares[:, uniform] * (high - low)[uniform]
-    deviation = np.sqrt(np.diag(known.covariance))[normal]
-    correlation = known.covariance[np.ix_(normal, normal)] / np.outer(deviation, deviation)
-    strengths, axes = np.linalg.eigh(correlation)
-    root = (axes * np.sqrt(np.maximum(strengths, 1e-14))) @ axes.T
+    deviation, root = _standardised(known.covariance[np.ix_(normal, normal)])
     standard = special.ndtri(shares[:, normal]) @ root
     offsets[:, normal] = deviation * _within(standard, root, low[normal] / deviation, high[normal] / deviation)
     return np.clip(_values(offsets, centre, powers), known.column("low"), known.column("high"))
+
+
+def _standardised(covariance: Floats) -> tuple[Floats, Floats]:
+    """Return the standard deviations, and the symmetric root of the correlations, which disturbs a hypercube least."""
+    deviation = np.maximum(np.sqrt(np.diag(covariance)), 1e-150)
+    strengths, axes = np.linalg.eigh(covariance / np.outer(deviation, deviation))
+    return deviation, (axes * np.sqrt(np.maximum(strengths, 1e-14))) @ axes.T
 
 
 def _within(draws: Floats, root: Floats, low: Floats, high: Floats) -> Floats:
@@ -266,9 +270,8 @@ def _with_inputs(draws: Floats, known: ParameterDistribution, seed: int) -> Floa
     if not covariance.size:
         return draws
     shares = qmc.LatinHypercube(len(covariance), rng=np.random.default_rng([seed, 1])).random(len(draws))
-    deviation = np.maximum(np.sqrt(np.diag(covariance)), 1e-150)
-    strengths, axes = np.linalg.eigh(covariance / np.outer(deviation, deviation))
-    return np.hstack([draws, special.ndtri(shares) @ (axes * np.sqrt(np.maximum(strengths, 0))) @ axes.T * deviation])
+    deviation, root = _standardised(covariance)
+    return np.hstack([draws, special.ndtri(shares) @ root * deviation])
 
 
 def _variances(scenario: Scenario) -> Floats:

@@ -27,7 +27,7 @@ TABLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Outcome):
-    """Predicted temperatures with 95% bands, and their margins. docs/reference/commands/predict.md explains the columns."""
+    """Predicted temperatures with 95% bands and margins. docs/reference/commands/predict.md explains the columns."""
 
     name = "prediction"
     table_files = tuple(TABLES)

@@ -182,7 +182,7 @@ def _inflation(noise: Noise, standardised: Floats, left: Floats, rows: Bools) ->
         return 1.0
     ratio = float(np.sqrt(chi_square / freedom))
     noise.excessive, noise.freedom = True, min(noise.freedom, freedom)
-    text = f"the residuals are {ratio:.1f} times the stated sigma: the model lacks something, or a sensor is off"
+    text = f"the residuals are {ratio:.1f} times the stated sigma: the model or a sensor has an error"
     noise.notes.append(Finding("residuals_above_sigma", f"{text}. The intervals are widened by as much"))
     return ratio
 

@@ -37,7 +37,7 @@ def values_on_bounds(campaign: Campaign, values: Floats, uncertainty: Uncertaint
         if on_bound
     ]
     if ends:
-        advice = "The bound, and not the data, sets such a value: widen it, or look for what the model lacks"
+        advice = "The bound, and not the data, sets such a value: widen it, or look for an error in the model"
         yield Finding("at_bound", f"on a bound: {', '.join(ends)}. {advice}")
 
 
@@ -115,7 +115,7 @@ def strained_priors(estimate: Estimate) -> Iterator[Finding]:
     }
     if far:
         sizes = ", ".join(f"{name} by {size:.1f}" for name, size in reversed(far.items()))
-        advice = "That error is larger than was thought, or it stands in for something that the model lacks"
+        advice = "That error is larger than was thought, or it compensates for an error in the model"
         yield Finding("nuisance_far", f"moved by more standard deviations than chance allows: {sizes}. {advice}")
     if estimate.likelihood.conflict[0] < IMPLAUSIBLE:
         text = "the readings are further from what the priors and bounds allow than their uncertainties explain"

@@ -66,7 +66,7 @@ def _view(tab: Tab, campaign: Campaign, runs: list[SavedFit]) -> None:
         nodes = widgets.entry("Nodes", tab.chosen("predicted nodes", ""), 220).props('placeholder="all, or lid, pcb*"')
         tab.remember("predicted nodes", nodes)
         widgets.button("Predict", start, main=True, icon="play_arrow")
-        widgets.muted("The bands cover the fit's uncertainty, that of the inputs, and what the model lacks.")
+        widgets.muted("The bands cover the fit's uncertainty, that of the inputs, and the model discrepancy.")
     job_panel(tab, "predict", ended=lambda _: refresh())
     pane: Pane[Any] = Pane("", read, lambda found: _outcome(tab, *found))
     basis.on_value_change(refresh)

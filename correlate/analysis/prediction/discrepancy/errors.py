@@ -43,10 +43,10 @@ STATUSES = {
     "none": "the sensors' noise explains the residuals, so the bands have no model discrepancy",
     "taken_as_noise": "the residuals are correlated, but look more like the sensors' noise than like an error of the "
     "model, so the bands allow only for small changes from test to test. If the sensors are better, state their sigma",
-    "no_redundancy": "the fit had no reading to spare, so it cannot show what the model lacks, and the bands omit that",
-    "no_solution": "what the model lacks could not be estimated, as a solve failed, and the bands omit it",
-    "interrupted": "what the model lacks was not estimated, as the fit was interrupted, and the bands omit it",
-    None: "this result is from an earlier release. The bands omit what the model lacks, and no case is checked "
+    "no_redundancy": "the bands omit the model discrepancy, because the fit had no reading left over to estimate it",
+    "no_solution": "the bands omit the model discrepancy, because a solution failed while it was estimated",
+    "interrupted": "the bands omit the model discrepancy, because the fit was interrupted",
+    None: "this result is from an earlier release. The bands omit the model discrepancy, and no case is checked "
     "against the tested range. Fit again to have both",
 }
 
