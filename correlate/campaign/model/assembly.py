@@ -49,6 +49,8 @@ def case_model(
     imported = imports.base(name, case, *files[-1]) if files else None
     key = ("model", repr(case.model), by_case, imported, geometry.key)
     model = scope.files.once(key, lambda: _assemble(imported or Model.of(), layers, name, geometry, scope))
+    if case.model and (first := scope.files.once(("written first", key[1]), lambda: layers[1][1])) is not layers[1][1]:
+        scope.files.repeat_references(first, layers[1][1])
     for k, amendment in enumerate(campaign.amendments):
         model = _amended(model, amendment, name, scope, top / "amendments" / k)
     return imports.completed(name, case, model) if files else model

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import truediv
 from pathlib import Path
 from typing import Any, TypeVar
 from unicodedata import normalize
@@ -56,6 +58,12 @@ class Files:
         self.references.append((place / "file", path))
         self.paths |= dict.fromkeys([path, *within])
         return path
+
+    def repeat_references(self, first: Place, second: Place) -> None:
+        """Record the paths within `first` for `second` too, which says the same and so is not read again."""
+        depth = len(first.keys)
+        within = [(place.keys[depth:], path) for place, path in self.references if place.keys[:depth] == first.keys]
+        self.references += [(reduce(truediv, keys, second) / "file", path) for keys, path in within]
 
     def once(self, key: Hashable, read: Callable[[], T]) -> T:
         if key not in self._read:
