@@ -81,6 +81,7 @@ def with_fit(campaign: Campaign, fit: Result, warnings: list[Finding]) -> Campai
     for code, names, text in (
         ("unused_result", fit.values.keys() - present, "in the result but not in this campaign"),
         ("not_in_result", campaign.parameters.keys() - fit.values.keys(), "not in the result, so left as they are"),
+        ("fitted_value_set", fit.values.keys() & campaign.overrides.keys(), "set, so not taken from the result"),
     ):
         warnings += [Finding(code, f"{text}: {', '.join(sorted(names))}")] if names else []
     nominal = {name: parameter.value for name, parameter in campaign.parameters.items()}

@@ -91,7 +91,8 @@ class Follower:
         case, self._kept = replace(campaign.cases[self.like.name], is_solved_once=True), campaign.sources.kept
         sensors = [m.sensor for m in case.measurements if m.sensor.nodes]
         if not sensors:
-            raise InputError(f"no sensor reads a column of this log; it has {', '.join(log.columns)}", self.path)
+            cause = f"no temperature sensor reads a column of this log; it has {', '.join(log.columns)}"
+            raise InputError(cause, self.path)
         columns = {sensor.name: _columns(sensor, case, log) for sensor in sensors}
         notes: list[str] = []
         estimator = _attempt(lambda: _Estimator(campaign, case, self._known), notes)

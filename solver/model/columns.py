@@ -103,6 +103,11 @@ class Loads(Columns):
         """Mark the loads that add heat to the model, unlike those that a fluid brings or a store gives up."""
         return np.asarray((self.kind != "advected") & (self.kind != "stored"), bool)
 
+    @property
+    def imposed(self) -> Bools:
+        """Mark the sources that are a node's own power, unlike the heat that a cooler pumps or solar cells convert."""
+        return np.asarray(self.sources & (self.kind != "converted"), bool)
+
     @classmethod
     def on(cls, node: Ints, power: Values, kind: str = "internal", label: str = "") -> Self:
         """Make many loads of one kind."""

@@ -136,7 +136,10 @@ class Model:
         kept = ~removed
         position = np.cumsum(kept) - 1
         couplings = self.couplings[kept[self.couplings.source] & kept[self.couplings.target]]
-        loads = self.loads[kept[self.loads.node]]
+        # A cooler or a string of cells that has lost one of its nodes converts nothing at the others.
+        converted = self.loads.kind == "converted"
+        broken = converted & np.isin(self.loads.label, self.loads.label[converted & removed[self.loads.node]])
+        loads = self.loads[kept[self.loads.node] & ~broken]
         heaters = tuple(h for h in self.heaters if kept[self.positions([*h.nodes, *h.sensors])].all())
         lost = {heater.name for heater in self.heaters} - {heater.name for heater in heaters}
         return replace(

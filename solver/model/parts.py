@@ -9,7 +9,9 @@ from solver.expressions.tree import Expr
 
 Quantity: TypeAlias = Expr | float | str
 CouplingKind: TypeAlias = Literal["conductive", "radiative", "convective", "advective"]
-LoadKind: TypeAlias = Literal["internal", "solar", "albedo", "planet", "advected", "stored"]
+LoadKind: TypeAlias = Literal["internal", "solar", "albedo", "planet", "advected", "stored", "converted"]
+#: The kinds of load that an absorptivity scales, and that solar cells convert.
+SUNLIGHT = ("solar", "albedo")
 
 COUPLING_KINDS: tuple[CouplingKind, ...] = get_args(CouplingKind)
 CONDUCTIVE, RADIATIVE, CONVECTIVE, ADVECTIVE = range(len(COUPLING_KINDS))

@@ -59,6 +59,25 @@ def scale_loads(model: Model, loads: Ints, factor: Expr) -> Model:
     return replace(model, loads=replace(model.loads, power=model.loads.power.times(loads, factor)))
 
 
+def light_on(node: str, kind: str) -> str:
+    """Return the name of the state by which a node's solar cells read its light of one kind, `solar` or `albedo`."""
+    return f"{node}.{kind} light"
+
+
+def scale_light(model: Model, loads: Ints, factor: Expr) -> Model:
+    """Scale the light on the solar cells of the nodes that have these loads, where the loads are sunlight or albedo."""
+    states = {state.name: state for state in model.states}
+    if not states:
+        return model
+    chosen, others = model.loads[loads], model.loads[np.setdiff1d(np.arange(len(model.loads)), loads)]
+    for node, kind in dict.fromkeys(zip(chosen.node.tolist(), chosen.kind, strict=True)):
+        if light := states.get(light_on(name := model.nodes.name[node], kind)):
+            if np.any((others.node == node) & (others.kind == kind)):
+                raise ModelError(f"'{name}' has solar cells, so scale all its {kind} loads or none", [name])
+            states[light.name] = replace(light, value=factor * light.terms["value"])
+    return replace(model, states=tuple(states.values()))
+
+
 def scale_emissivity(model: Model, nodes: Bools, ratio: Expr) -> Model:
     """Scale the emissivity of `nodes`. As GR_ij = eps_i eps_j A_i F_ij, the ratio applies once for each end.
 

@@ -229,7 +229,7 @@ def refuse_undetermined(model: Model, steady: bool, pattern: sparse.csr_array | 
     algebraic = np.flatnonzero(steady | nodes.boundary.given | (nodes.capacity.scale == 0))
     is_balance = np.isin(np.arange(len(nodes)), list(balances))
     # Other faults have messages of their own.
-    excused = ~is_balance & (nodes.capacity.scale == 0) & ~nodes.auxiliary
+    excused = ~is_balance & (steady | (nodes.capacity.scale == 0)) & ~nodes.auxiliary
     block = (pattern + sparse.diags_array(1.0 * excused))[algebraic]
     if (maximum_bipartite_matching(sparse.csr_array(block[:, algebraic])) < 0).any():
         own = pattern.diagonal() != 0

@@ -18,6 +18,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.editing.text import inline, own, rewritten, with_values
 from correlate.campaign.loading import reread
+from correlate.campaign.model.meshes.probes import held_boundaries
 from correlate.campaign.model.parameters import Parameter
 from correlate.core.units import conversion
 from solver import Model
@@ -244,8 +245,12 @@ class _Editor:
 
     def _boundary(self, fault: Fault, size: str) -> None:
         node = fault.names[0]
-        cases = self._where(lambda model: node in model.index and model.nodes.boundary.given[model.index[node]])
-        self._adjust(cases, {"nodes": node, "shift_boundary": size})
+
+        def is_held(model: Model) -> bool:
+            at = model.index.get(node)
+            return node in held_boundaries(model) if at is None else bool(model.nodes.boundary.given[at])
+
+        self._adjust(self._where(is_held), {"nodes": node, "shift_boundary": size})
 
     def _capacity(self, fault: Fault, size: str) -> None:
         self._adjust(self._having(*fault.names), {"nodes": fault.names[0], "scale_capacity": size})

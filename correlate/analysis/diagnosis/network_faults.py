@@ -12,6 +12,7 @@ from scipy import sparse
 from correlate.analysis.diagnosis.adjoint import Snapshot
 from correlate.analysis.diagnosis.faults import ROOM, ROOM_KELVIN, Fault, amount, factor
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.model.meshes.probes import held_boundaries
 from correlate.campaign.model.parameters import Parameter
 from correlate.core.units import conversion
 from solver import Model
@@ -100,6 +101,7 @@ def network_families(campaign: Campaign, nodes: Nodes, temperatures: Mapping[str
         on_mesh = meshed[case][model.couplings.source] | meshed[case][model.couplings.target]
         pairs[case][on_mesh & (joints.members[case] >= 0)] = -1
         loaded[case][meshed[case][model.loads.node] & (sources.members[case] >= 0)] = -1
+        loaded[case][~model.loads.imposed] = -1
     return [
         family("coupling", pairs, _through, partial(_coupling, models, pairs)),
         joints,
@@ -107,9 +109,23 @@ def network_families(campaign: Campaign, nodes: Nodes, temperatures: Mapping[str
         sources,
         nodes.family("missing_load", nodes.lumped, _unit, lambda node: amount(f"q_{node}", "W", 0.0)),
         nodes.family("boundary", nodes.held, _unit, lambda node: amount(f"shift_{node}", "K")),
+        _held_groups(models),
         *_leaks(models, nodes.names, nodes.lumped, nodes.held, temperatures),
         *_in_time(campaign, nodes, temperatures),
     ]
+
+
+def _held_groups(models: Mapping[str, Model]) -> Family:
+    """Make the family of the meshes' groups that are held at a temperature, each of which may be off as a whole."""
+    groups = {case: held_boundaries(model) for case, model in models.items()}
+    names = list(dict.fromkeys(name for own in groups.values() for name in own))
+    keys = {case: np.full(len(model.nodes), -1) for case, model in models.items()}
+    for case, own in groups.items():
+        for name, held in own.items():
+            keys[case][held] = names.index(name)
+    return family(
+        "boundary", keys, _unit, lambda key: Fault("boundary", (names[key],), size=amount(f"shift_{names[key]}", "K"))
+    )
 
 
 def _in_time(campaign: Campaign, nodes: Nodes, temperatures: Mapping[str, Floats]) -> Iterator[Family]:

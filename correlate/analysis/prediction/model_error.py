@@ -16,6 +16,7 @@ from scipy import sparse
 
 from solver.arrays import Floats, Ints
 from solver.linalg.solvers import factorise
+from solver.model.selection import matching
 from solver.network.balance import Balance
 
 #: Up to this many nodes the variances are exact. Beyond, what the sensors do not see comes from random faults.
@@ -103,4 +104,6 @@ def _stray(balance: Balance) -> sparse.csr_array:
     warmer = np.maximum(temperatures[model.couplings.source], temperatures[model.couplings.target])
     radiative = balance.network.links.high[:count] >= temperatures.size
     conductance = balance.values[:count] * np.where(radiative, 4 * model.stefan_boltzmann * warmer**3, 1)
+    if model.states:  # still fluid conducts next to nothing, so any stray heat along it would be thousands of kelvin
+        conductance = conductance * ~matching(model.couplings.label, "*.axial")
     return _carried(balance, np.sqrt(np.abs(conductance)), np.arange(count))

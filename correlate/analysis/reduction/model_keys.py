@@ -212,7 +212,7 @@ def _split(model: Model) -> tuple[Model, Model]:
     """Return the part of a model that a campaign can spell, and the same nodes with the rest."""
     nodes, couplings, loads = model.nodes, model.couplings, model.loads
     hidden = {key: np.flatnonzero(_unspelt(column)) for key, column in nodes.values.items()}
-    links, powers = _unspelt(couplings.value), _unspelt(loads.power)
+    links, powers = _unspelt(couplings.value), _unspelt(loads.power) | ~loads.imposed  # a table would lose their kind
     is_simple = all(state.reported and state.capacity is None and state.idle is None for state in model.states)
     is_simple &= not _unspelt(Values.of(term for state in model.states for term in state.terms.values())).any()
     blank: dict[str, Any] = {key: Values.scaled(np.full(len(nodes), np.nan)) for key in hidden}

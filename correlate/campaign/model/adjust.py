@@ -14,7 +14,7 @@ from solver import Model
 from solver.arrays import Bools, Ints
 from solver.expressions.tree import Expr
 from solver.model import selection
-from solver.model.parts import COUPLING_KINDS, RADIATIVE
+from solver.model.parts import COUPLING_KINDS, RADIATIVE, SUNLIGHT
 from solver.model.selection import joining, matching
 from solver.model.values import Values
 
@@ -27,14 +27,14 @@ def adjusted(model: Model, section: AdjustSection, scope: Scope, place: Place) -
         return scope.expression(getattr(section, key), place / key)
 
     if section.loads:
-        return selection.scale_loads(model, _loads(model, section, place), given("scale_power"))
+        return _scaled(model, _loads(model, section, place), given("scale_power"), place)
     if not section.nodes:
         couplings = _couplings(model, section, place)
         if section.value is None:
             return selection.scale_couplings(model, couplings, given("scale"))
         return selection.replace_couplings(model, couplings, given("value"))
 
-    chosen = selected(model, section.nodes, place / "nodes")
+    chosen = _nodes(model, section.nodes, place / "nodes")
     nodes = np.flatnonzero(chosen)
     if section.nominal is not None:
         model = _optical(model, chosen, section, scope, place)
@@ -43,12 +43,30 @@ def adjusted(model: Model, section: AdjustSection, scope: Scope, place: Place) -
     if section.scale_capacity is not None:
         model = selection.scale_capacities(model, nodes, given("scale_capacity"))
     if section.scale_power is not None:
-        model = selection.scale_loads(model, np.flatnonzero(chosen[model.loads.node]), given("scale_power"))
+        own = np.flatnonzero(chosen[model.loads.node] & model.loads.imposed)
+        model = _scaled(model, own, given("scale_power"), place)
     if section.boundary is not None:
         model = selection.with_boundary(model, nodes, scope.temperature(section.boundary, place / "boundary"))
     if section.shift_boundary is not None:
         model = _shifted(model, nodes, given("shift_boundary"), place / "shift_boundary")
     return model
+
+
+def _nodes(model: Model, patterns: list[str], place: Place) -> Bools:
+    """Select nodes as everywhere, or by the name of a mesh's group that is held at a temperature."""
+    if not any(hasattr(shape, "held") for shape in model.shapes.values()):
+        return selected(model, patterns, place)
+    from correlate.campaign.model.meshes.probes import held_boundaries
+
+    held = {name: nodes for name, nodes in held_boundaries(model).items() if name not in model.index}
+    others = selected(model, [pattern for pattern in patterns if pattern not in held], place)
+    return np.asarray(np.logical_or.reduce([others, *(held[name] for name in patterns if name in held)]), bool)
+
+
+def _scaled(model: Model, loads: Ints, factor: Expr, place: Place) -> Model:
+    """Scale loads. Where they are sunlight, solar cells on their nodes get that much more light too."""
+    with place.blame():
+        return selection.scale_loads(selection.scale_light(model, loads, factor), loads, factor)
 
 
 def _shifted(model: Model, nodes: Ints, shift: Expr, place: Place) -> Model:
@@ -86,6 +104,8 @@ def _loads(model: Model, section: AdjustSection, place: Place) -> Ints:
     loads, chosen = model.loads, np.zeros(len(model.loads), bool)
     for name in section.loads:
         named = np.isin(loads.kind, _ORBITAL if name == "orbital" else [name]) | matching(loads.label, name)
+        if name == "orbital" and not section.nodes:  # the power that a surface's `power_to` delivers is sunlight too
+            named |= loads.label == "solar cells"
         if not named.any():
             hint = suggestion(name, sorted({*loads.kind, *loads.label} - {""}))
             raise (place / "loads").error(f"no load has the kind or label '{name}'{hint}")
@@ -104,7 +124,7 @@ def _optical(model: Model, nodes: Bools, section: AdjustSection, scope: Scope, p
             raise place.error(f"{text}; use `loads: orbital` with `scale_power`")
         scope.findings.warn("orbital_loads_unscaled", f"{text}, and they stay as they are", place)
     if key == "absorptivity":
-        sunlit = nodes[model.loads.node] & np.isin(model.loads.kind, ["solar", "albedo"])
+        sunlit = nodes[model.loads.node] & np.isin(model.loads.kind, SUNLIGHT)
         if not sunlit.any() and np.any(nodes[model.loads.node]):
             raise place.error("these nodes have `power` but no `solar` load for the absorptivity to scale")
         return selection.scale_loads(model, np.flatnonzero(sunlit), ratio)

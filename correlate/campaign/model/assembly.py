@@ -22,8 +22,10 @@ from correlate.campaign.source.rows import Rows
 from correlate.campaign.source.scope import Scope
 from correlate.core.errors import suggestion
 from solver import Model
-from solver.expressions.tree import Expr
+from solver.expressions.operators import Op
+from solver.expressions.tree import Expr, names
 from solver.model.parts import CONDUCTIVE, RADIATIVE
+from solver.spelling import composed
 
 #: The campaign's `model`, then the case's own.
 Layers = list[tuple[ModelSection, Place]]
@@ -93,7 +95,20 @@ def without_absent(model: Model, case: CaseSection, place: Place) -> Model:
             raise (place / "without").error(cause)
         if own.any():
             model = _without_fluid(model, part)
-    return model.without(absent)
+    rest = model.without(absent)
+    _refuse_dependants(model, rest, place / "without")
+    return rest
+
+
+def _refuse_dependants(whole: Model, rest: Model, place: Place) -> None:
+    """Refuse a load that is left though its part has lost a node, such as a pipe's wall or the array of a bus."""
+    lost = {composed(state.name) for state in whole.states} - {composed(state.name) for state in rest.states}
+    gone, power = whole.index.keys() - rest.index.keys(), rest.loads.power
+    for k, term in enumerate(power.terms):
+        if not (gone.isdisjoint(names([term], Op.TEMPERATURE)) and lost.isdisjoint(names([term], Op.STATE))):
+            for part in filter(None, rest.loads.label[power.term == k]):
+                cause = f"'{part}' needs a node that this case leaves out"
+                raise place.error(f"{cause}; keep the node, or put the part under the `model` of the other cases")
 
 
 def _without_fluid(model: Model, part: str) -> Model:

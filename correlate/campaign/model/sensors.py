@@ -13,10 +13,11 @@ from correlate.campaign.source.scope import Scope
 from correlate.core.errors import suggestion
 from correlate.core.units import KELVIN
 from solver import Model, ModelError
+from solver.expressions.derivatives import gradients
 from solver.expressions.functions import duty, flow, lag
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
-from solver.expressions.tree import ONE, ZERO, Expr, mean, names, temperature
+from solver.expressions.tree import ONE, ZERO, Expr, mask, mean, names, temperature
 from solver.model.selection import select_nodes
 from solver.physics.fem.part import meshed_parts
 
@@ -34,7 +35,7 @@ class Sensor:
     section: SensorSection
     unit: str
     reading: Expr
-    #: The nodes whose temperature it reads. A formula has none, even if it gives a temperature.
+    #: The nodes whose temperature it reads. A formula has some only if it is a weighted mean of temperatures.
     nodes: tuple[str, ...] = ()
     offset: Expr = ZERO
     #: Where it is in a mesh, m.
@@ -92,6 +93,19 @@ def _read_value(unit: str, model: Model, keys: Keys) -> tuple[str, Expr]:
     return DIFFERENCE if unit == "K" else unit, in_unit(value, unit, model, keys.place / "unit")
 
 
+def _main_nodes(reading: Expr) -> tuple[str, ...]:
+    """Return the nodes that weigh most in a weighted mean of temperatures, such as a reduced model's sensors read."""
+    if reading.uses & mask(Op.STATE, Op.FLOW, Op.DUTY, Op.LAG, Op.INTEGRAL, Op.LATCH, Op.CALL):
+        return ()
+    slopes = gradients([reading])[0]
+    weights = {part.payload: slope.value for part, slope in slopes.items() if part.op is Op.TEMPERATURE}
+    known = {node: weight for node, weight in weights.items() if weight is not None}
+    if len(known) < len(weights) or abs(sum(known.values()) - 1) > 0.01:
+        return ()
+    least = max(known.values()) / 2
+    return tuple(node for node, weight in known.items() if weight >= least)
+
+
 def _is_meshed(section: SensorSection, model: Model) -> bool:
     from correlate.campaign.model.meshes.conditions import find_patch
 
@@ -121,6 +135,7 @@ def read_sensor(name: str, section: SensorSection, model: Model, scope: Scope, p
             unit, reading = "W", probes.read_reaction_heat(section.holding, model, keys)
     elif section.unit:
         unit, reading = _read_value(section.unit, model, keys)
+        nodes = _main_nodes(reading) if unit == "K" else ()
     elif section.flow:
         selected(model, section.flow.source + section.flow.target, place / "flow")
         unit, reading = "W", flow(section.flow.source, section.flow.target)

@@ -170,7 +170,8 @@ def _with_reflections_evaluated(model: Model, nominal: Mapping[str, Expr], warni
         return values.replaced(chosen, values[chosen].mapped(lambda terms: bind(terms, nominal)))
 
     couplings = replace(model.couplings, value=evaluated(model.couplings.value, model.couplings.label))
-    loads = replace(model.loads, power=evaluated(model.loads.power, model.loads.label))
+    labels = np.where(model.loads.imposed, model.loads.label, "")  # a part's load has to agree with its states
+    loads = replace(model.loads, power=evaluated(model.loads.power, labels))
     return replace(model, couplings=couplings, loads=loads)
 
 

@@ -86,8 +86,8 @@ def with_peltier(
         [
             *states,
             State(f"{name}.pumped", value=pumped, unit="W"),
-            Load(cold, joule - pumping * low, label=name),
-            Load(hot, joule + pumping * high, label=name),
+            Load(cold, joule - pumping * low, kind="converted", label=name),
+            Load(hot, joule + pumping * high, kind="converted", label=name),
             Coupling(hot, cold, "conductive", module.conductance, label=name),
             *([ValidRange(f"the current of '{name}'", amperes, -most, most, "A")] if most else []),
         ]

@@ -143,7 +143,10 @@ def with_array(model: Model, array: SolarArray, voltage: Expr | None = None, use
         State(f"{array.name}.current", value=used * current, unit="A"),
         State(f"{array.name}.voltage", value=across, unit="V"),
     ]
-    loads = [Load(node, -used * power, label=array.name) for node, power in zip(array.nodes, powers, strict=True)]
+    loads = [
+        Load(node, -used * power, kind="converted", label=array.name)
+        for node, power in zip(array.nodes, powers, strict=True)
+    ]
     return model.extended([*unknowns, *reported, *loads])
 
 

@@ -15,10 +15,12 @@ import numpy as np
 from scipy import sparse
 
 from solver.arrays import Floats, Ints
+from solver.expressions.functions import state
 from solver.expressions.tree import ONE, ZERO, Expr, number, temperature, total
 from solver.model.columns import Couplings, Loads
 from solver.model.model import Model
-from solver.model.parts import RADIATIVE, Node
+from solver.model.parts import RADIATIVE, SUNLIGHT, Node
+from solver.model.selection import light_on
 from solver.model.states import State
 from solver.model.values import Values
 from solver.physics.radiation.cavity import Band, Cavity, operations
@@ -65,12 +67,14 @@ def _with_irradiance(model: Model, cavity: Cavity, band: Band, light: Incident, 
     areas = np.bincount(nodes, band.areas[: nodes.size] * has_cells)
     shares = [number(1 / areas[node]) if lit else ZERO for node, lit in zip(nodes, has_cells, strict=True)]
     lit, values = _received(nodes, shares, band, light, falling)
-    states = {state.name: state for state in model.states}
+    states = {known.name: known for known in model.states}
     for node in np.unique(lit):
-        name = f"{model.nodes.name[node]}.irradiance"
-        earlier = [states[name].terms["value"]] if name in states else []
-        own = np.flatnonzero(lit == node).tolist()
-        states[name] = State(name, value=total([*earlier, *map(values.entry, own)]), unit="W/m2")
+        name, own = model.nodes.name[node], np.flatnonzero(lit == node).tolist()
+        part = light_on(name, light.source.kind)
+        earlier = [states[part].terms["value"]] if part in states else []
+        states[part] = State(part, value=total([*earlier, *map(values.entry, own)]), unit="W/m2", reported=False)
+        parts = [state(light_on(name, kind)) for kind in SUNLIGHT if light_on(name, kind) in states]
+        states[f"{name}.irradiance"] = State(f"{name}.irradiance", value=total(parts), unit="W/m2")
     return replace(model, states=tuple(states.values()))
 
 

@@ -194,7 +194,7 @@ class Nodes(_Network):
 
     def tabulated(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         nodes, loads, unit = self.case.model.nodes, self.case.model.loads, self.campaign.unit
-        loads = loads[loads.sources]
+        loads = loads[loads.imposed]
         every, inner = np.arange(len(nodes)), loads.kind == "internal"
         columns = {
             "capacity": (nodes.capacity, every),
@@ -285,7 +285,7 @@ class Nodes(_Network):
         super().modify(content, key, [row for row in rows if row in self.homes], name)
         if not (rest := [row for row in rows if row not in self.homes]):
             return
-        loads = self.case.model.loads
+        loads = self.case.model.loads[self.case.model.loads.imposed]
         kinds = set(loads.kind[np.isin(loads.node, self.case.model.positions(rest))]) - {"internal"}
         changes: dict[str, dict[str, Any]] = {
             "capacity": {"scale_capacity": name},

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import reduce
+from itertools import product
 
 import numpy as np
 
@@ -9,11 +11,13 @@ from correlate.campaign.model.reading import at_temperature, entries, name_of, o
 from correlate.campaign.model.states import state_named
 from correlate.campaign.schema.electrical import BusSection
 from correlate.campaign.source.keys import Keys
-from solver import Load, Model
+from solver import Load, Model, State
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.functions import state
 from solver.expressions.tree import ZERO, Expr, lookup, number, temperature, total
+from solver.model.parts import SUNLIGHT
+from solver.model.selection import light_on
 from solver.physics.electrical.battery import Battery, Bus, with_battery, with_bus
 from solver.physics.electrical.resistive import Peltier, with_harness, with_peltier
 from solver.physics.electrical.solar import Cell, SolarArray, with_array
@@ -90,12 +94,23 @@ def _sunlight(keys: Keys, node: str, model: Model) -> Expr:
         cause = f"'{node}' is on a surface, so mark the side that has the cells with `cells: true`"
         raise keys.place.error(f"{cause}, and give no absorbing_area")
     if not (keys / "absorbing_area").given:
-        raise keys.place.error("give the irradiance, or the absorbing_area by which it follows from the nodes' loads")
-    loads = model.loads[(model.loads.node == model.index[node]) & np.isin(model.loads.kind, ["solar", "albedo"])]
-    if not len(loads):
+        cause = f"'{node}' is on no surface, or a case leaves it out"
+        advice = "give the irradiance, or the absorbing_area by which it follows from the nodes' loads"
+        raise keys.place.error(f"{cause}; {advice}")
+    if not (light := [state(name) for kind in SUNLIGHT if state_named(model, name := light_on(node, kind))]):
         cause = f"'{node}' has no `solar` load, so its cells give nothing"
         keys.scope.findings.warn("unlit_cells", cause, keys.place / "nodes")
-    return total([loads.power.entry(k) for k in range(len(loads))]) / (keys / "absorbing_area").amount(zero=False)
+    return total(light) / (keys / "absorbing_area").amount(zero=False)
+
+
+def _with_absorbed_light(model: Model, keys: Keys) -> Model:
+    """Name the sunlight that an array's nodes absorb, in W, so that a later factor on those loads reaches its cells."""
+    for node, kind in product(_nodes(keys / "nodes", model) if (keys / "absorbing_area").given else (), SUNLIGHT):
+        loads = model.loads[(model.loads.node == model.index[node]) & (model.loads.kind == kind)]
+        if len(loads) and not state_named(model, name := light_on(node, kind)):
+            absorbed = total([loads.power.entry(k) for k in range(len(loads))])
+            model = model.extended([State(name, value=absorbed, unit="W", reported=False)])
+    return model
 
 
 def _array(keys: Keys, model: Model) -> SolarArray:
@@ -110,6 +125,7 @@ def _array(keys: Keys, model: Model) -> SolarArray:
 
 
 def add_array(model: Model, keys: Keys) -> Model:
+    model = _with_absorbed_light(model, keys)
     return with_array(model, _array(keys, model), (keys / "voltage").optional())
 
 
@@ -143,6 +159,7 @@ def add_battery(model: Model, keys: Keys) -> Model:
 def add_bus(model: Model, keys: Keys) -> Model:
     section = keys.written
     assert isinstance(section, BusSection)
+    model = reduce(_with_absorbed_light, entries(keys / "arrays"), model)
     bus = Bus(
         section.name,
         (keys / "node").node(model) if section.node else None,
