@@ -2,10 +2,11 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -32,6 +33,8 @@ _BLANK: dict[str, Any] = {
 }
 #: A parent that is not where it was is sought so deep below the folder above its child, and in so many folders.
 SEARCH_DEPTH, SEARCH_FOLDERS = 3, 2000
+#: The most results that one history lists.
+MAX_RESULTS = 5000
 #: What content that is not as a fit wrote it can raise. InputError is a ValueError.
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OSError, OverflowError)
 
@@ -91,18 +94,18 @@ class _Fit:
     def _from_home(self, folder: str | None) -> Path | None:
         return self.home / folder if self.home and folder else None
 
-    def inputs(self) -> dict[str, Any]:
+    def inputs(self, digest_at: Callable[[Path], str | None]) -> dict[str, Any]:
         """Say whether the files that were read are still as they were."""
         if self.home is None:
             return {}
         then = {self.home / name: digest for name, digest in self.content["provenance"]["inputs"].items()}
         if SAVED in self.content:
             then = {self.folder / name: digest for name, digest in self.content[SAVED]["inputs"].items()}
-        now = {path: found for path, digest in then.items() if (found := _digest(path)) != digest}
+        now = {path: found for path, digest in then.items() if (found := digest_at(path)) != digest}
         state = "changed" if any(now.values()) else "missing" if now else "unchanged"
         return {"inputs": state, "changed_inputs": [path.name for path in now]}
 
-    def row(self, parent: "_Fit | None", root: Path) -> dict[str, Any]:
+    def row(self, parent: "_Fit | None", root: Path, digest_at: Callable[[Path], str | None]) -> dict[str, Any]:
         content, provenance, first = self.content, self.content["provenance"], (self.parents or [{}])[0]
         row = {
             "id": self.id,
@@ -114,7 +117,7 @@ class _Fit:
             "parent": first.get("id", ""),
             "link": first.get("link", ""),
             "priors": next((p["id"] for p in self.parents if p["link"] == "priors"), ""),
-            **self.inputs(),
+            **self.inputs(digest_at),
         }
         problems = ["the fit was interrupted"] * bool(content["interrupted"])
         problems += ["its parent was not found"] * bool(first and not parent)
@@ -140,6 +143,19 @@ def _digest(path: Path) -> str | None:
     return None
 
 
+def _digests() -> Callable[[Path], str | None]:
+    """Return a function like `_digest` that reads each file once, as many fits share one long log."""
+    once = cache(_digest)
+    return lambda path: once(path.parent.resolve() / path.name)
+
+
+def _by_id(fits: Iterable[_Fit]) -> dict[str, list[_Fit]]:
+    found: dict[str, list[_Fit]] = {}
+    for fit in fits:
+        found.setdefault(fit.id, []).append(fit)
+    return found
+
+
 def _read(folder: Path) -> _Fit:
     fit = _Fit(read_result(folder / FILE), folder)
     try:
@@ -163,12 +179,12 @@ def _walk(root: Path, depth: float = math.inf) -> Iterator[tuple[Path, bool]]:
         yield Path(folder), FILE in files
 
 
-def _parent_of(fit: _Fit, known: list[_Fit]) -> _Fit | None:
+def _parent_of(fit: _Fit, known: Mapping[str, list[_Fit]]) -> _Fit | None:
     """Find the parent by its identifier: where it was, or else among the `known`. Its folder may hold another now."""
     if not fit.parents:
         return None
     wanted, there = fit.parents[0]["id"], _opened(fit.parents[0]["folder"])
-    matches = [other for other in known if other.id == wanted and other is not fit]
+    matches = [other for other in known.get(wanted, ()) if other is not fit]
     if there and there.id == wanted:
         return next((other for other in matches if other.folder.samefile(there.folder)), (matches or [there])[0])
     return next(iter(matches), None)
@@ -177,17 +193,22 @@ def _parent_of(fit: _Fit, known: list[_Fit]) -> _Fit | None:
 def history_of(root: Path) -> pd.DataFrame:
     """List the results below a folder, each followed by its descendants, and else by age."""
     fits, damaged = list[_Fit](), dict[Path, str]()
-    for folder in (folder for folder, has_result in _walk(permitted(root)) if has_result):
+    folders = list(islice((folder for folder, has_result in _walk(permitted(root)) if has_result), MAX_RESULTS + 1))
+    if len(folders) > MAX_RESULTS:
+        raise InputError(f"there are more than {MAX_RESULTS:,} results below this; name a folder within it", root)
+    for folder in folders:
         try:
             fits.append(_read(folder))
         except InputError as error:
             damaged[folder] = error.cause
     fits.sort(key=lambda fit: str(fit.content["provenance"]["created"]))
     rows, parents, originals = dict[_Fit, dict[str, Any]](), dict[_Fit, _Fit | None](), dict[str, str]()
+    known, digests, children = _by_id(fits), _digests(), defaultdict[_Fit | None, list[_Fit]](list)
     for fit in fits:
         try:
-            parents[fit] = _parent_of(fit, fits)
-            row = rows[fit] = fit.row(parents[fit], root)
+            parents[fit] = _parent_of(fit, known)
+            row = rows[fit] = fit.row(parents[fit], root, digests)
+            children[parents[fit]].append(fit)
         except _DAMAGE:
             damaged[fit.folder] = "this result is damaged"
             continue
@@ -198,7 +219,7 @@ def history_of(root: Path) -> pd.DataFrame:
         fit, depth = waiting.pop()
         if fit in rows:
             listed.append(rows.pop(fit) | {"depth": depth})
-            waiting += [(child, depth + 1) for child in reversed(rows) if parents[child] is fit]
+            waiting += [(child, depth + 1) for child in reversed(children[fit])]
     return _frame(listed + [{"folder": relative(f.resolve(), root), "problem": why} for f, why in damaged.items()])
 
 
@@ -207,14 +228,14 @@ def ancestry(result: Result) -> pd.DataFrame:
     fit: _Fit | None = _as_fit(result)
     assert fit
     root, rows = (fit.folder if fit.unsaved else fit.folder.resolve().parent), list[dict[str, Any]]()
-    near: list[_Fit] = []
+    near, digests = _by_id(()), _digests()
     while fit and all(row["id"] != fit.id for row in rows):
         try:
             if (parent := _parent_of(fit, near)) is None and fit.parents and not near:
                 folders = islice(_walk(root, SEARCH_DEPTH), SEARCH_FOLDERS)
-                near = list(filter(None, (_opened(folder) for folder, has_result in folders if has_result)))
+                near = _by_id(filter(None, (_opened(folder) for folder, has_result in folders if has_result)))
                 parent = _parent_of(fit, near)
-            rows.append(fit.row(parent, root))
+            rows.append(fit.row(parent, root, digests))
         except _DAMAGE:
             rows.append({"id": fit.id, "problem": "this result is damaged"})
             break

@@ -13,6 +13,8 @@ from correlate.reporting.fit import fit_document
 from correlate.reporting.images import figure_files
 
 FORMATS = ("xlsx", "docx", "figures")
+#: The most measured sensors of all cases together, each of which has rows in the workbook.
+MAX_WORKBOOK_ROWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,9 @@ def report(
     refuse_overwriting(target, (), ())
     if allow_command and fitted.path:
         fitted = replace(load_result(fitted, allow_command=True), analyses=fitted.analyses)
+    if "xlsx" in formats and (rows := len(Basis(fitted, solve=False).readings)) > MAX_WORKBOOK_ROWS:
+        cause = f"the cases have {rows:,} measured sensors together, and a workbook takes {MAX_WORKBOOK_ROWS:,}"
+        raise InputError(f"{cause}; residuals.csv has them all, so ask for docx or figures alone")
     basis = Basis(fitted)
     document, contents = fit_document(basis), dict[str, bytes]()
     if "xlsx" in formats:

@@ -53,7 +53,8 @@ from solver.expressions.tree import number as constant
 
 #: Histories in one report and in one picture, and the stretches of time that all of them share.
 MAX_HISTORIES, IN_A_PICTURE, ALL_BINS = 36, 6, 7000
-MAX_ROWS = 36
+#: The most rows of their table, and the most cases that are drawn.
+MAX_ROWS, MAX_CASES = 36, 100
 #: Heights of the two panels and of the gap between them, in inches.
 HISTORY, RESIDUAL, GAP = 1.4, 0.6, 0.12
 #: Inches for the numbers of a time axis.
@@ -70,13 +71,16 @@ _LINES: dict[str, dict[str, Any]] = {
 
 def histories_section(basis: Basis) -> Section:
     logs = basis.readings[basis.readings["time"].notna()]
-    transient = dict(iter(logs.groupby("case", sort=False)))
+    uses = logs.groupby("case", sort=False)["use"].max().fillna(np.inf)
+    transient = dict(iter(logs[logs["case"].isin(uses.nlargest(MAX_CASES).index)].groupby("case", sort=False)))
     counts = [len(rows) for rows in transient.values()]
     # The most that any case gets: small cases leave their share to the large ones.
     most = max((n for n in range(MAX_HISTORIES + 1) if sum(min(n, c) for c in counts) <= MAX_HISTORIES), default=1)
     most = max(most, 1)
     bins = min(ALL_BINS // max(sum(min(most, count) for count in counts), 1), 450)
     blocks: list[Block] = []
+    if len(uses) > MAX_CASES:
+        blocks.append(Paragraph(f"Drawn: the {MAX_CASES} of {len(uses):,} transient cases with the least margin."))
     for name, rows in transient.items():
         plot, shown = _HistoryPlot(basis, name, bins), worst_sensors(rows, most)
         blocks.append(Heading(basis.label(name)))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 from typing import cast
 
 import numpy as np
@@ -11,14 +12,14 @@ from correlate.core.units import TemperatureUnit, conversion, report_time_unit
 from correlate.problem.runners import FAILURES
 from correlate.problem.states import state_table
 from correlate.reporting.basis import Basis
-from correlate.reporting.blocks import Block, Picture, Section, Table, number
+from correlate.reporting.blocks import Block, Paragraph, Picture, Section, Table, number
 from correlate.reporting.style import SERIES, decimate, new_figure, plain
 from solver import Model
 
 #: The most panels in a figure, lines in a panel, and stretches of time in a line.
 MAX_PANELS, MAX_LINES, BINS = 6, len(SERIES), 500
-#: No further case's circuits are drawn once there are this many.
-MAX_CIRCUITS = 6
+#: No further case's circuits are drawn once there are this many, and no further case's states beyond the second.
+MAX_CIRCUITS, MAX_CASES = 6, 100
 
 
 def states_section(basis: Basis) -> Section:
@@ -61,7 +62,9 @@ def state_blocks(states: pd.DataFrame, clock: tuple[str, float] | None = None) -
         blocks.append(Table(headings, rows, title="Transient states"))
         cases = timed.groupby("case", sort=False)
         clock = clock or report_time_unit(list(cases["time"].max() - cases["time"].min()))
-        blocks += filter(None, (_picture(name, own, clock) for name, own in cases))
+        blocks += filter(None, (_picture(name, own, clock) for name, own in islice(cases, MAX_CASES)))
+        if len(cases) > MAX_CASES:
+            blocks.append(Paragraph(f"Drawn are the first {MAX_CASES} of {len(cases):,} cases.", "muted"))
     return blocks
 
 

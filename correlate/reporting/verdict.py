@@ -23,6 +23,7 @@ from correlate.reporting.blocks import (
     Verdict,
     number,
 )
+from solver.network.soundness import listed
 
 #: Lines of one kind at the top of the page. The sections have them all.
 MAX_LINES = 5
@@ -32,13 +33,14 @@ _CRITERIA = {"max": "largest deviation", "mean": "size of the mean deviation", "
 
 def lead(basis: Basis) -> list[Block]:
     result, readings, ranked = basis.result, basis.readings, _ranked(basis.result.criteria)
-    missed = [f"{basis.label(row.case)}: {_miss(row, basis)}" for row in ranked[~ranked["passed"]].itertuples()]
+    failed = ranked[~ranked["passed"]]
+    missed = [f"{basis.label(row.case)}: {_miss(row, basis)}" for row in failed[:MAX_LINES].itertuples()]
     waivers = basis.campaign.waivers if basis.campaign else [w for w in result.warnings if _is_waiver(w)]
     description = basis.section.description.strip() if basis.section else ""
     return [
         _verdict(result, readings),
         Bullets(waivers, "Waivers: this result holds only with these", "caution"),
-        Bullets(_first(missed, "Acceptance criteria"), "Missed", "bad"),
+        Bullets(_first(missed, "Acceptance criteria", len(failed)), "Missed", "bad"),
         Bullets(_first(result.warnings, "Warnings"), "Warnings", "caution"),
         Bullets(_first([*_statuses(result), *result.findings], "What the data determine"), "Findings", "muted"),
         Bullets(basis.omissions, "This report is incomplete", "caution"),
@@ -50,10 +52,11 @@ def _is_waiver(warning: str) -> bool:
     return getattr(warning, "code", "") == "waived"
 
 
-def _first(lines: Sequence[str], section: str) -> Sequence[str]:
-    if len(lines) <= MAX_LINES:
+def _first(lines: Sequence[str], section: str, count: int = 0) -> Sequence[str]:
+    """Cut a list short, and point to the section that has all. `count` is its length if it is not given whole."""
+    if (count := count or len(lines)) <= MAX_LINES:
         return lines
-    return [*lines[: MAX_LINES - 1], f"and {len(lines) - MAX_LINES + 1:,} more, under “{section}”"]
+    return [*lines[: MAX_LINES - 1], f"and {count - MAX_LINES + 1:,} more, under “{section}”"]
 
 
 def _verdict(result: Result, readings: pd.DataFrame) -> Verdict:
@@ -94,12 +97,8 @@ def _statuses(result: Result) -> list[str]:
     explained = [name for combination in result.uncertainty["combinations"] for name in combination["parameters"]]
     status = status[~status.index.isin(explained) | (status == "at_bound")]
     names = {said: status.index[status == key] for key, said in words.items()}
-    lines = [f"{said}: {_listed(list(found))}" for said, found in names.items() if len(found)]
+    lines = [f"{said}: {listed(list(found), 8)}" for said, found in names.items() if len(found)]
     return ["; ".join(lines)] if lines else []
-
-
-def _listed(names: Sequence[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def _ranked(criteria: pd.DataFrame) -> pd.DataFrame:
@@ -148,7 +147,7 @@ def _miss(row: Any, basis: Basis) -> str:
     line = f"the model is {value} {side} {row.sensor}{when}, against a limit of {limit}"
     others = own[(own["use"] > 1) & (own["limit"] == row.limit) & (own["sensor"] != row.sensor)]
     names = list(others.sort_values("use", ascending=False)["sensor"])
-    return line + (f"; also beyond it: {_listed(names, 5)}" if names else "")
+    return line + (f"; also beyond it: {listed(names, 5)}" if names else "")
 
 
 def criteria_section(basis: Basis) -> Section:

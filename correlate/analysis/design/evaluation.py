@@ -25,6 +25,8 @@ from solver.expressions.tree import Expr
 STRETCHES, PER_POINT, MAX_ROWS = 12, 16, 3000
 #: The most peaks of a case that are looked at more closely, and how many times over.
 MAX_PEAKS, CLOSER_LOOKS = 6, 2
+#: The most times by readings by unknowns in one case.
+MAX_JACOBIAN = 50_000_000
 
 #: For each limit, some times and how far the edge of the band then lies beyond the reading, in the limit's unit.
 Allowances = Mapping[Requirement, tuple[Floats, Floats]]
@@ -113,6 +115,9 @@ def compile_design_case(
     columns = {r: position[r.kind, r.name] for r in asked}
 
     def view_at(times: Floats | None) -> View:
+        if (size := (1 if times is None else times.size) * len(sensors) * values.size) > MAX_JACOBIAN:
+            cause = f"the design needs {size:,} derivatives in this case, and the limit is {MAX_JACOBIAN:,}"
+            raise case.place.error(f"{cause}; give it a longer `interval`, fewer limits or fewer `points`")
         return compile_view(campaign, replace(case, times=times), sensors, free, definitions)
 
     view = view_at(case.times)

@@ -23,6 +23,8 @@ from solver.expressions.tree import TIME, TIMED, Expr, lookup, symbol, total
 
 #: The points of a law by default, and the most combinations of whole numbers, each of which is tried.
 POINTS, MAX_COMBINATIONS = 101, 500
+#: The most values and points of laws together. A step of the search costs their number cubed.
+MAX_UNKNOWNS = 1200
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,9 @@ def read_variables(campaign: Campaign, cases: Sequence[Case]) -> list[Variable]:
                 times = case.times if is_own else np.linspace(case.times[0], case.times[-1], section.points or POINTS)
                 variable = replace(variable, times=times, periodic=case.section.initial == "periodic")
             variables.append(variable)
+    if variables and (count := variables[-1].unknowns.stop) > MAX_UNKNOWNS:
+        cause = f"the design has {count:,} values and points of laws to find, and the limit is {MAX_UNKNOWNS:,}"
+        raise (campaign.place / "design" / "vary").error(f"{cause}; give fewer `points` or `cases`")
     return variables
 
 

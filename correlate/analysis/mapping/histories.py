@@ -25,6 +25,9 @@ from solver.network.soundness import at_absolute_zero, listed
 STEADY = np.array([np.nan])
 #: The kinds of load that the environment puts on surfaces.
 ABSORBED = ("solar", "albedo", "planet")
+#: The most times of all cases together, and the most temperatures of the model's nodes that are held for them.
+MAX_TIMES, MAX_NODE_VALUES = 100_000, 100_000_000
+_FEWER = "choose fewer with --case, --time or --every"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +56,8 @@ class Times:
         start, end = times[[0, -1]]
         if not self.listed and not self.every:
             return times
-        if self.every and (end - start) / self.every > 1e6:
-            raise InputError(f"a time every {self.every:g} s makes more than a million of them")
+        if self.every and (end - start) / self.every > MAX_TIMES:
+            raise InputError(f"a time every {self.every:g} s makes more than {MAX_TIMES:,} of them")
         even = np.arange(start, end + 1e-9 * (end - start), self.every) if self.every else np.empty(0)
         chosen = np.r_[self.listed, even]
         return np.unique(chosen[np.abs(chosen - (start + end) / 2) <= (0.5 + 1e-9) * (end - start)].clip(start, end))
@@ -73,6 +76,14 @@ class Times:
                 warnings.warn("time_outside", text, case=name)
 
 
+def require_size(times: int, values: int, most: int, what: str) -> None:
+    """Refuse too many `times`, or more than the `most` temperatures of the nodes or grids that `what` names."""
+    if times > MAX_TIMES:
+        raise InputError(f"there are {times:,} times to map, and the limit is {MAX_TIMES:,}; {_FEWER}")
+    if values > most:
+        raise InputError(f"the {what} would have {values:,} temperatures, and the limit is {most:,}; {_FEWER}")
+
+
 def solved(campaign: Campaign, cases: Sequence[str], times: Times, fluxes: bool, warnings: Findings) -> list[History]:
     """Solve the cases, with the chosen times among their own, so that none is interpolated."""
     require_network(campaign, "mapping")
@@ -81,8 +92,13 @@ def solved(campaign: Campaign, cases: Sequence[str], times: Times, fluxes: bool,
     times.check(spans, warnings)
     wanted = {name: times.within(own) for name, own in spans.items()}
     for name, own in spans.items():
+        if wanted[name].size < own.size > MAX_NODE_VALUES / 10 / len(chosen[name].model.nodes):
+            own, chosen[name] = own[[0, -1]], replace(chosen[name], measurements=())  # only the chosen times are held
         added = wanted[name][~np.isin(wanted[name].round(7), own.round(7))]
         chosen[name] = replace(chosen[name], times=np.union1d(own, added))
+    counts = {name: wanted.get(name, STEADY).size for name in chosen}
+    held = sum(count * len(chosen[name].model.nodes) for name, count in counts.items())
+    require_size(sum(counts.values()), held, MAX_NODE_VALUES, "model's nodes")
     campaign = replace(campaign, cases={name: case for name, case in chosen.items() if wanted.get(name, STEADY).size})
     problem, found, predicted = compile_problem(campaign), [], {}
     for case in problem.comparisons:
@@ -130,6 +146,7 @@ def stored(path: Path, cases: Sequence[str], times: Times, warnings: Findings) -
     for name, results in chosen.items():
         own, kelvin = results.times, results.entities["T"].values.T
         at = times.within(own) if own.size > 1 else STEADY
+        require_size(at.size, at.size * len(kelvin), MAX_NODE_VALUES, "model's nodes")
         if own.size > 1:
             if np.isin(at.round(7), own.round(7), invert=True).any():
                 text = "temperatures between the stored times are interpolated linearly"

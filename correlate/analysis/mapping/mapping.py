@@ -9,7 +9,7 @@ import pandas as pd
 
 from correlate.analysis.mapping.checks import Frame, Match, field_warnings
 from correlate.analysis.mapping.faces import FaceValues
-from correlate.analysis.mapping.histories import History
+from correlate.analysis.mapping.histories import History, require_size
 from correlate.analysis.mapping.outcome import MappedCase
 from correlate.analysis.mapping.sources import Placing, geometry_key, part_names
 from correlate.analysis.mapping.tables import FaceTable
@@ -22,6 +22,9 @@ from solver import ModelError
 from solver.mapping.structure import Structure
 from solver.mapping.transfer import Coverage, Transfer
 from solver.model.columns import texts
+
+#: The most grids times times. They fill some 55 GB of files.
+MAX_GRID_VALUES = 1_000_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,8 @@ class Mapper:
 
     def cases(self, histories: Sequence[History]) -> dict[str, MappedCase]:
         """Find the way to the grids for each case. Those of one geometry share it."""
+        times = sum(history.times.size for history in histories)
+        require_size(times, times * self.structure.numbers.size, MAX_GRID_VALUES, "grids")
         nodes = texts(list(dict.fromkeys(node for history in histories for node in history.nodes)))
         labels = texts(list({label: 0 for history in histories for label in history.labels if label}))
         self.placing.check_names(nodes, labels, part_names(self.campaign))

@@ -234,9 +234,11 @@ class MappedResults(Displayed):
 
     def _csv(self, lines: Lines) -> Iterator[bytes]:
         yield b"case,time,grid,temperature\n"
-        for row, values in enumerate(self._all_fields()):
-            keys = csv_bytes(self.ranges.loc[[row], ["case", "time"]]).partition(b"\n")[2]
-            yield from lines(keys[:-1] + b",", values, DECIMALS)
+        for name, own in self.ranges.groupby("case", sort=False):
+            case = csv_bytes(own[["case"]][:1].assign(time="")).partition(b"\n")[2][:-1]
+            times = csv_bytes(own[["time"]].assign(grid="")).splitlines()[1:]
+            for time, values in zip(times, self.fields(name), strict=True):
+                yield from lines(case + time, values, DECIMALS)
 
     def _pictures(self, frames: int) -> dict[str, Content]:
         """Return the files for ParaView, in the mesh's own frame and unit. Each is made only as it is written."""

@@ -37,6 +37,7 @@ from solver.expressions.tree import number
 from solver.model.parts import COUPLING_KINDS
 from solver.model.selection import scale_loads
 from solver.network.soundness import listed
+from solver.reduction.condensation import MAX_NODES
 from solver.reduction.correlation import MAX_STEPS, Criteria, Target, respond_for_fluxes
 from solver.reduction.reduction import Reduced, reduce_cases
 from solver.reduction.response import Response, respond
@@ -52,6 +53,8 @@ GOOD, CLEARLY = 0.2, 0.7
 MAX_REGROUPINGS, EMPHASIS = 4, 30.0
 #: The number of groups whose histories are kept for the report.
 MOST_HISTORIES = 5
+#: The most detailed nodes times reduced nodes. Each such pair has a weight, by which temperatures are recovered.
+MAX_WEIGHTS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def reduce_campaign(
 ) -> Reduction:
     """Make the reduced campaign. It is judged as it is read back from its text, so that nothing is lost unseen."""
     work = _Work(campaign, request, warnings, progress)
-    groups, criteria, reduced = work.reduced(work.used, warnings)
+    groups, criteria, reduced = work.reduced(work.used)
     if request.positive:
         _refuse_negative(reduced.models)
     cases = {name: response.case for name, response in work.detailed.items()}
@@ -151,6 +154,8 @@ class _Work:
         self.nodes = DetailedNodes(campaign, cases, request.keep)
         if not self.nodes.labels:
             raise InputError("the model has no free node to reduce", campaign.path)
+        self._given_groups = None if request.nodes is not None else self._named_groups()
+        self._require_size()
         self.detailed: dict[str, Response] = {}
         for name, case in campaign.cases.items():
             with solving(campaign, case):
@@ -158,19 +163,27 @@ class _Work:
                 self.detailed[name] = respond_for_fluxes(cases[name], readings, self.interfaces[name], request.criteria)
             self._step()
 
+    def _named_groups(self) -> dict[str, str]:
+        table = self.request.table
+        return self.nodes.from_table(table, self.warnings) if table else self.nodes.from_labels(self.warnings)
+
+    def _require_size(self) -> None:
+        """Refuse too large a reduced model before anything is solved."""
+        detailed = len(self.nodes.labels)
+        count = min(self.request.nodes or len(set((self._given_groups or {}).values())), detailed)
+        if count > (most := min(MAX_NODES, MAX_WEIGHTS // detailed)):
+            cause = f"a model of {detailed:,} free nodes may be reduced to {most:,} nodes at most, and not to {count:,}"
+            raise InputError(cause, self.campaign.path)
+
     def _step(self) -> None:
         self._done += 1
         if self._progress:
             self._progress(Progress(self._done, 2 * len(self.campaign.cases) + 2 * (MAX_STEPS + MAX_REGROUPINGS + 2)))
 
-    def reduced(self, used: Sequence[str], warnings: list[Finding]) -> _Attempt:
+    def reduced(self, used: Sequence[str]) -> _Attempt:
         """Group, condense and correlate with these cases."""
-        request, nodes = self.request, self.nodes
-        if request.nodes is not None:
-            attempt = self._regrouped(used, request.nodes)
-        else:
-            groups = nodes.from_table(request.table, warnings) if request.table else nodes.from_labels(warnings)
-            attempt = self._condensed(used, groups)
+        groups = self._given_groups
+        attempt = self._condensed(used, groups) if groups else self._regrouped(used, self.request.nodes or 1)
         return attempt._replace(reduced=attempt.reduced.correlated(self._step))
 
     def _regrouped(self, used: Sequence[str], count: int) -> _Attempt:
@@ -244,7 +257,7 @@ class _Work:
             return []
         try:
             if others:
-                reduced = self.reduced(others, []).reduced
+                reduced = self.reduced(others).reduced
                 detailed, model, target = self.detailed[last], reduced.models[last], reduced.targets[last]
             else:
                 case = self.detailed[last].case
