@@ -129,7 +129,7 @@ def build_result(
         temperature_unit=campaign.unit,
         method=settings.method,
         seed=settings.seed,
-        budget=max(search.budget + problem.slope_cost, evaluations),
+        budget=max(search.budget + problem.jacobian_cost, evaluations),
         evaluations=evaluations,
         failed_evaluations=search.failures,
         seconds=run.seconds,

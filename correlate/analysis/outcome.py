@@ -116,8 +116,13 @@ class Outcome(Displayed, ABC):
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the JSON file, the page and the tables, and return their paths. No input is ever overwritten."""
-        contents = as_json(self.to_dict()), report_backend().page(self), *map(as_csv, self.tables())
-        return write_files(Path(folder), dict(zip(self.files(), contents, strict=True)), self.inputs)
+        return write_files(Path(folder), self._contents(), self.inputs)
+
+    def _contents(self, **further: Any) -> dict[str, str | bytes]:
+        """Return the JSON file with any `further` keys, the page and the tables, by their names."""
+        names = f"{self.name}.json", f"{self.name}.html", *self.table_files
+        contents = as_json(self.to_dict() | further), report_backend().page(self), *map(as_csv, self.tables())
+        return dict(zip(names, contents, strict=True))
 
 
 def codes_of(findings: Sequence[str], warnings: Sequence[str]) -> dict[str, list[dict[str, Any]]]:

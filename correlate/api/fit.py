@@ -141,7 +141,7 @@ def _checkpoint_path(campaign: Campaign, checkpoint: str | os.PathLike[str] | No
 
 def _for_search(campaign: Campaign, settings: FitSection, objective: Objective) -> FitSection:
     """Keep back from the budget what the Jacobian for the intervals will cost."""
-    cost = objective.problem.slope_cost
+    cost = objective.problem.jacobian_cost
     if settings.budget is None or not cost:
         return settings
     least, joint = cost + 2, with_nuisances(campaign, objective, objective.problem.nominal)

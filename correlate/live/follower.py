@@ -201,7 +201,7 @@ def _columns(sensor: Sensor, case: Case, log: Log) -> list[str]:
 
 
 def _is_silent(channel: Channel, log: Log) -> bool:
-    """Whether a channel has missed five of its usual intervals. One that is held is written only when it changes."""
+    """Tell whether a channel has missed five of its usual intervals. A held one is written only when it changes."""
     patience = 5 * np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
     return not channel.hold and bool(log.duration - channel.time.max(initial=-np.inf) > patience)
 

@@ -51,7 +51,7 @@ class Landscape(Protocol):
         """Evaluations left in the budget."""
 
     def evaluate(self, points: Floats) -> Floats:
-        """The cost of each row, infinite where the model does not converge. Each row is one evaluation.
+        """Return the cost of each row, which is one evaluation. It is infinite where the model does not converge.
 
         Where the budget does not cover all rows, the leading ones are evaluated and BudgetSpent is raised.
         """

@@ -201,7 +201,7 @@ def _short_tables(case: Case, comparison: Comparison) -> Iterator[Finding]:
 
 
 def _columns(case: Case, window: Window) -> dict[str, str]:
-    """The sensor of each of the log's columns that is compared."""
+    """Return the sensor of each of the log's columns that is compared."""
     found = {
         window.log.find(column): measurement.sensor.name
         for measurement in case.measurements

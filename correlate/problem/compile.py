@@ -103,7 +103,6 @@ def compile_case(
         network = compile_steady(case.model, list(free), inputs=definitions, outputs=outputs)
         runner = SteadyRunner(network, np.array(list(free.values())))
     else:
-        stated = case.section.integration.model_dump(exclude_unset=True)
         transient = compile_transient(
             case.model,
             case.times,
@@ -111,7 +110,7 @@ def compile_case(
             inputs=definitions,
             outputs=outputs,
             periodic=case.section.initial == "periodic",
-            integration=Integration(**stated) if stated else None,
+            integration=stated_integration(case),
         )
         transient = replace(transient, may_coarsen=False) if case.is_solved_once else transient
         other = (like[0].runner, like[1]) if like else None
@@ -120,6 +119,12 @@ def compile_case(
     points = like[0].points if like else _points(case, times, len(outputs))
     clocks = _clocks(case, times, offsets) if offsets else None
     return Comparison(case.name, case.fitted, runner, points, tuple(case.sensors), times, clocks)
+
+
+def stated_integration(case: Case) -> Integration | None:
+    """Return how a case is to be integrated, or None if it leaves that to the solver."""
+    stated = case.section.integration.model_dump(exclude_unset=True)
+    return Integration(**stated) if stated else None
 
 
 def _clocks(case: Case, times: Floats, offsets: list[Expr]) -> Clocks:

@@ -22,7 +22,7 @@ COLUMNS = ["case", "group", "criterion", "value", "limit", "unit", "sensor", "pa
 
 
 def judge(campaign: Campaign, residuals: pd.DataFrame) -> pd.DataFrame:
-    """A row for each criterion of each case. `sensor` is the one that deviates most."""
+    """Return a row for each criterion of each case. `sensor` is the one that deviates most."""
     rows = [
         {"case": name, **row}
         for name, readings in residuals.groupby("case", sort=False, observed=True)

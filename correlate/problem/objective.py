@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -24,6 +24,13 @@ class Prior:
     mean: Floats
     log: Bools
     whitening: Floats
+
+    @classmethod
+    def of(cls, campaign: Campaign, parameters: Sequence[str]) -> Prior:
+        """Return the campaign's priors, for vectors of values that follow `parameters`."""
+        known = campaign.prior
+        index = np.array([parameters.index(name) for name in known.names], np.intp)
+        return cls(index, known.mean, np.array(known.log, bool), known.whitening)
 
     def residuals(self, values: Floats) -> Floats:
         known = values[..., self.index]
@@ -51,7 +58,7 @@ LOSSES: dict[str, Callable[[Floats], tuple[Floats, Floats]]] = {
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """With misfit m^2 = sum(weights * rho(residuals)) and the priors' chi^2:
+    """The cost follows from the misfit m^2 = sum(weights * rho(residuals)) and the priors' chi^2:
 
         cost^2 = m^2 + chi^2 / sum(1 / sigma^2)                 where every sensor has a sigma
         cost^2 = c log(1 + m^2 / c) + c chi^2 / (N + 1)         otherwise, with c = ASSUMED_SIGMA^2 / N
@@ -67,13 +74,11 @@ class Objective:
 
     @classmethod
     def of(cls, campaign: Campaign, problem: Problem, settings: FitSection | None = None) -> Objective:
-        known, settings = campaign.prior, settings or campaign.section.fit
-        index = np.array([problem.parameters.index(name) for name in known.names], np.intp)
-        prior = Prior(index, known.mean, np.array(known.log, bool), known.whitening)
+        prior, settings = Prior.of(campaign, problem.parameters), settings or campaign.section.fit
         return cls(problem, Space.of(campaign.parameters.values()), prior, settings.loss, settings.loss_scale)
 
     def scores(self, points: Floats) -> Floats:
-        """A row of (cost, fitness) for each point, by the fast path. Infinite where there is no solution."""
+        """Return (cost, fitness) for each point, by the fast path. Both are infinite where there is no solution."""
         values = self.space.values(points)
         return self._scores(values, self.problem.population(values))
 
@@ -93,7 +98,7 @@ class Objective:
         return np.where(np.isfinite(scores).all(axis=-1, keepdims=True), scores, np.inf)
 
     def robust(self, residuals: Floats) -> tuple[Floats, Floats]:
-        """The loss in K^2, and the weight that it leaves to each residual."""
+        """Return the loss in K^2, and the weight that it leaves to each residual."""
         if self.loss not in LOSSES:
             return residuals**2, np.ones(residuals.shape[-1])
         loss, weight = LOSSES[self.loss]((residuals / self.loss_scale) ** 2)
@@ -104,7 +109,7 @@ class Objective:
         return float(np.sum(self.problem.sigma[self.problem.weights > 0] ** -2.0))
 
     def _with_prior(self, misfit: Floats, chi_square: Floats) -> tuple[Floats, Floats, Floats]:
-        """cost^2, and its derivatives by m^2 and by chi^2."""
+        """Return cost^2, and its derivatives by m^2 and by chi^2."""
         if not self.prior.index.size:
             return misfit, np.ones(()), np.zeros(())
         if np.isfinite(self._precision):
@@ -115,7 +120,7 @@ class Objective:
         return cost, floor / (floor + misfit), np.array(floor / (count + 1))
 
     def row_weights(self, values: Floats, residuals: Floats) -> tuple[float, Floats]:
-        """The cost, and weights on the residuals and then the priors' with which least squares has its gradient."""
+        """Return the cost, and the weights of readings and priors with which least squares has its gradient."""
         loss, left = self.robust(residuals)
         known = self.prior.residuals(values)
         cost, by_misfit, by_prior = self._with_prior(loss @ self.problem.weights, known @ known)
@@ -159,7 +164,7 @@ class Objective:
         return np.asarray(np.sqrt(self.row_weights(values, residuals)[1])[:, None] * rows)
 
     def linear_model(self, point: Floats, borrowed: tuple[Objective, Floats] | None = None) -> Floats:
-        """A with cost(point + step)^2 = |(cost, 0, 0, ...) + A step|^2 in the Gauss-Newton approximation.
+        """Return A with cost(point + step)^2 = |(cost, 0, 0, ...) + A step|^2 in the Gauss-Newton approximation.
 
         This is the Jacobian rotated so that the residuals point along the first axis: it has at most one row more
         than there are parameters, however long the logs are. The Jacobian may be `borrowed` from another form of this

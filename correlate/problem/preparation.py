@@ -20,7 +20,7 @@ from solver.arrays import Floats
 
 
 def settings_for(campaign: Campaign, **given: Any) -> FitSection:
-    """The campaign's `fit` section, with these options in the place of its own."""
+    """Return the campaign's `fit` section, with these options in the place of its own."""
     written = campaign.section.fit.model_dump(exclude_unset=True)
     try:
         return FitSection.model_validate(written | {key: value for key, value in given.items() if value is not None})
@@ -44,7 +44,7 @@ def objective_of(campaign: Campaign, settings: FitSection | None = None) -> Obje
 def predictions(
     campaign: Campaign, problem: Problem, values: Floats, *, required: bool = True
 ) -> tuple[Predictions, list[Finding]]:
-    """The model's value at every point, and why for any case there is none. An ill-posed model is refused.
+    """Return the model's value at every point, and why any case has none. An ill-posed model is refused.
 
     So is a command that is not allowed, if the values are `required`.
     """
@@ -77,7 +77,7 @@ def no_solution(evaluations: int, failures: Sequence[str]) -> ComputationError:
 
 
 def _zero_start(campaign: Campaign, case: Comparison) -> bool:
-    """Whether the model is ill-posed only because a tuned parameter starts at 0, from where the search can move."""
+    """Tell whether the model is ill-posed only because a tuned parameter starts at 0, which a search can leave."""
     tuned = campaign.parameters.values()
     if not any(parameter.value == 0 for parameter in tuned):
         return False

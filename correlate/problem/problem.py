@@ -76,7 +76,7 @@ class Comparison:
     clocks: Clocks | None = None
 
     def predict(self, values: Floats) -> Floats:
-        """The model's value at each point, in its sensor's unit."""
+        """Return the model's value at each point, in its sensor's unit."""
         return self.at_points(self.runner.outputs(values))
 
     def at_points(self, outputs: Floats) -> Floats:
@@ -94,7 +94,7 @@ class Comparison:
         return self._as_stamped(outputs).reshape(self.times.size, -1)[:, : len(self.sensors)]
 
     def linearise(self, values: Floats) -> tuple[Floats, Floats]:
-        """The residuals in K, and their derivatives by the parameters."""
+        """Return the residuals in K, and their derivatives by the parameters."""
         points, (outputs, jacobian) = self.points, self.runner.linearise(values)
         if self.clocks:
             outputs, jacobian = self.clocks.linearised(outputs, jacobian)
@@ -104,7 +104,7 @@ class Comparison:
         return points.residuals(points.selection @ outputs), selected
 
     def population(self, candidates: Floats) -> Floats:
-        """Residuals by candidates, from parameters by candidates."""
+        """Return residuals by candidates, from parameters by candidates."""
         selection = self.points.selection
         outputs = self.runner.population(candidates, selection.shape[1])
         if self.clocks:
@@ -162,7 +162,7 @@ class Problem:
         return any(comparison.runner.differenced for comparison in self.comparisons)
 
     @property
-    def slope_cost(self) -> int:
+    def jacobian_cost(self) -> int:
         """How many further evaluations a Jacobian takes."""
         return len(self.parameters) * self.differenced
 
@@ -174,7 +174,7 @@ class Problem:
         return np.concatenate(residuals), np.concatenate(jacobians) if jacobians[1:] else jacobians[0]
 
     def population(self, candidates: Floats) -> Floats:
-        """Candidates by residuals, from candidates by parameters. NaN for one that has no solution."""
+        """Return candidates by residuals, from candidates by parameters. One without a solution has NaN."""
         columns = np.ascontiguousarray(candidates.T)
         return np.concatenate([case.population(columns) for case in self.fitted]).T
 

@@ -14,7 +14,7 @@ Predictions = dict[str, Floats]
 
 
 def residual_table(campaign: Campaign, problem: Problem, before: Predictions, after: Predictions) -> pd.DataFrame:
-    """A row for each reading. A residual is model - measured, in K for a temperature."""
+    """Return a row for each reading. A residual is model - measured, in K for a temperature."""
     slope, offset = conversion("K", campaign.unit)
     tables = []
     for case in problem.comparisons:
@@ -42,7 +42,7 @@ def _repeated(names: list[str], counts: list[int]) -> pd.Index:
 
 
 def case_table(problem: Problem, before: Predictions, after: Predictions) -> pd.DataFrame:
-    """A row for each case that has measurements. All but the fitness are unweighted, over its temperatures."""
+    """Return a row for each measured case. All its figures but the fitness are unweighted, over its temperatures."""
     rows = {
         case.name: {"use": "fit" if case.fitted else "validate", "readings": len(case.points)}
         | {f"initial_{name}": value for name, value in _statistics(case, before[case.name]).items()}

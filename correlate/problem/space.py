@@ -28,7 +28,7 @@ class Space:
         return cls(low, high, log > 0, np.clip(nominal, low, high))
 
     def scaled(self, values: Floats) -> Floats:
-        """The values, or on a log scale their logarithms."""
+        """Return the values, or on a log scale their logarithms."""
         return np.log(values, out=np.array(values, float), where=self.log)
 
     @cached_property

@@ -67,6 +67,11 @@ def change(before: float, after: float) -> Pair:
     return Pair.of(" → ", before=number(before), after=number(after))
 
 
+def sentence(text: str) -> str:
+    """Make a sentence of a message, with a capital and a full stop."""
+    return f"{text[:1].upper()}{text[1:]}."
+
+
 @dataclass(frozen=True)
 class Paragraph:
     text: str

@@ -4,8 +4,8 @@ import numpy as np
 
 from correlate.analysis.design.outcome import Design
 from correlate.analysis.design.requirements import Requirement, section_of
-from correlate.core.units import time_unit
-from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, Verdict, number
+from correlate.core.units import report_time_unit
+from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, Verdict, number, sentence
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import AFTER, BAD, INK, decimate, drawing, new_figure, plain
 
@@ -17,7 +17,7 @@ def design_lead(design: Design) -> list[Block]:
     figures = [(name, f"{value:.5g}") for name, value in design.values.items()][:4]
     if design.objective is not None:
         figures.append((objective_name(design), f"{design.objective:.5g}"))
-    word, text = "Passed" if design.passed else "Not passed", f"{first[0].upper()}{first[1:]}."
+    word, text = "Passed" if design.passed else "Not passed", sentence(first)
     return [Verdict(word, text, "good" if design.passed else "bad", figures)]
 
 
@@ -57,8 +57,9 @@ def requirements_table(design: Design) -> Table:
 
 @drawing()
 def design_sections(design: Design) -> list[Section]:
-    cases = dict.fromkeys(asked.case for asked, (times, *_) in design.histories.items() if times.size > 1)
-    pictures = filter(None, (_picture(design, case) for case in cases))
+    spans = {asked.case: float(np.ptp(times)) for asked, (times, *_) in design.histories.items() if times.size > 1}
+    clock = report_time_unit(list(spans.values()))
+    pictures = filter(None, (_picture(design, case, *clock) for case in spans))
     blocks: list[Block] = [
         Bullets(design.findings[1:], "Findings"),
         values_table(design),
@@ -68,7 +69,7 @@ def design_sections(design: Design) -> list[Section]:
     return [Section("Design", blocks)]
 
 
-def _picture(design: Design, case: str) -> Picture | None:
+def _picture(design: Design, case: str, clock: str, seconds: float) -> Picture | None:
     """Draw what is asked of a transient, the most decisive first, and beneath that its laws."""
     laws = list(design.laws[design.laws["case"] == case].groupby("name", sort=False))
     by_name: dict[str, list[Requirement]] = {}
@@ -78,7 +79,6 @@ def _picture(design: Design, case: str) -> Picture | None:
     if not (count := len(names) + len(laws)):
         return None
     figure, every = new_figure(0.6 + 1.6 * count, count, sharex=True, squeeze=False)
-    clock, seconds = time_unit(float(np.ptp(next(t for r, (t, *_) in design.histories.items() if r.case == case))))
     for axes, name in zip(every[:, 0], names, strict=False):
         for asked in by_name[name]:
             times, read, reach = design.histories[asked]

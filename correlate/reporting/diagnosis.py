@@ -20,6 +20,7 @@ from correlate.reporting.blocks import (
     Tone,
     Verdict,
     number,
+    sentence,
 )
 from correlate.reporting.shaded_table import Grid
 from correlate.reporting.style import (
@@ -28,6 +29,7 @@ from correlate.reporting.style import (
     INK,
     MUTED,
     SERIES,
+    clock_of,
     decimate,
     drawing,
     gaps,
@@ -63,7 +65,7 @@ def diagnosis_lead(diagnosis: Diagnosis) -> list[Block]:
     word, tone = _WORDS.get(diagnosis.status, (counted(groups, "fault"), "bad"))
     tone = "caution" if tone == "good" and diagnosis.notes else tone
     return [
-        Verdict(word, f"{text[0].upper()}{text[1:].replace(' -> ', ' → ')}.", tone, figures),
+        Verdict(word, sentence(text.replace(" -> ", " → ")), tone, figures),
         Bullets(diagnosis.findings, "Findings"),
     ]
 
@@ -165,17 +167,17 @@ def _residuals(diagnosis: Diagnosis) -> list[Block]:
 @drawing()
 def _histories(table: pd.DataFrame, amended: bool) -> Figure:
     logs = sorted(table.groupby(["case", "sensor"], sort=False), key=lambda log: -(log[1]["residual"] ** 2).mean())
-    count, hours = min(len(logs), MAX_LOGS), table["time"].max() > 3 * 3600
+    count, (clock, seconds) = min(len(logs), MAX_LOGS), clock_of(table)
     figure, panels = new_figure(0.7 + 1.2 * count, count, squeeze=False)
     lines = [("residual", "as fitted", BEFORE), ("amended", "put right", AFTER)][: 1 + amended]
     for axes, ((case, sensor), log) in zip(panels[:, 0], logs, strict=False):
         time = log["time"].to_numpy()
         for column, label, colour in lines:
             x, y = decimate(time, log[column].to_numpy(), BINS, gaps(time, []))
-            axes.plot(x / (3600 if hours else 60), y, color=colour if amended else AFTER, linewidth=0.9, label=label)
+            axes.plot(x / seconds, y, color=colour if amended else AFTER, linewidth=0.9, label=label)
         axes.axhline(0, color=INK, linewidth=0.5)
         axes.set(title=f"{plain(sensor, 40)} in {plain(case, 40)}", ylabel="K")
-    panels[-1, 0].set_xlabel(f"time, {'h' if hours else 'min'}")
+    panels[-1, 0].set_xlabel(f"time, {clock}")
     if amended:
         legend(figure, panels[0, 0])
     return figure

@@ -153,14 +153,19 @@ def _draw(
     colouring = ScalarMappable(Normalize(middle - half, middle + half), COLOURS)
     pictures = [view.render(corners, values) for view in views]
     for axes, view, picture in zip(panels, views, pictures, strict=True):
-        colours = colouring.to_rgba(picture.values)
-        colours[..., :3] *= picture.light[..., None]
-        axes.imshow(colours, origin="lower", extent=picture.extent, interpolation="antialiased")
+        paint(axes, picture, colouring)
         triad(axes, view)
         axes.set_axis_off()
     for name, positions in marks.items():
         _mark(panels, views, pictures, positions, plain(name, 14) if len(marks) <= MAX_LABELS else "")
     panels[0].figure.colorbar(colouring, ax=panels, label=DEGREES[unit], shrink=0.85, aspect=28)
+
+
+def paint(axes: Any, picture: Raster, colouring: ScalarMappable) -> None:
+    """Show a rendered surface in its colours and its shading."""
+    colours = colouring.to_rgba(picture.values)
+    colours[..., :3] *= picture.light[..., None]
+    axes.imshow(colours, origin="lower", extent=picture.extent, interpolation="antialiased")
 
 
 def _mark(panels: Any, views: Sequence[View], pictures: Sequence[Raster], positions: Floats, label: str) -> None:

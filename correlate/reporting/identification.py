@@ -21,8 +21,10 @@ from correlate.reporting.blocks import (
     formatted,
     interval,
     number,
+    sentence,
 )
 from correlate.reporting.network import drawn_nodes, network_figure
+from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import (
     AFTER,
     BEFORE,
@@ -58,7 +60,7 @@ def identification_lead(found: Identification) -> list[Block]:
     figures += [("Certain terms", f"{(found.terms['status'] == 'certain').sum()} of {len(found.terms)}")]
     tone: Tone = "caution" if doubt or found.advice or "autocorrelated_residuals" in codes else "good"
     return [
-        Verdict(doubt or "Network found", f"{text[0].upper()}{text[1:]}.", tone, figures),
+        Verdict(doubt or "Network found", sentence(text), tone, figures),
         Bullets(found.notes, "Findings"),
         Bullets(found.advice, "What a further test could show"),
     ]
@@ -174,7 +176,7 @@ def _histories(logs: pd.DataFrame, unit: str) -> Figure:
                 is_new = text not in axes.get_legend_handles_labels()[1]
                 axes.plot(x / seconds, y, color=ink, linewidth=width, label=text if is_new else None)
         right.axhline(0, color=INK, linewidth=0.5)
-        left.set(title=plain(sensor, 40), ylabel=unit)
+        left.set(title=plain(sensor, 40), ylabel=DEGREES[unit])
         right.set(title="model \u2212 measured", ylabel="K")
     for axes in panels[-1]:
         axes.set_xlabel(f"time, {name}")

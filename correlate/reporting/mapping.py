@@ -9,12 +9,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 
 from correlate.analysis.mapping.outcome import MappedCase, MappedResults
-from correlate.core.units import conversion, report_time_unit
+from correlate.core.units import conversion
 from correlate.reporting.blocks import Block, Bullets, Paragraph, Picture, Section, Table, Verdict, formatted
-from correlate.reporting.fields import COLOURS, triad
+from correlate.reporting.fields import COLOURS, paint, triad
 from correlate.reporting.raster import View, outline
 from correlate.reporting.readings import DEGREES
-from correlate.reporting.style import BAD, INK, SERIES, drawing, new_figure, plain
+from correlate.reporting.style import BAD, INK, SERIES, clock_of, drawing, new_figure, plain
 from solver.arrays import Floats, Ints
 from solver.expressions.tree import ONE
 from solver.mapping.structure import Structure
@@ -101,8 +101,9 @@ def _totals(mapped: MappedResults) -> Table:
 
 def _extremes(mapped: MappedResults) -> Iterator[Picture]:
     transients = [(name, own) for name, own in mapped.ranges.groupby("case", sort=False) if len(own) > 1]
+    clock, seconds = clock_of(mapped.ranges)
     for name, own in transients[:MAX_CASES]:
-        (clock, seconds), (figure, axes) = report_time_unit([np.ptp(own["time"])]), new_figure(2.6)
+        figure, axes = new_figure(2.6)
         axes.plot(own["time"] / seconds, own[["min", "max"]], color=SERIES[0], label=["mesh", "_"])
         axes.plot(own["time"] / seconds, own[["source_min", "source_max"]], "--", color=INK, label=["model", "_"])
         axes.set(xlabel=f"time, {clock}", ylabel=f"temperature, {DEGREES[mapped.unit]}", title=plain(name))
@@ -181,10 +182,7 @@ def _draw(panels: Sequence[Any], view: View, scenes: Sequence[_Scene], colouring
     margin = 0.03 * (high - low).max() or 1.0
     for axes, scene in zip(panels, scenes, strict=True):
         if len(scene.corners):
-            picture = view.render(scene.corners, scene.values)
-            colours = colouring.to_rgba(picture.values)
-            colours[..., :3] *= picture.light[..., None]
-            axes.imshow(colours, origin="lower", extent=picture.extent, interpolation="antialiased")
+            paint(axes, view.render(scene.corners, scene.values), colouring)
         dots = scene.dots[:: (step := 1 + len(scene.dots) // MAX_DOTS)] @ view.axes.T
         order, size = np.argsort(dots[:, 2]), 22 if len(dots) < 300 else 6
         colours = colouring.to_rgba(scene.dot_values[::step][order])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pandas as pd
 from correlate.analysis.prediction.bands import PARTS
 from correlate.analysis.prediction.limits import deciding, margin_cells
 from correlate.analysis.prediction.outcome import Prediction
-from correlate.core.units import KELVIN, time_unit
+from correlate.core.units import KELVIN, report_time_unit
 from correlate.reporting.blocks import (
     Block,
     Bullets,
@@ -42,6 +42,8 @@ from correlate.reporting.style import (
 )
 
 MAX_DRAWN_ROWS, MAX_PANELS, MAX_POINTS = 25, 6, 600
+#: The name of the page's unit of time, and its length in s.
+_Clock: TypeAlias = tuple[str, float]
 _COLOURS = {"within": GOOD, "at risk": CAUTION, "exceeded": BAD}
 
 
@@ -61,7 +63,9 @@ def _margins_picture(table: pd.DataFrame) -> Picture:
 
 
 @drawing()
-def _bands_picture(table: pd.DataFrame, order: Sequence[str], limits: pd.DataFrame, unit: str) -> Picture:
+def _bands_picture(
+    table: pd.DataFrame, order: Sequence[str], limits: pd.DataFrame, unit: str, clock: _Clock
+) -> Picture:
     caption = "Predicted temperatures with their 95% bands" + (", and limits in red." if len(limits) else ".")
     caption += _shades(table)
     if table["time"].isna().all():
@@ -70,7 +74,7 @@ def _bands_picture(table: pd.DataFrame, order: Sequence[str], limits: pd.DataFra
         drawn = limits[limits["name"].isin(shown.index)]
         axes.plot(drawn["limit"], shown.index.get_indexer(drawn["name"]), "|", color=BAD, markersize=12, mew=2)
         return Picture(figure, caption)
-    figure, panels = _histories(table, "node", order, "temperature", unit)
+    figure, panels = _histories(table, "node", order, "temperature", unit, clock)
     for name, _, _, axes in panels:
         bottom, top = axes.get_ylim()
         for limit in limits[limits["name"] == name].itertuples():
@@ -80,7 +84,7 @@ def _bands_picture(table: pd.DataFrame, order: Sequence[str], limits: pd.DataFra
 
 
 @drawing()
-def _validation_picture(table: pd.DataFrame, unit: str) -> Picture:
+def _validation_picture(table: pd.DataFrame, unit: str, clock: _Clock) -> Picture:
     order = _by_size(table["measured"] - table["temperature"], table["sensor"])
     table = table.assign(
         **{key: table[key] - table["temperature"] for key in ("measured", "low", "high", "temperature")}
@@ -91,7 +95,7 @@ def _validation_picture(table: pd.DataFrame, unit: str) -> Picture:
         figure, axes = _intervals(shown, shown["measured"], axis, MEASURED)
         axes.axvline(0, color=INK, linewidth=0.7)
     else:
-        figure, panels = _histories(table, "sensor", order, "temperature", axis, peaks="measured")
+        figure, panels = _histories(table, "sensor", order, "temperature", axis, clock, peaks="measured")
         for _, time, own, axes in panels:
             axes.plot(time, own["measured"], ".", color=MEASURED, markersize=2)
     return Picture(
@@ -100,7 +104,7 @@ def _validation_picture(table: pd.DataFrame, unit: str) -> Picture:
 
 
 @drawing()
-def _estimates_picture(table: pd.DataFrame, unit: str) -> Picture:
+def _estimates_picture(table: pd.DataFrame, unit: str, clock: _Clock) -> Picture:
     order = _by_size(table["estimate"] - table["model"], table["node"])
     if table["time"].isna().all():
         shown = table.set_index("node").loc[order[:MAX_DRAWN_ROWS]]
@@ -109,7 +113,7 @@ def _estimates_picture(table: pd.DataFrame, unit: str) -> Picture:
         figure, axes = _intervals(moved, moved["estimate"], f"estimate \u2212 model, {unit}", label=str)
         axes.axvline(0, color=BEFORE)
     else:
-        figure, panels = _histories(table, "node", order, "estimate", unit)
+        figure, panels = _histories(table, "node", order, "estimate", unit, clock)
         for _, time, own, axes in panels:
             axes.plot(time, own["model"], color=BEFORE, zorder=1)
     return Picture(
@@ -149,11 +153,10 @@ def _intervals(
 
 
 def _histories(
-    table: pd.DataFrame, key: str, order: Sequence[str], column: str, unit: str, peaks: str = ""
+    table: pd.DataFrame, key: str, order: Sequence[str], column: str, unit: str, clock: _Clock, peaks: str = ""
 ) -> tuple[Any, list[tuple[str, pd.Series, pd.DataFrame, Any]]]:
     """Draw a line and its band for each of the first names, and return the panel with what was drawn."""
-    names, span = order[:MAX_PANELS], np.ptp(table["time"])
-    clock, seconds = time_unit(span)
+    names, (time_name, seconds) = order[:MAX_PANELS], clock
     columns = min(len(names), 2 if len(names) == 4 else 3)
     rows = -(-len(names) // columns)
     figure, grid = new_figure(0.4 + 2.1 * rows, rows, columns, squeeze=False)
@@ -165,7 +168,7 @@ def _histories(
         for low, high, shade in _layers(own):
             axes.fill_between(time, low, high, color=shade, alpha=0.3, linewidth=0)
         axes.plot(time, own[column], color=AFTER, linewidth=1)
-        axes.set(title=plain(name), xlabel=f"time, {clock}", ylabel=unit)
+        axes.set(title=plain(name), xlabel=f"time, {time_name}", ylabel=unit)
         axes.grid()
         panels.append((name, time, own, axes))
     for axes in grid.flat[len(names) :]:
@@ -185,13 +188,15 @@ _TONES: dict[str, Tone] = {"within": "good", "at risk": "caution", "exceeded": "
 
 
 def prediction_sections(prediction: Prediction) -> list[Section]:
-    names = NodeNames(prediction.campaign)
+    names, cases = NodeNames(prediction.campaign), prediction.campaign.cases
+    shown = {*prediction.extremes["case"], *prediction.checks["case"]}
+    clock = report_time_unit([float(np.ptp(c.times)) for n, c in cases.items() if n in shown and c.times is not None])
     return [
         Section("Basis of the prediction", _basis(prediction)),
         Section("Margins", _margins(prediction, names)),
-        Section("Predicted temperatures", _temperatures(prediction, names)),
-        Section("Bands against validation cases", _validation(prediction)),
-        Section("Nodes without a sensor", _estimates(prediction, names)),
+        Section("Predicted temperatures", _temperatures(prediction, names, clock)),
+        Section("Bands against validation cases", _validation(prediction, clock)),
+        Section("Nodes without a sensor", _estimates(prediction, names, clock)),
     ]
 
 
@@ -272,7 +277,7 @@ def _ends(table: pd.DataFrame, low: str, high: str, names: NodeNames) -> list[st
     return [*table["node"][parts[low].idxmin()], *table["node"][parts[high].idxmax()]]
 
 
-def _temperatures(prediction: Prediction, names: NodeNames) -> list[Block]:
+def _temperatures(prediction: Prediction, names: NodeNames, clock: _Clock) -> list[Block]:
     blocks: list[Block] = []
     unit, margins = DEGREES[prediction.campaign.unit], _tightest(prediction.margins, names)
     for case, extremes in prediction.extremes.groupby("case", sort=False):
@@ -297,7 +302,8 @@ def _temperatures(prediction: Prediction, names: NodeNames) -> list[Block]:
         caption = f"In {unit}. The parts of the widest half width are in K, and add in quadrature. "
         caption += f"{_caption(len(rows), len(free), 'most critical or least certain', 'prediction.csv')}"
         own, limits = own.assign(node=own["node"].map(names.shown)), limits.assign(name=limits["name"].map(names.shown))
-        picture = replace(_bands_picture(own, [row[0] for row in rows], limits, unit), name=f"temperatures-{case}")
+        picture = _bands_picture(own, [row[0] for row in rows], limits, unit, clock)
+        picture = replace(picture, name=f"temperatures-{case}")
         tables = [Table(headings, rows, caption), _sensors(prediction.sensors.query("case == @case"), len(central) > 1)]
         heading = f"{case}, outside the tested range" if case in prediction.extrapolated else case
         blocks += [Heading(heading), picture, Details("As tables, with the sensors", tables)]
@@ -314,7 +320,7 @@ def _sensors(readings: pd.DataFrame, is_transient: bool) -> Table:
     )
 
 
-def _validation(prediction: Prediction) -> list[Block]:
+def _validation(prediction: Prediction, clock: _Clock) -> list[Block]:
     checks = prediction.checks.query("check == 'validation'")
     if checks.empty:
         return []
@@ -331,12 +337,12 @@ def _validation(prediction: Prediction) -> list[Block]:
     for case, own in prediction.validation.groupby("case", sort=False):
         blocks += [
             Heading(case),
-            replace(_validation_picture(own, DEGREES[prediction.campaign.unit]), name=f"validation-{case}"),
+            replace(_validation_picture(own, DEGREES[prediction.campaign.unit], clock), name=f"validation-{case}"),
         ]
     return blocks
 
 
-def _estimates(prediction: Prediction, names: NodeNames) -> list[Block]:
+def _estimates(prediction: Prediction, names: NodeNames, clock: _Clock) -> list[Block]:
     checks = prediction.checks.query("check == 'left out'")
     if checks.empty:
         return []
@@ -357,6 +363,6 @@ def _estimates(prediction: Prediction, names: NodeNames) -> list[Block]:
             hidden = hidden.assign(node=hidden["node"].map(names.shown))
             blocks += [
                 Heading(case),
-                replace(_estimates_picture(hidden, DEGREES[prediction.campaign.unit]), name=f"estimates-{case}"),
+                replace(_estimates_picture(hidden, DEGREES[prediction.campaign.unit], clock), name=f"estimates-{case}"),
             ]
     return blocks

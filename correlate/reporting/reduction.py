@@ -17,9 +17,10 @@ from correlate.reporting.blocks import (
     Verdict,
     formatted,
     number,
+    sentence,
 )
 from correlate.reporting.readings import DEGREES
-from correlate.reporting.style import BAD, SERIES, drawing, new_figure, plain, rows_figure
+from correlate.reporting.style import BAD, SERIES, dots_by_case, drawing, new_figure, plain
 from solver.network.soundness import listed
 
 #: The most groups in a figure and in a table, and the most transients that are drawn.
@@ -33,14 +34,15 @@ def reduction_lead(reduction: Reduction) -> list[Block]:
         if np.isfinite(largest := reduction.largest(TEMPERATURE, *uses)):
             figures.append((label, f"{largest:.2f} K"))
     word = "Passed" if reduction.passed else "Not passed"
-    return [Verdict(word, f"{text[0].upper()}{text[1:]}.", "good" if reduction.passed else "bad", figures)]
+    return [Verdict(word, sentence(text), "good" if reduction.passed else "bad", figures)]
 
 
 @drawing()
 def reduction_sections(reduction: Reduction) -> list[Section]:
     unit = DEGREES[reduction.campaign.unit]
     transients = list(reduction.histories.items())[:MAX_CASES]
-    pictures = [_deviations(reduction), *(_histories(case, own, unit) for case, own in transients)]
+    clock = report_time_unit([float(np.ptp(own.times)) for _, own in transients])
+    pictures = [_deviations(reduction), *(_histories(case, own, unit, *clock) for case, own in transients)]
     return [
         Section("Criteria", [Bullets(reduction.findings), _checks(reduction)]),
         Section("Temperatures", pictures),
@@ -76,10 +78,7 @@ def _deviations(reduction: Reduction) -> Picture:
         table["deviation"].abs().groupby(table["where"], sort=False).max().sort_values(ascending=False, kind="stable")
     )
     names, limit = list(sizes.index[:MAX_DRAWN]), reduction.options["max_temperature"]
-    figure, axes = rows_figure(map(plain, names), 0.22)
-    for k, (case, own) in enumerate(table.groupby("case", sort=False)):
-        values = own.set_index("where")["deviation"].reindex(names)
-        axes.plot(values, range(len(names)), "osD^v"[k % 5], markersize=4, label=plain(case))
+    figure, axes = dots_by_case(table, "where", "deviation", names)
     for side in (-limit, limit) if sizes.max() > limit / 4 else ():
         axes.axvline(side, color=BAD, linestyle="--", linewidth=0.9, label="limit" if side > 0 else None)
     axes.set_xlabel("reduced minus detailed, K")
@@ -89,8 +88,7 @@ def _deviations(reduction: Reduction) -> Picture:
     return Picture(figure, caption, title="Deviations of the groups", name="deviations")
 
 
-def _histories(case: str, own: Histories, unit: str) -> Picture:
-    clock, seconds = report_time_unit([float(np.ptp(own.times))])
+def _histories(case: str, own: Histories, unit: str, clock: str, seconds: float) -> Picture:
     figure, (above, below) = new_figure(4.6, 2, sharex=True, height_ratios=(2, 1))
     for k, colour in enumerate(SERIES[: len(own.nodes)]):
         above.plot(own.times / seconds, own.detailed[:, k], color=colour, label=plain(own.nodes[k]))

@@ -7,12 +7,21 @@ import pandas as pd
 
 from correlate.analysis.comparison import MethodComparison
 from correlate.analysis.solution import Solution
-from correlate.core.units import report_time_unit
 from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, formatted
 from correlate.reporting.fields import MAX_CASES, mesh_picture
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.states import drawn_circuits, state_blocks
-from correlate.reporting.style import AFTER, SERIES, decimate, drawing, new_figure, plain, rows_figure
+from correlate.reporting.style import (
+    AFTER,
+    SERIES,
+    clock_of,
+    decimate,
+    dots_by_case,
+    drawing,
+    new_figure,
+    plain,
+    rows_figure,
+)
 from solver import Model
 
 MAX_ROWS, BINS = 30, 500
@@ -26,7 +35,7 @@ def solution_sections(solution: Solution) -> list[Section]:
         rows.append([name, *extremes, solution.cases.get("fitness", {}).get(name)])
     table = Table(["Case", f"Coldest, {unit}", "At", f"Hottest, {unit}", "At", "Fitness, K"], rows, title="Cases")
     steady, logs = nodes[nodes["time"].isna()], nodes.dropna(subset="time").groupby("case", sort=False)
-    clock = report_time_unit(list(logs["time"].max() - logs["time"].min()))
+    clock = clock_of(nodes)
     pictures = [_steady(steady, unit)] if len(steady) else []
     pictures += [_history(name, own, unit, clock) for name, own in logs]
     pictures += [mesh_picture(solution.campaign, n, n, field) for n, field in list(solution.fields.items())[:MAX_CASES]]
@@ -54,10 +63,7 @@ def _chosen(names: list[str], count: int) -> str:
 def _steady(table: pd.DataFrame, unit: str) -> Picture:
     levels = table.groupby("node", sort=False)["temperature"].mean()
     names = _spread(levels, MAX_ROWS)
-    figure, axes = rows_figure(map(plain, names), 0.22)
-    for k, (case, own) in enumerate(table.groupby("case", sort=False)):
-        values = own.set_index("node")["temperature"].reindex(names)
-        axes.plot(values, range(len(names)), "osD^v"[k % 5], markersize=4, label=plain(case))
+    figure, axes = dots_by_case(table, "node", "temperature", names)
     axes.set_xlabel(f"temperature, {unit}")
     figure.legend(loc="outside right upper")
     return Picture(figure, _chosen(names, len(levels)), title="Steady temperatures", name="temperatures")

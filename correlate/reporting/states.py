@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from correlate.core.units import TemperatureUnit, conversion, report_time_unit
+from correlate.core.units import TemperatureUnit, conversion
 from correlate.problem.runners import FAILURES
 from correlate.problem.states import state_table
 from correlate.reporting.basis import Basis
@@ -47,7 +47,7 @@ def drawn_circuits(cases: Iterable[tuple[str, Model, pd.Series, pd.DataFrame]], 
     return blocks
 
 
-def state_blocks(states: pd.DataFrame, clock: tuple[str, float] | None = None) -> list[Block]:
+def state_blocks(states: pd.DataFrame, clock: tuple[str, float]) -> list[Block]:
     """Show a table with the columns of states.csv. `clock` is the name and the seconds of the unit of time."""
     blocks: list[Block] = []
     steady, timed = states[states["time"].isna()], states.dropna(subset="time")
@@ -61,7 +61,6 @@ def state_blocks(states: pd.DataFrame, clock: tuple[str, float] | None = None) -
         headings = ["Case", "State", "Unit", "Start", "Lowest", "Highest", "End"]
         blocks.append(Table(headings, rows, title="Transient states"))
         cases = timed.groupby("case", sort=False)
-        clock = clock or report_time_unit(list(cases["time"].max() - cases["time"].min()))
         blocks += filter(None, (_picture(name, own, clock) for name, own in islice(cases, MAX_CASES)))
         if len(cases) > MAX_CASES:
             blocks.append(Paragraph(f"Drawn are the first {MAX_CASES} of {len(cases):,} cases.", "muted"))

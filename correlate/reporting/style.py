@@ -13,6 +13,7 @@ from unicodedata import east_asian_width
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -23,6 +24,7 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from correlate.core.units import report_time_unit
 from solver.arrays import Floats, Ints
 
 _NONE = np.empty(0, np.intp)
@@ -130,6 +132,22 @@ def rows_figure(labels: Iterable[str], pitch: float = 0.28) -> tuple[Any, Any]:
     axes.set_ylim(len(listed) - 0.5, -0.5)
     axes.grid(axis="x")
     return figure, axes
+
+
+def dots_by_case(table: pd.DataFrame, key: str, column: str, names: Sequence[str]) -> tuple[Any, Any]:
+    """Make a figure with a row for each of the `names` under `key`, in which each case has a mark at its `column`."""
+    figure, axes = rows_figure(map(plain, names), 0.22)
+    for k, (case, own) in enumerate(table.groupby("case", sort=False)):
+        values = own.set_index(key)[column].reindex(names)
+        axes.plot(values, range(len(names)), "osD^v"[k % 5], markersize=4, label=plain(case))
+    return figure, axes
+
+
+def clock_of(table: pd.DataFrame) -> tuple[str, float]:
+    """Return the name and the seconds of the one unit of time for all the transients in a table of case and time."""
+    times = table.groupby("case", sort=False, observed=True)["time"]
+    spans = (times.max() - times.min()).dropna()
+    return report_time_unit(list(spans[spans > 0]))
 
 
 def plain(name: object, longest: int = 28) -> str:

@@ -129,7 +129,7 @@ class Journal:
         self.warnings: list[str] = []
 
     def lacks(self, name: bytes, evaluations: int) -> bool:
-        """Whether a search that has come so far must compute this entry."""
+        """Tell whether a search that has come so far must compute this entry."""
         if name not in self.entries and evaluations < self.reached:
             raise Diverged
         return name not in self.entries

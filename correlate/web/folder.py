@@ -77,7 +77,7 @@ def _safe(name: str) -> str:
 
 
 def _clashes(path: Path, content: bytes) -> bool:
-    """Whether something else has this path."""
+    """Tell whether something else has this path."""
     is_same = permitted(path).is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
     return os.path.lexists(path) and not is_same
 
@@ -107,5 +107,5 @@ def store(folder: Path, name: str, content: bytes) -> Path:
 
 
 def is_side_file(name: str) -> bool:
-    """Whether a file is of a kind that only a deck reads."""
+    """Tell whether a file is of a kind that only a deck reads."""
     return Path(name).suffix.lower() in set(_INCLUDED) - set(LOGS)

@@ -41,6 +41,7 @@ from correlate.problem.space import Space
 from correlate.problem.states import range_findings
 from solver.arrays import Floats
 from solver.expressions.tree import number
+from solver.network.soundness import listed
 
 MAX_ROUNDS = 10
 #: How far inside its limits a design aims, K: beyond the rounding of a steady case, and the error of any other.
@@ -191,8 +192,7 @@ class _Designer:
         is_measured = any(map(is_calibration, self.campaign.cases.values()))
         names = [name for name in self.campaign.parameters if is_measured and name not in varied]
         names = list(dict.fromkeys([*names, *(name for case in self.cases for name in case.section.uncertain)]))
-        listed = ", ".join(names[:MAX_LISTED]) + ", and more" * (len(names) > MAX_LISTED)
-        text = f"without a fit's result, the values as written are taken as exact for {listed}"
+        text = f"without a fit's result, the values as written are taken as exact for {listed(names, MAX_LISTED)}"
         return [Finding("taken_as_exact", text)] if names else []
 
     def _outcome(

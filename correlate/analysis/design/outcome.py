@@ -12,15 +12,16 @@ import pandas as pd
 from correlate.analysis.design.evaluation import Allowances, allowance, measure
 from correlate.analysis.design.requirements import Requirement, section_of
 from correlate.analysis.design.variables import Variable
-from correlate.analysis.outcome import Outcome, report_backend
+from correlate.analysis.outcome import Outcome
 from correlate.analysis.prediction.distribution import Earlier
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.text import with_values
 from correlate.core.findings import Finding
-from correlate.core.output import as_json, as_plain, write_files
+from correlate.core.output import as_plain, write_files
 from correlate.core.wording import counted
 from solver.arrays import Floats
 
+DESIGNED = "designed.yaml"
 COLUMNS = ["case", "name", "side", "required", "margin", "value", "edge", "time", "miss", "unit", "status"]
 #: A limit that is kept by less than this decides the design, K.
 BINDING = 0.03
@@ -184,11 +185,9 @@ class Design(Outcome):
 
     @classmethod
     def files(cls) -> tuple[str, ...]:
-        return *super().files(), "designed.yaml"
+        return *super().files(), DESIGNED
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write design.json, design.html and designed.yaml, and return their paths. No input is ever overwritten."""
-        text = with_values(self.designed, self.fitted, Path(folder))
-        contents = as_json(self.to_dict()), report_backend().page(self), text
-        files = dict[str, str | bytes](zip(self.files(), contents, strict=True))
+        files = self._contents() | {DESIGNED: with_values(self.designed, self.fitted, Path(folder))}
         return write_files(Path(folder), files | self.campaign.data_files, self.inputs)

@@ -18,11 +18,11 @@ from correlate.analysis.diagnosis.significance import Evidence, LackOfFit
 from correlate.analysis.diagnosis.stepwise import Ranking, Settings, StepwiseSelection
 from correlate.analysis.diagnosis.suspects import describe
 from correlate.analysis.execution import Execution
-from correlate.analysis.outcome import Outcome, report_backend, with_interval
+from correlate.analysis.outcome import Outcome, with_interval
 from correlate.analysis.result import Result
 from correlate.campaign.campaign import Campaign
 from correlate.core.findings import Finding
-from correlate.core.output import as_json, write_files
+from correlate.core.output import write_files
 from correlate.core.wording import counted
 from correlate.problem.compile import compile_problem
 from correlate.problem.preparation import predictions
@@ -130,10 +130,9 @@ class Diagnosis(Outcome):
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the JSON file, the page and, after `apply=True`, amended.yaml. No input is ever overwritten."""
-        contents = dict(zip(self.files(), (as_json(self.to_dict()), report_backend().page(self)), strict=True))
         extras = {AMENDED: self._amended(Path(folder))} if self.options.get("apply") else {}
         data = self.campaign.data_files if extras else {}
-        return write_files(Path(folder), {**contents, **data}, self.inputs, extras=extras, command=self.name)
+        return write_files(Path(folder), self._contents() | data, self.inputs, extras=extras, command=self.name)
 
     def _amended(self, folder: Path) -> str:
         leaders = [f"- {suspect['text']}" for suspect in self._suspects[: len(self._amendment.faults)]]

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
-from correlate.analysis.outcome import Outcome, by_name, report_backend
+from correlate.analysis.outcome import Outcome, by_name
 from correlate.campaign.drafting.draft import comment
 from correlate.campaign.editing.text import with_values
 from correlate.core.errors import InputError
-from correlate.core.output import as_json, refuse_overwriting, write_files
+from correlate.core.output import refuse_overwriting, write_files
 from correlate.core.paths import permitted
 from correlate.core.wording import counted
 
@@ -92,8 +92,7 @@ class Identification(Outcome):
             "A network that fits is a hypothesis. Hold it against the hardware.",
         ]
         text = _headed(with_values(self.campaign, {}, target), "".join(f"{comment(line)}\n" for line in remarks))
-        content = self.to_dict() | {"campaign_sha256": _digest(text.encode())}
-        pages = dict(zip(self.files(), (as_json(content), report_backend().page(self)), strict=True))
+        pages = self._contents(campaign_sha256=_digest(text.encode()))
         return write_files(target, {CAMPAIGN: text, **pages, **self.campaign.data_files}, self.inputs)
 
 

@@ -12,7 +12,8 @@ from correlate.core.findings import Finding
 from correlate.formats.decks.deck import VARYING
 from correlate.formats.export.case import with_flows_spelt_out, with_reflections_summed
 from correlate.formats.export.tables import is_free_name
-from solver import Integration, Model
+from correlate.problem.compile import stated_integration
+from solver import Model
 from solver.arrays import Floats
 from solver.expressions.operators import Op
 from solver.expressions.scope import bind
@@ -28,9 +29,8 @@ def load_case(campaign: Campaign, case: Case, times: Floats | None = None) -> Lo
     if times is None and case.times is not None:
         most = int(np.clip(MAX_VALUES / len(case.model.nodes), FEWEST_TIMES, MAX_TIMES))
         times = case.times[np.unique(np.linspace(0, case.times.size - 1, most).round().astype(int))]
-    stated = case.section.integration.model_dump(exclude_unset=True)
     inputs, periodic = {**campaign.values, **case.inputs}, case.section.initial == "periodic"
-    return LoadCase(case.model, inputs, times, periodic, Integration(**stated) if stated else None)
+    return LoadCase(case.model, inputs, times, periodic, stated_integration(case))
 
 
 def prepared(case: LoadCase, warnings: list[Finding]) -> LoadCase:

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from correlate.analysis.outcome import FORMAT, Outcome, report_backend, with_codes
+from correlate.analysis.outcome import FORMAT, Outcome, with_codes
 from correlate.analysis.reduction import recovery
 from correlate.analysis.reduction.groups import GroupTable, group_frame
 from correlate.analysis.reduction.judging import QUANTITIES, RECOVERED, TEMPERATURE
@@ -20,7 +20,7 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.text import with_values
 from correlate.campaign.loading import load
 from correlate.core.errors import InputError, refuse_newer
-from correlate.core.output import as_csv, as_json, as_plain, write_files
+from correlate.core.output import as_plain, write_files
 from correlate.core.paths import permitted
 from correlate.core.wording import counted
 from correlate.formats.tables import decode
@@ -151,8 +151,7 @@ class Reduction(Outcome):
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write reduced.yaml with its tables, groups.csv, recovery.csv, the JSON file and the page."""
-        texts = with_values(self.reduced, {}, Path(folder)), as_json(self.to_dict()), report_backend().page(self)
-        contents = dict(zip(self.files(), (*texts, *map(as_csv, self.tables())), strict=True))
+        contents = {REDUCED: with_values(self.reduced, {}, Path(folder)), **self._contents()}
         extras: dict[str, str | bytes] = {**self.reduced.data_files}
         return write_files(Path(folder), contents, self.inputs, extras=extras, command="reduce")
 

@@ -163,10 +163,8 @@ def information_of(responses: Sequence[Response], size: int) -> Floats:
 
 def prior_information(study: Study) -> Floats:
     """Return the information matrix of the campaign's priors, in the unit cube."""
-    known, names, space = study.campaign.prior, list(study.campaign.parameters), study.space
-    index = np.array([names.index(name) for name in known.names], np.intp)
-    rows = Prior(index, known.mean, np.array(known.log, bool), known.whitening).jacobian(space.nominal)
-    rows = rows * space.slope(space.nominal)
+    prior, space = Prior.of(study.campaign, list(study.campaign.parameters)), study.space
+    rows = prior.jacobian(space.nominal) * space.slope(space.nominal)
     return rows.T @ rows
 
 

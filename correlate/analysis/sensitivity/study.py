@@ -25,6 +25,7 @@ from correlate.analysis.views import solve_all
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.selection import cases_matching
 from correlate.core.errors import InputError
+from correlate.core.findings import Finding
 from correlate.problem.space import Space
 
 
@@ -56,22 +57,24 @@ class Sensitivity(Outcome):
     @property
     def findings(self) -> list[str]:
         table = self.parameters
-        found = [f"worth tuning: {', '.join(self.worth_tuning) or 'none'}"]
-        found += [
-            f"{name} acts like {table['acts_like'][name]}: fix it, give it a prior, or add a sensor or a phase"
-            for name in self._with("not separable")
-        ]
+        found: list[str] = [Finding("worth_tuning", f"worth tuning: {', '.join(self.worth_tuning) or 'none'}")]
+        for name in self._with("not separable"):
+            text = f"{name} acts like {table['acts_like'][name]}: fix it, give it a prior, or add a sensor or a phase"
+            found.append(Finding("unidentifiable", text))
         if weak := self._with("weak"):
-            found.append(f"felt, but near the nominal values too faintly to be determined: {', '.join(weak)}")
+            text = f"felt, but near the nominal values too faintly to be determined: {', '.join(weak)}"
+            found.append(Finding("weak_influence", text))
         if idle := self._with("no influence"):
-            found.append(f"no sensor moves by its sigma between the bounds of: {', '.join(idle)}")
+            text = f"no sensor moves by its sigma between the bounds of: {', '.join(idle)}"
+            found.append(Finding("no_influence", text))
         for index, words in (("first", "first-order index"), ("total", "total index"), ("mu_star", "mu*")):
             if "noise" in table and (noisy := ", ".join(table.index[table["noise"].str.contains(index)])):
-                found.append(f"the {words} cannot be told from zero with this many samples for: {noisy}")
+                text = f"the {words} cannot be told from zero with this many samples for: {noisy}"
+                found.append(Finding("noisy_index", text))
         return found + self.notes
 
     def _figures(self) -> dict[str, Any]:
-        """The long tables are in the CSV files alone."""
+        """Return the keys of the JSON file. The long tables are in the CSV files alone."""
         design = self.design and {
             "sensors": list(self.design.choices.query("kind == 'sensor'")["name"]),
             "phases": list(self.design.choices.query("kind == 'phase'")["name"]),
@@ -136,7 +139,7 @@ def _effects(study: Study, responses: list[Response], execution: Execution) -> p
 def _parameters(
     study: Study, responses: list[Response], effects: pd.DataFrame, indices: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """A parameter is influential if somewhere between its bounds it moves some sensor by more than its sigma."""
+    """Tabulate the verdicts. A parameter is influential if within its bounds it moves a sensor by over its sigma."""
     names, ends = list(study.campaign.parameters), effects[["at_min", "at_max"]]
     swing = ends.max(axis=1).clip(lower=0) - ends.min(axis=1).clip(upper=0)
     swing = np.fmax(swing, effects["effect"].abs().where(ends.isna().any(axis=1)))

@@ -59,7 +59,7 @@ class Tab:
         return await self.change(lambda: self.workspace.edit(edit), done, redraw)
 
     def is_free(self) -> bool:
-        """Whether a job can start. If not, the user is told."""
+        """Tell whether a job can start. If not, the user is told."""
         if (job := self.workspace.job) and job.is_active:
             ui.notify(f"'{job.task.command}' is still running; wait for it, or stop it", type="warning")
         return not (job and job.is_active)
