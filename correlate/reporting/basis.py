@@ -1,5 +1,6 @@
 """What a fit's report is drawn from: the result, and as much of its campaign as can still be had."""
 
+import re
 from functools import cached_property
 from pathlib import Path
 
@@ -23,13 +24,34 @@ from correlate.problem.preparation import predictions
 from correlate.problem.problem import Comparison
 from correlate.problem.residuals import case_table
 from correlate.problem.runners import FAILURES
-from correlate.reporting.node_names import NodeNames
 from correlate.reporting.readings import USES, summarise
+from solver.physics.fem.part import meshed_parts
 
 #: A new solve is taken for the fit's own if it gives each case's statistics within this many K, and this share.
 SAME_KELVIN, SAME_SHARE = 2e-3, 1e-3
 _FROM_MODEL = "heat flows, loads and boundaries, temperature fields, priors, and how the files were read"
 _FROM_KEYS = "exclusions and masks, the cases' conditions, "
+
+
+#: As ESATAN and SINDA name their nodes: 10, SUB:10 and SUB.10.
+_NUMBERED = re.compile(r"(.*[.:])?\d+")
+
+
+class NodeNames:
+    """Names nodes as a reader knows them: a deck's number with its label, and a mesh as one part."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        models = [case.model for case in campaign.cases.values()]
+        self._labels = {n: label for m in models for n, label in zip(m.nodes.name, m.nodes.label, strict=True) if label}
+        self._meshes = {node: part.name for m in models for part in meshed_parts(m).values() for node in part.nodes}
+
+    def shown(self, name: str) -> str:
+        label = self._labels.get(name, "")
+        return f"{name} ({label})" if label not in name and _NUMBERED.fullmatch(name) else name
+
+    def parts(self, names: pd.Series) -> pd.Series:
+        """Return the mesh that each node belongs to, or else the node itself."""
+        return names.map(lambda name: self._meshes.get(name, name))
 
 
 class Basis:

@@ -8,9 +8,20 @@ import pandas as pd
 from correlate.core.wording import counted
 from correlate.reporting.agreement import sensor_picture
 from correlate.reporting.basis import Basis
-from correlate.reporting.blocks import Block, Cell, Details, Paragraph, Section, Table, change, formatted, number
+from correlate.reporting.blocks import (
+    Block,
+    Cell,
+    Details,
+    Grid,
+    Paragraph,
+    Section,
+    Table,
+    change,
+    decimals_for,
+    formatted,
+    number,
+)
 from correlate.reporting.readings import STAGES, sample, unit_name, worst_sensors
-from correlate.reporting.shaded_table import Grid, decimals_for
 
 MAX_SENSORS, MAX_CASES = 36, 14
 #: Measured against predicted: the most rows on a page, those shown of a longer table, and the most not folded away.

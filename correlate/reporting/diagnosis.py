@@ -13,6 +13,7 @@ from correlate.reporting.blocks import (
     Block,
     Bullets,
     Details,
+    Grid,
     Paragraph,
     Picture,
     Section,
@@ -22,7 +23,6 @@ from correlate.reporting.blocks import (
     number,
     sentence,
 )
-from correlate.reporting.shaded_table import Grid
 from correlate.reporting.style import (
     AFTER,
     BEFORE,

@@ -6,8 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from correlate.campaign.schema.campaign import DocumentSection
-from correlate.reporting.blocks import Block, Bullets, Details, Heading, Picture, Section, Table
-from correlate.reporting.shaded_table import Grid
+from correlate.reporting.blocks import Block, Bullets, Details, Grid, Heading, Picture, Section, Table
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

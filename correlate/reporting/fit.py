@@ -10,7 +10,6 @@ from correlate.core.wording import counted
 from correlate.reporting.agreement import agreement_section
 from correlate.reporting.basis import Basis
 from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, interval
-from correlate.reporting.change_log import change_log_section
 from correlate.reporting.convergence import convergence_section
 from correlate.reporting.deviations import deviations_section
 from correlate.reporting.document import Document, compose
@@ -18,7 +17,7 @@ from correlate.reporting.heat_flows import heat_section
 from correlate.reporting.histories import histories_section
 from correlate.reporting.html import page_html
 from correlate.reporting.parameters import determination_section, parameter_table, parameters_section
-from correlate.reporting.provenance import exclusions_section, provenance_section, setup_section
+from correlate.reporting.provenance import change_log_section, exclusions_section, provenance_section, setup_section
 from correlate.reporting.radiation import radiation_section
 from correlate.reporting.states import states_section
 from correlate.reporting.style import drawing

@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.heat_flows import Flows, Route, by_parts
-from correlate.reporting.basis import Basis
-from correlate.reporting.blocks import Block, Paragraph, Section, Table, number
-from correlate.reporting.node_names import NodeNames
-from correlate.reporting.shaded_table import Grid, decimals_for
+from correlate.reporting.basis import Basis, NodeNames
+from correlate.reporting.blocks import Block, Grid, Paragraph, Section, Table, decimals_for, number
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS
 
 MAX_ROUTES, MAX_BOUNDARIES = 20, 10

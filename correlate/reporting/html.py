@@ -6,10 +6,9 @@ from functools import cache
 
 import jinja2
 
-from correlate.reporting.blocks import Block, Picture
+from correlate.reporting.blocks import FILLS, Block, Picture
 from correlate.reporting.document import Document
 from correlate.reporting.images import png, svg
-from correlate.reporting.shaded_table import FILLS
 from correlate.reporting.style import WIDTH, can_draw
 
 #: A drawing of more bytes than this goes in as pixels, if they take less.

@@ -11,6 +11,7 @@ from correlate.analysis.prediction.bands import PARTS
 from correlate.analysis.prediction.limits import deciding, margin_cells
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.core.units import KELVIN, report_time_unit
+from correlate.reporting.basis import NodeNames
 from correlate.reporting.blocks import (
     Block,
     Bullets,
@@ -25,7 +26,6 @@ from correlate.reporting.blocks import (
     Verdict,
     formatted,
 )
-from correlate.reporting.node_names import NodeNames
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import (
     AFTER,

@@ -14,10 +14,9 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT
 from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor, Twips
 
-from correlate.reporting.blocks import Block, Bullets, Heading, Paragraph, Picture, Table, Verdict
+from correlate.reporting.blocks import Block, Bullets, Grid, Heading, Paragraph, Picture, Table, Verdict
 from correlate.reporting.document import Document, legal, unfolded
 from correlate.reporting.images import png
-from correlate.reporting.shaded_table import Grid
 from correlate.reporting.style import INK, MUTED, TONES, WIDTH
 from correlate.reporting.word_tables import TABLE_STYLE, TEXT_WIDTH, element, grid_element, table_element
 

@@ -9,9 +9,8 @@ import numpy as np
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 
-from correlate.reporting.blocks import Table
+from correlate.reporting.blocks import FILLS, Grid, Table
 from correlate.reporting.document import legal
-from correlate.reporting.shaded_table import FILLS, Grid
 from correlate.reporting.style import INK, RULE, SHADE, TONES
 
 #: In twentieths of a point: the page's text, a cell's margin, and a character at the table's size of 8 points.

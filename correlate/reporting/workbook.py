@@ -19,9 +19,8 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter, quote_sheetname
 from openpyxl.worksheet.hyperlink import Hyperlink
 
-from correlate.reporting.blocks import Block, Bullets, Number, Pair, Paragraph, Table, Verdict
+from correlate.reporting.blocks import FILLS, Block, Bullets, Grid, Number, Pair, Paragraph, Table, Verdict
 from correlate.reporting.document import Document, legal, unfolded
-from correlate.reporting.shaded_table import FILLS, Grid
 from correlate.reporting.style import AFTER, INK, SHADE, TONES
 
 #: Excel's limits: rows of a sheet, characters of a cell, and characters of a sheet's name.

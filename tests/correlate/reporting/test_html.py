@@ -5,10 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correlate.reporting.blocks import Bullets, Details, Paragraph, Picture, Section, Table, number
+from correlate.reporting.blocks import Bullets, Details, Grid, Paragraph, Picture, Section, Table, number
 from correlate.reporting.document import compose
 from correlate.reporting.html import image_source, page_html
-from correlate.reporting.shaded_table import Grid
 from correlate.reporting.style import decimate, drawing, gaps, new_figure, plain
 
 HOSTILE = "<script>alert(1)</script>"
