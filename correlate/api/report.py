@@ -14,7 +14,7 @@ from correlate.reporting.images import figure_files
 
 FORMATS = ("xlsx", "docx", "figures")
 #: The most measured sensors of all cases together, each of which has rows in the workbook.
-MAX_WORKBOOK_ROWS = 100_000
+MAX_WORKBOOK_ROWS = 50_000
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def test_a_history_of_too_many_results(monkeypatch, tmp_path):
 
 
 def test_a_report_of_too_many_cases(monkeypatch, tmp_path):
-    measured = {"near": {"time": [5, 10], "values": [20.4, 20.8]}, "far": {"time": [5, 10], "values": [23.0, 20.8]}}
+    measured = {"near": {5: 20.4, 10: 20.8}, "far": {5: 23.0, 10: 20.8}}
     cases = {name: transient(10) | {"measured": {"n0": readings}} for name, readings in measured.items()}
     result = correlate.fit(chain(1, cases), "lsq", jobs=1)
     monkeypatch.setattr(report, "MAX_WORKBOOK_ROWS", 1)
