@@ -15,7 +15,7 @@ import pandas as pd
 
 from correlate.analysis.changes import changes_between
 from correlate.analysis.result import SAVED, Result
-from correlate.campaign.editing.text import with_values
+from correlate.campaign.estimates import with_values
 from correlate.campaign.provenance import CALIBRATED, identifier, saved_inputs
 from correlate.campaign.source.document import parse_document, read_document
 from correlate.core.errors import InputError

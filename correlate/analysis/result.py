@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.outcome import Displayed, codes_of, report_backend, with_codes
-from correlate.campaign.building import calibrated
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.external import SolverFunction
 from correlate.campaign.editing.calibrated_deck import calibrated_copy
-from correlate.campaign.editing.text import with_values
+from correlate.campaign.estimates import calibrated, with_values
 from correlate.campaign.provenance import CALIBRATED, identifier, saved_inputs
 from correlate.campaign.restoring import content_digest, restored
 from correlate.campaign.source.document import parse_document

@@ -15,9 +15,8 @@ from correlate.analysis.assessment import objective_behind
 from correlate.analysis.execution import Execution
 from correlate.analysis.result import NotStored, Result, load_result
 from correlate.api.fit import fit
-from correlate.campaign.building import at_values
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.estimates import with_estimates
+from correlate.campaign.estimates import at_values, with_estimates
 from correlate.core.errors import InputError, require_kind
 from correlate.core.findings import Finding
 from correlate.formats.results import require_same_unit, result_path

@@ -4,20 +4,20 @@ Checks that need a solve are in `correlate.problem.checks`.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case, LoadedCase
 from correlate.campaign.cases.inputs import InputReader, phase_start
 from correlate.campaign.cases.window import SLACK
 from correlate.campaign.model.parameters import Parameter
+from correlate.campaign.schema.campaign import CampaignSection
 from correlate.campaign.schema.parameters import ParameterSection
 from correlate.campaign.schema.prediction import LimitSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope, column_name
-from correlate.core.errors import InputError, suggestion
+from correlate.core.errors import InputError, closest, did_you_mean, suggestion
 from correlate.core.units import ABSOLUTE_ZERO_HINT, KELVIN, conversion
 from solver import Model
 from solver.arrays import Bools, Floats
@@ -46,9 +46,18 @@ COUPLING_SAMPLES, BOUNDARY_SAMPLES = 201, 1001
 ROUNDING = 0.5
 
 
-def check_loaded(campaign: Campaign, loaded: Sequence[LoadedCase], scope: Scope, excerpt: bool) -> None:
+def check_loaded(
+    section: CampaignSection,
+    top: Place,
+    loaded: Sequence[LoadedCase],
+    scope: Scope,
+    tuned: Mapping[str, Parameter],
+    overrides: Iterable[str],
+    objective: Expr | None,
+    excerpt: bool,
+) -> None:
     """Raise an error for what cannot be right, and add to the scope's findings what looks wrong."""
-    section, cases, top = campaign.section, campaign.cases, campaign.place
+    cases = {case.name: case for case, *_ in loaded}
     for case, _, reader in loaded:
         if case.times is not None:
             _check_boundary_histories(case.model, reader, case.times[0], case.times[-1])
@@ -60,15 +69,16 @@ def check_loaded(campaign: Campaign, loaded: Sequence[LoadedCase], scope: Scope,
             _check_boundary_histories(case.model, reader, case.window.start, case.window.end)
     if not excerpt:
         _check_new_nodes(cases, {case.name: whole for case, whole, _ in loaded}, section.limits, scope)
-    _check_names(campaign, scope)
-    _check_priors(campaign, scope)
+    _check_names(section, top, cases.values(), scope, tuned, overrides)
+    _warn_of_unused(tuned, cases.values(), objective, scope, top / "parameters")
+    _check_priors(section.parameters, scope, top / "parameters")
     for case in cases.values():
-        _check_clocks(case, campaign)
-        if case.section.initial_sigma and (campaign.is_external or not case.fitted):
+        _check_clocks(case, scope)
+        if case.section.initial_sigma and ((case.external and case.external.is_model) or not case.fitted):
             cause = "`initial_sigma` is not used, as only a fitted case of a `model` has its start estimated"
             scope.findings.warn("idle_prior", cause, case.place / "initial_sigma", case.name)
     for case in cases.values():
-        _check_optical(case, campaign.parameters, scope, top / "parameters")
+        _check_optical(case, tuned, scope, top / "parameters")
         _check_temperatures(case, scope, top)
         _warn_of_negative(case, scope)
         _warn_of_limits(case.section.limits, scope, case.place / "limits")
@@ -76,41 +86,52 @@ def check_loaded(campaign: Campaign, loaded: Sequence[LoadedCase], scope: Scope,
     _warn_of_optical_names(section.parameters, cases, scope, top / "parameters")
 
 
-def _check_names(campaign: Campaign, scope: Scope) -> None:
-    """Check the names of criteria, inputs and overrides, and that every tuned parameter is used."""
-    section, cases, top = campaign.section, campaign.cases.values(), campaign.place
-    known, used = set(campaign.values), set(names(campaign.values.values()))
-    used |= set(names([campaign.objective] if campaign.objective else []))
+def _check_names(
+    section: CampaignSection,
+    top: Place,
+    cases: Collection[Case],
+    scope: Scope,
+    tuned: Iterable[str],
+    overrides: Iterable[str],
+) -> None:
+    """Check the names of criteria, inputs and overrides."""
+    known = set(scope.definitions)
     groups = {name for case in cases for s in case.sensors.values() for name in (s.name, s.section.group)}
     for case in cases:
         known |= {*case.section.inputs, *case.model.constants, *(n for p in case.section.phases for n in p.inputs)}
-        used |= set(names([*case.expressions, *case.model.constants.values()]))
-        for name in case.inputs.keys() & campaign.parameters.keys():
+        for name in case.inputs.keys() & tuned:
             raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
         for name in sorted({*section.criteria.groups, *case.section.criteria.groups} - groups):
             hint = suggestion(name, sorted(filter(None, groups)))
             place = (case.place if name in case.section.criteria.groups else top) / "criteria" / "groups" / name
             raise place.error(f"the criteria name '{name}', which is no group or sensor{hint}")
-    for name in campaign.overrides.keys() - known:
+    for name in set(overrides) - known:
         raise InputError(f"there is no parameter or input '{name}' to set{suggestion(name, sorted(known))}")
-    for name in (name for name in campaign.parameters if name not in used):
-        cause = f"the parameter '{name}' is tuned, but nothing uses it"
-        scope.findings.warn("unused_parameter", cause, top / "parameters" / name)
 
 
-def _check_priors(campaign: Campaign, scope: Scope) -> None:
-    for name, section in campaign.section.parameters.items():
-        place = campaign.place / "parameters" / name / "prior_mean"
+def _warn_of_unused(
+    tuned: Iterable[str], cases: Iterable[Case], objective: Expr | None, scope: Scope, place: Place
+) -> None:
+    used = set(names([*scope.definitions.values(), objective or ZERO]))
+    for case in cases:
+        used |= set(names([*case.expressions, *case.model.constants.values()]))
+    for name in (name for name in tuned if name not in used):
+        scope.findings.warn("unused_parameter", f"the parameter '{name}' is tuned, but nothing uses it", place / name)
+
+
+def _check_priors(sections: Mapping[str, ParameterSection], scope: Scope, home: Place) -> None:
+    for name, section in sections.items():
+        place = home / name / "prior_mean"
         if section.prior_mean is not None and section.prior_sigma is None:
             scope.findings.warn("idle_prior", f"the prior_mean of '{name}' is not used without a prior_sigma", place)
         elif section.prior_mean is not None and isinstance(section.value, str):
             scope.findings.warn("idle_prior", f"'{name}' is an expression, so its prior_mean is not used", place)
 
 
-def _check_clocks(case: Case, campaign: Campaign) -> None:
+def _check_clocks(case: Case, scope: Scope) -> None:
     offsets = [m.clock_offset for m in case.measurements if m.clock_offset is not None]
     with case.place.blame():
-        bound = bind(offsets, {**case.model.constants, **campaign.values, **case.inputs})
+        bound = bind(offsets, {**case.model.constants, **scope.definitions, **case.inputs})
     if any(offset.value is None for offset in bound):
         raise (case.place / "clock_offset").error("a clock offset is a number or parameters, and cannot vary in time")
 
@@ -239,11 +260,10 @@ def _report_strays(strays: Mapping[str, Place], model: Model, scope: Scope) -> N
     names, labels = model.nodes.name[others], model.nodes.label[others]
     unexplained = []
     for k, (name, place) in enumerate(strays.items()):
-        hint = suggestion(name, [*filter(None, labels), *names]) if k < MAX_COMPARED else ""
-        if "did you mean" not in hint:
+        if k >= MAX_COMPARED or not (near := closest(name, [*filter(None, labels), *names])):
             unexplained += [] if name in responsive else [name]
             continue
-        near = hint.removeprefix("; did you mean '").removesuffix("'?")
+        hint = did_you_mean(name, [near])
         if near not in names:
             hint = f"; '{near}' is a label, so write the node's name: {listed(list(names[labels == near]), 5)}"
         cause = f"'{name}' would be a new node, which nothing couples to or reads{hint}"
@@ -324,7 +344,7 @@ def _numbers(column: Values, case: Case, scope: Scope) -> Floats:
 
 
 def _source(column: Values, node: int | np.integer, case: Case, scope: Scope, top: Place) -> Place:
-    """Where the number is written: as an input, as a parameter, as the case's start, or with the node."""
+    """Find where the number is written: as an input, as a parameter, as the case's start, or with the node."""
     used = names([column.entry(int(node))])
     places = [case.place / "inputs" / name for name in used if name in case.section.inputs]
     places += [top / "parameters" / name for name in used if name in scope.definitions]
@@ -372,7 +392,7 @@ def _history(term: Expr, times: Floats, start: float, end: float, reader: InputR
 
 
 def _boundary_source(node: str, boundary: Expr, time: float, starts: Floats, reader: InputReader) -> tuple[Place, str]:
-    """Where the value in force at that time is written, and what to do about it."""
+    """Find where the value in force at that time is written, and say what to do about it."""
     section, window, scope = reader.section, reader.window, reader.scope
     needed = reader.needed([boundary], reader.sampled)
     written = {name: reader.place / "inputs" / name for name in section.inputs}

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.editing.text import RESULT_LINE
+from correlate.campaign.estimates import RESULT_LINE
 from correlate.core.output import relative
 from correlate.formats.files import read_bytes
 from correlate.formats.memory import in_memory
@@ -33,7 +33,7 @@ def version_of(distribution: str) -> str:
 
 
 def input_hashes(campaign: Campaign) -> dict[str, str]:
-    """SHA-256 by path from the campaign's folder, which says nothing of the user's machine."""
+    """Return each input's SHA-256 by its path from the campaign's folder, which says nothing of the machine."""
     return {relative(path, campaign.path.parent): digest for path, digest in campaign.hashes.items()}
 
 
@@ -50,7 +50,7 @@ def provenance(campaign: Campaign, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def saved_inputs(campaign: Campaign, folder: Path | None) -> dict[str, str]:
-    """SHA-256 by path from the `folder` of the results. With none, those on disk by path from the campaign's."""
+    """Return each SHA-256 by path from the results' `folder` or, with none, from the campaign's for files on disk."""
     found: dict[str, str] = {}
     for path, digest in campaign.hashes.items():
         if held := in_memory(path):
@@ -93,7 +93,7 @@ def _identifier_in(file: Path) -> str | None:
 
 
 def _amends_fit_beside(campaign: Campaign) -> bool:
-    """Whether this is the amended.yaml of a diagnosis of the very files that the fit in its folder read."""
+    """Tell whether this is the amended.yaml of a diagnosis of the very files that the fit in its folder read."""
     with suppress(ValueError, LookupError, TypeError):
         if campaign.path.name == "amended.yaml":
             both = (json.loads(read_bytes(campaign.path.with_name(name))) for name in (FILE, "diagnosis.json"))

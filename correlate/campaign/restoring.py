@@ -8,11 +8,10 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.cases.external import SolverFunction
 from correlate.campaign.editing.text import own
 from correlate.campaign.estimates import with_estimates
-from correlate.campaign.loading import read_campaign
 from correlate.campaign.provenance import CALIBRATED
 from correlate.campaign.schema.values import listed
 from correlate.campaign.source.document import read_document

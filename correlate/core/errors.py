@@ -38,15 +38,22 @@ class ComputationError(RuntimeError):
     """Sound input on which a computation failed. The command exits with status 1."""
 
 
+def closest(name: str, known: Iterable[str]) -> str | None:
+    """Return the known name that this one is most like, in any case, or None if none is like it."""
+    folded = {candidate.casefold(): candidate for candidate in known}
+    return next((folded[close] for close in difflib.get_close_matches(name.casefold(), folded, n=1)), None)
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """Return the end of a message that names the closest known name, or nothing if none is close."""
+    return f"; did you mean '{close}'?" if (close := closest(name, known)) else ""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return the end of a message about an unknown name: the nearest known one, or else the first few."""
-    names = list(dict.fromkeys(known))
-    folded = {candidate.casefold(): candidate for candidate in names}
-    if close := difflib.get_close_matches(name.casefold(), folded, n=1):
-        return f"; did you mean '{folded[close[0]]}'?"
-    if not names:
+    """Return the end of a message about an unknown name: the closest known one, or else the first few."""
+    if not (names := list(dict.fromkeys(known))):
         return ""
-    return f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
+    return did_you_mean(name, names) or f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
 
 
 def require_kind(function: str, given: object, *kinds: type) -> None:
@@ -57,9 +64,13 @@ def require_kind(function: str, given: object, *kinds: type) -> None:
         raise TypeError(f"the first argument of {function} is {wanted}, not a {type(given).__name__}")
 
 
+def newer_format(found: object, readable: int) -> str:
+    return f"this is format {found}, and this release reads up to {readable}; please upgrade"
+
+
 def refuse_newer(found: int, readable: int, file: Path) -> None:
     if found > readable:
-        raise InputError(f"this is format {found}, and this release reads up to {readable}; please upgrade", file)
+        raise InputError(newer_format(found, readable), file)
 
 
 def require_extra(module: str, extra: str) -> ModuleType:

@@ -119,7 +119,7 @@ def _left_over(folder: Path, ledger: str, inputs: list[Path]) -> list[str]:
 
 
 def relative(path: Path, folder: Path) -> str:
-    """The way from the folder to the path, as a campaign writes it on any system."""
+    """Return the way from the folder to the path, as a campaign writes it on any system."""
     try:
         return Path(os.path.relpath(path.parent.resolve() / path.name, folder.resolve())).as_posix()
     except ValueError:  # on another drive

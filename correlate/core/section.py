@@ -5,7 +5,9 @@ from typing import Any, ClassVar, Self
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, model_validator
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from correlate.core.errors import suggestion
+from correlate.core.errors import closest, suggestion
+
+COMMA_HINT = "; within { }, quote a value that has a comma, and write decimals with a point"
 
 
 class Section(BaseModel):
@@ -42,13 +44,13 @@ class Section(BaseModel):
 
     @classmethod
     def keys(cls) -> list[str]:
-        """The keys as they are spelt in the file."""
+        """Return the keys as they are spelt in the file."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        """A section or a key with nothing after its colon counts as not written."""
+        """Refuse unknown keys. A section or a key with nothing after its colon counts as not written."""
         if given is None:
             return {}
         if not isinstance(given, dict):
@@ -59,9 +61,7 @@ class Section(BaseModel):
         known = cls.keys()
         for key in given:
             if key not in known:
-                hint = suggestion(str(key), known)
-                if given[key] is None and "did you mean" not in hint:
-                    hint = "; within { }, quote a value that has a comma, and write decimals with a point"
+                hint = suggestion(str(key), known) if given[key] is not None or closest(str(key), known) else COMMA_HINT
                 if ":" in str(key):
                     hint = "; put a space after the colon"
                 raise PydanticCustomError("unknown_key", "unknown key '{key}'{hint}", {"key": key, "hint": hint})

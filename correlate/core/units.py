@@ -28,14 +28,34 @@ SECONDS: dict[str, float] = {
     for name in names.split()
 }
 
+#: Further units in which a file may give a time.
+_LOGGED_SECONDS = SECONDS | {
+    name: seconds
+    for seconds, names in {
+        1e-9: "ns nanosecond nanoseconds",
+        1e-6: "us \u03bcs micros microsecond microseconds",
+        1e-3: "millis",
+        1.0: "sekunden sek secondes segundos",
+        60.0: "minuten minutos",
+        3600.0: "std stunden heures horas",
+        86400.0: "jd mjd",
+    }.items()
+    for name in names.split()
+}
+
 _WITH_UNIT = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?)\s*([a-z]*)")
 _CLOCK = re.compile(r"([-+]?)(\d+):([0-5]\d):([0-5]\d(?:\.\d*)?)")
 
 
 def conversion(source: str, target: str) -> tuple[float, float]:
-    """(slope, offset) that turn a temperature in the `source` unit into one in the `target` unit."""
+    """Return the slope and offset that turn a temperature in the `source` unit into one in the `target` unit."""
     (slope_in, offset_in), (slope_out, offset_out) = KELVIN[source], KELVIN[target]
     return slope_in / slope_out, (offset_in - offset_out) / slope_out
+
+
+def seconds_in(unit: str | None) -> float | None:
+    """Return the seconds in a unit of time as a file may spell it, such as `Hours` or `Std.`, or None if it is none."""
+    return _LOGGED_SECONDS.get((unit or "").casefold().strip(". "))
 
 
 def time_unit(duration: float) -> tuple[str, float]:
@@ -50,7 +70,7 @@ def report_time_unit(durations: list[float]) -> tuple[str, float]:
 
 
 def seconds(duration: float | str) -> float:
-    """A duration in seconds, from a number of seconds, `21.5 h` or `01:30:00`."""
+    """Return a duration in seconds, from a number of seconds, `21.5 h` or `01:30:00`."""
     if not isinstance(duration, str):
         return float(duration)
     text = duration.strip().lower()
@@ -118,12 +138,12 @@ def units_like(wanted: str) -> dict[str, float]:
 
 @lru_cache(maxsize=1024)
 def to_si(unit: str | None, wanted: str) -> float | None:
-    """The factor from a unit to the SI unit `wanted`, or None if it is no such unit."""
+    """Return the factor from a unit to the SI unit `wanted`, or None if it is no such unit."""
     return {_folded(name): size for name, size in units_like(wanted).items()}.get(_folded(unit or wanted))
 
 
 def multiple(source: str, target: str) -> float | None:
-    """The factor from one unit to another, or None if they are not known to measure the same."""
+    """Return the factor from one unit to another, or None if they are not known to measure the same."""
     if source == target:
         return 1.0
     sizes = ((to_si(source, base), to_si(target, base)) for base in _MULTIPLES)
@@ -131,11 +151,11 @@ def multiple(source: str, target: str) -> float | None:
 
 
 def is_prefixed(unit: str | None) -> bool:
-    """Whether it is a multiple such as mA or kW, which taken for the SI unit would be wrong a thousandfold."""
+    """Tell whether it is a multiple such as mA or kW, which taken for the SI unit would be wrong a thousandfold."""
     return bool(re.match(r"[km\u00b5\u03bcu][WVAJ]|[ckm]m", unit or ""))
 
 
 def bracketed(header: str) -> str | None:
-    """What stands in brackets at the end of a column's name, whether or not it is a known unit."""
+    """Return what stands in brackets at the end of a column's name, whether or not it is a known unit."""
     found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", header)
     return found[1].strip() if found else None

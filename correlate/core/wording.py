@@ -1,6 +1,6 @@
 """Counts, line numbers and durations as they are written in messages."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import islice
 
 _LINES_SHOWN = 5
@@ -27,3 +27,10 @@ def duration_text(seconds: float) -> str:
 def percent(probability: float) -> str:
     """Write a probability in per cent, and never as certain or impossible."""
     return "> 99%" if probability > 0.99 else "< 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    """Join the first few names for a message."""
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(name[:100] for name in distinct[:most]) + more

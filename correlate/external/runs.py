@@ -196,7 +196,7 @@ def _checksum(path: Path) -> bytes:
 
 
 def _is_intact(cached: Path, output: str) -> bool:
-    """Whether a cached output is as it was written. Cut short by a crash, it might still be read, and wrongly."""
+    """Tell whether a cached output is as it was written. Cut short by a crash, it might still be read, and wrongly."""
     return not (stated := permitted(cached / _CHECKSUM)).exists() or stated.read_bytes() == _checksum(cached / output)
 
 

@@ -2,12 +2,12 @@
 
 import hashlib
 import os
-from fnmatch import fnmatchcase
+from collections.abc import Sized
 from pathlib import Path
 
 from correlate.core.errors import InputError
 from correlate.core.paths import permitted
-from correlate.formats.files import entries, is_clutter, is_file
+from correlate.formats.files import entries, fits, is_clutter, is_file
 from correlate.formats.memory import in_memory
 from correlate.formats.tables.containers.archives import likely_tables
 
@@ -15,7 +15,7 @@ MAX_FILES = 10_000
 
 
 def is_file_set(path: Path) -> bool:
-    """Whether the path is a folder, or has * or ? in it and is no file's name."""
+    """Tell whether the path is a folder, or has * or ? in it and is no file's name."""
     return os.path.isdir(permitted(path)) or (_is_pattern(str(path)) and not os.path.lexists(path))  # noqa: PTH112
 
 
@@ -28,7 +28,7 @@ def files_of(path: Path) -> tuple[list[Path], list[Path]]:
         left = sorted(set(held) - set(found))
     else:
         found, left = [match for match in _matches(path) if is_file(match)], []
-    _check_count(found, path)
+    check_count(found, path)
     return found, left
 
 
@@ -56,18 +56,18 @@ def _is_pattern(name: str) -> bool:
 
 
 def _matches(pattern: Path) -> list[Path]:
-    """Expand a pattern alike on every system: in any case, with brackets as they are, and only where permitted."""
+    """Expand a pattern, only where that is permitted."""
     if not _is_pattern(str(pattern)) or os.path.lexists(permitted(pattern)):
         return [pattern]
     folders = _matches(pattern.parent)
     if not _is_pattern(pattern.name):
         return [folder / pattern.name for folder in folders]
-    wanted = pattern.name.casefold().replace("[", "[[]")
     names = (entry for folder in folders for entry in entries(folder) if not is_clutter(entry.name))
-    _check_count(found := [entry for entry in names if fnmatchcase(entry.name.casefold(), wanted)], pattern)
+    check_count(found := [entry for entry in names if fits(entry.name, pattern.name)], pattern)
     return found
 
 
-def _check_count(found: list[Path], path: Path) -> None:
+def check_count(found: Sized, path: Path) -> None:
+    """Refuse a set, or an archive, of too many files."""
     if len(found) > MAX_FILES:
         raise InputError(f"this stands for more than the {MAX_FILES:,} files that a log may have", path)

@@ -3,6 +3,7 @@
 import os
 import unicodedata
 from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path, PureWindowsPath
 
 from correlate.core.errors import InputError, suggestion
@@ -15,7 +16,7 @@ MAX_INCLUDES = 5_000
 
 
 def is_file(path: Path) -> bool:
-    """Whether it is an ordinary file: not a name that the system cannot take, nor a device or pipe without end."""
+    """Tell whether it is an ordinary file: not a name that the system cannot take, nor a device or pipe without end."""
     return bool(in_memory(path)) or os.path.isfile(permitted(path))  # noqa: PTH113
 
 
@@ -55,8 +56,13 @@ def files_beside(path: Path) -> list[Path]:
 
 
 def is_clutter(name: str) -> bool:
-    """Whether a file or folder of this name is one that a system or an editor leaves about, and no user's data."""
+    """Tell whether a file or folder of this name is one that a system or an editor leaves about, and no user's data."""
     return name.startswith((".", "~$")) or name.lower() in ("__macosx", "thumbs.db", "desktop.ini")
+
+
+def fits(name: str, pattern: str) -> bool:
+    """Tell whether a name matches a pattern with * and ?, alike on every system: in any case, brackets as they are."""
+    return fnmatchcase(name.casefold(), pattern.casefold().replace("[", "[[]"))
 
 
 def find_included(written: str, folders: Sequence[Path], error: Callable[[str], InputError]) -> Path | None:

@@ -70,7 +70,7 @@ def read_network(path: Path) -> Imported:
         model = _model(content)
     except InputError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
         raise InputError("this model is damaged; save it again from Python", path) from None
     runs = {kind: ImportedCase({"kind": kind}, model) for kind in KINDS}
     return Imported("solver.Model", (path,), runs, {"steady": runs["steady"]})

@@ -15,10 +15,9 @@ from correlate.analysis.prediction.duty import logged_duty, usual_stretch
 from correlate.analysis.prediction.estimator import NodeEstimator
 from correlate.analysis.prediction.limits import check_limits, heaters_of, limits_of, margin_table
 from correlate.analysis.prediction.scenario import scenario_of
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.editing.stretches import case_on, log_entries, model_case, read_entries, windows_on, written
-from correlate.campaign.loading import read_campaign
 from correlate.campaign.model.sensors import Sensor
 from correlate.campaign.schema.values import listed
 from correlate.campaign.source.document import parse_document

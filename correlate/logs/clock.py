@@ -1,15 +1,17 @@
-"""A logger's clock, and reading it from numbers: elapsed time, Unix time, or a spreadsheet's serial dates."""
+"""A logger's clock: reading it from elapsed time, Unix time or serial dates, and converting local time to UTC."""
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
+import pandas as pd
 
 from correlate.core.errors import InputError
-from correlate.core.units import SECONDS
+from correlate.core.units import SECONDS, seconds_in
 from correlate.core.wording import on_lines
 from correlate.formats.tables.cells import Texts
 from correlate.formats.tables.names import fold
@@ -19,17 +21,6 @@ from solver.arrays import Bools, Floats, Ints
 DAY = 86400.0
 #: The share of a log's rows that may be damaged and skipped. More are a sign that the file is misread.
 GARBLED = 0.01
-_UNITS = SECONDS | dict.fromkeys(["sekunden", "sek", "secondes", "segundos"], 1.0) | {"minuten": 60.0, "minutos": 60.0}
-_UNITS |= dict.fromkeys(["std", "stunden", "heures", "horas"], 3600.0) | {"jd": DAY, "mjd": DAY}
-_UNITS |= {
-    "millis": 1e-3,
-    "micros": 1e-6,
-    "microseconds": 1e-6,
-    "nanoseconds": 1e-9,
-    "us": 1e-6,
-    "μs": 1e-6,
-    "ns": 1e-9,
-}
 _UNIX_SECONDS = 6e8, 4.2e9  # 1989 to 2103
 _EXCEL_DAYS = 32_000, 73_000  # 1987 to 2099
 _EXCEL_1970 = 25569
@@ -39,6 +30,9 @@ _EPOCHS = [
     ("a Julian date", 2_451_000, 2_488_000, DAY, 2_440_587.5),
     (".NET ticks", 6.3e17, 6.6e17, 1e-7, 6.21355968e17),
 ]
+_HOUR = 3600.0
+_MONTHS = [3, 4, 9, 10, 11]
+_SUNDAY = 6
 
 
 @dataclass(frozen=True)
@@ -145,13 +139,13 @@ def _scale(cells: TimeCells, options: LogFile, step: float) -> float | None:
         size = float(multiple[1].replace(",", "."))  # Above 0, 10, 20, `Time (10 s steps)` gives no multiple.
         return SECONDS[multiple[2]] * (1.0 if abs(step - size) < 0.1 * size else size)
     if unit:
-        known = fold(unit).strip(".") in _UNITS
+        known = seconds_in(fold(unit))
         cells.refuse(np.array([not known]), f"is in '{unit}', which is no known unit of time; give `time_unit`")
-        return _UNITS[fold(unit).strip(".")]
+        return known
     if cells.name.startswith("X_Value"):  # LabVIEW's
         return 1.0
     words = re.findall(r"[A-Zμ]?[a-z]+|[A-Z]+", cells.name)
-    return next((_UNITS[word.lower()] for word in words if word.lower() in _UNITS and word != "d"), None)
+    return next(filter(None, (seconds_in(word) for word in words if word != "d")), None)
 
 
 def _usual_step(values: Floats) -> float:
@@ -207,3 +201,67 @@ def _style(values: Floats, scale: float | None, cells: TimeCells, told: bool) ->
         cause = "may be seconds or a spreadsheet's count of days; give `time_unit: s` or `time_format: excel`"
         cells.refuse(np.array([dense]), cause)
     return "elapsed"
+
+
+def to_utc(clock: Clock, cells: TimeCells, zone: str | None) -> Clock:
+    """Convert the clock to UTC if its zone is known. If it is not, refuse what looks like a daylight saving change."""
+    if clock.kind != "dated":
+        return clock
+    outside = np.abs(clock.seconds + clock.zeros[True]) > 7e9
+    cells.refuse(outside, "is centuries from today; correct it, or give `time_format`")
+    if clock.zone:
+        return replace(clock, zone=ZoneInfo(zone)) if zone else clock
+    if zone:
+        return _localised(clock, cells, ZoneInfo(zone))
+    if named := re.search(r"UTC ?(?:([-+])(0?\d|1[0-4])(?::?([0-5]\d))?)?", f"{cells.name} {cells.unit}".upper()):
+        ahead = (3600 * int(named[2] or 0) + 60 * int(named[3] or 0)) * (-1 if named[1] == "-" else 1)
+        zeros = {order: zero - ahead for order, zero in clock.zeros.items()}
+        return replace(clock, zeros=zeros, zone=timezone(timedelta(seconds=ahead)))
+    if "GMT" in cells.name:  # A clock that never changes.
+        return clock
+    cause = (
+        "is an hour out of step with the row above, as when clocks change for daylight saving; "
+        "give `timezone`, such as Europe/Berlin, or UTC if this logger's clock does not change"
+    )
+    for zero in set(clock.zeros.values()):
+        cells.refuse(_looks_like_change(clock.seconds + zero), cause)
+    return clock
+
+
+def _looks_like_change(local: Floats) -> Bools:
+    steps = np.diff(local, prepend=local[0])
+    moving = steps[steps != 0]  # The series of a long table share their stamps.
+    usual = float(np.median(moving)) if len(moving) > 1 else 0.0
+    jumps: Bools = np.abs(np.abs(steps - usual) - _HOUR) <= min(max(abs(usual), 2.0), _HOUR / 2)
+    jumps[0] = False
+    when = pd.to_datetime(local[jumps], unit="s")
+    jumps[jumps] = (when.day_of_week == _SUNDAY) & (when.hour <= 4) & when.month.isin(_MONTHS)
+    return jumps
+
+
+def _localised(clock: Clock, cells: TimeCells, zone: ZoneInfo) -> Clock:
+    ahead = {order: _utc_offsets(clock.seconds + zero, zone) for order, zero in clock.zeros.items()}
+    cells.refuse(np.isnan(ahead[True]) & np.isnan(ahead[False]), f"does not exist in the `timezone` {zone.key}")
+    change = ahead[True] - ahead[True][0]
+    cause = "may have the day or the month first, and daylight saving depends on it; give `day_first`"
+    cells.refuse(change != ahead[False] - ahead[False][0], cause)
+    if change.any():
+        cells.notes.append(f"the clocks of {zone.key} change at line {cells.lines[(change != 0).argmax()]}")
+    zeros = {order: zero - float(ahead[order][0]) for order, zero in clock.zeros.items()}
+    return Clock("dated", clock.seconds - change, zeros, zone)
+
+
+def _utc_offsets(local: Floats, zone: ZoneInfo) -> Floats:
+    """Find the UTC offset of each local time, in s. In the repeated hour, winter starts where time runs back."""
+    naive = pd.to_datetime(np.floor(local), unit="s")
+    summer, winter = (
+        np.asarray((naive.tz_localize(UTC) - aware).total_seconds(), float).copy()
+        for aware in (naive.tz_localize(zone, np.full(len(local), dst), "NaT") for dst in (True, False))
+    )
+    twice = np.flatnonzero(np.abs(summer - winter) > 0)
+    for night in np.split(twice, np.flatnonzero(np.abs(np.diff(local[twice])) > DAY) + 1):
+        steps = np.diff(local[night])
+        if steps.size and (steps.min() < 0 or steps.tolist() == [0]):
+            later = night[steps.argmin() + 1 :]
+            summer[later] = winter[later]
+    return summer

@@ -2,7 +2,7 @@
 
 import re
 
-from correlate.core.units import KELVIN
+from correlate.core.units import KELVIN, to_si
 from correlate.formats.tables.names import plain, split_unit
 
 _TIME = re.compile(
@@ -41,7 +41,7 @@ def _bare(name: str) -> str:
 
 
 def is_time_name(name: str) -> bool:
-    """Whether a name says no more than that the column is the time."""
+    """Tell whether a name says no more than that the column is the time."""
     return 0 < len(name) < 80 and bool(_TIME.fullmatch(_bare(name)))
 
 
@@ -51,16 +51,25 @@ def time_part(name: str) -> str | None:
 
 
 def is_commanded(name: str) -> bool:
-    """Whether a column is named as a set-point or a limit, which is not measured."""
+    """Tell whether a column is named as a set-point or a limit, which is not measured."""
     return bool(_COMMANDED.search(name))
 
 
 def may_be_temperature(name: str, unit: str | None) -> bool:
-    """Whether nothing in a column's name or unit speaks against a measured temperature."""
+    """Tell whether nothing in a column's name or unit speaks against a measured temperature."""
     other = _OTHER.search(name) and not _ENDS_AS_TEMPERATURE.search(name) and name != "state"  # Home Assistant's
     return not is_commanded(name) and (unit in KELVIN or not (unit or other))
 
 
 def is_temperature(name: str, unit: str | None) -> bool:
-    """Whether a column has the unit or the name of a measured temperature."""
+    """Tell whether a column has the unit or the name of a measured temperature."""
     return may_be_temperature(name, unit) and (unit in KELVIN or bool(_THERMOMETER.search(name)))
+
+
+def is_pressure_or_flow(name: str, unit: str | None) -> bool:
+    """Tell whether a column has the unit or, failing any, the name of a measured pressure or flow of fluid."""
+    if is_commanded(name):
+        return False
+    if unit:
+        return unit in ("barg", "psig") or any(to_si(unit, si) for si in ("Pa", "kg/s", "m3/s"))
+    return bool(re.search(r"pressure|druck|mass.?flow|flow.?rate", name, re.IGNORECASE))

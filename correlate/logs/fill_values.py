@@ -20,6 +20,7 @@ _JUMP = 5  # usual steps
 _LEAST_JUMP = 1.0  # degrees
 _KINDS = 3  # of fill values in one channel
 _FEW_ROWS, _SCHEDULE_ROWS = 20, 100
+_LEVEL_GAP = 2.0  # degrees
 _SCHEDULE_STEP = 300.0  # s, in which a temperature may go anywhere
 
 
@@ -30,17 +31,24 @@ def runs(marked: Bools) -> tuple[Ints, Ints]:
 
 
 def is_short(time: Floats) -> bool:
-    """Whether rows are so few, or few and far apart, that they may be a schedule in which any jump is meant."""
+    """Tell whether rows are so few, or few and far apart, that they may be a schedule in which any jump is meant."""
     rows = len(time)
     return bool(rows < _FEW_ROWS or (rows < _SCHEDULE_ROWS and np.ptp(time) >= _SCHEDULE_STEP * (rows - 1)))
+
+
+def _is_typed(time: Floats, values: Floats) -> bool:
+    """Tell whether rows far apart take only levels far apart, as a schedule of any length does and no sensor does."""
+    if len(time) < 2 or np.ptp(time) < _SCHEDULE_STEP * (len(time) - 1):
+        return False
+    return bool((np.diff(np.unique(values[np.isfinite(values) & (values != 0)])) >= _LEVEL_GAP).all())
 
 
 def find_fills(time: Floats, values: Floats, *, temperature: bool) -> Bools:
     """Mark the fill values among a channel's samples.
 
-    Zeros count only in a temperature, since a supply can be off, and not in a short table.
+    Zeros count only in a temperature, since a supply can be off, and not in a short table or a schedule.
     """
-    short = is_short(time) and not _drops_out(values)
+    short = (is_short(time) and not _drops_out(values)) or _is_typed(time, values)
     fills = values < _BELOW_ANY_SCALE if temperature else np.zeros(len(values), bool)
     for _ in range(_KINDS):
         rest = ~fills & ~np.isnan(values)
@@ -54,7 +62,7 @@ def find_fills(time: Floats, values: Floats, *, temperature: bool) -> Bools:
 
 
 def _drops_out(values: Floats) -> bool:
-    """Whether a channel that changes in most rows is 0 for many on end. A schedule holds all its levels, or none."""
+    """Tell whether a channel that changes in most rows is 0 for many in a row. A schedule holds all levels, or none."""
     first, last = runs(values == 0)
     rest = values[values != 0]
     return bool(len(rest) >= _FEW_ROWS and (last - first >= 4).any() and np.diff(rest).astype(bool).mean() > 0.5)
@@ -125,13 +133,13 @@ def _usual_steps(steps: Floats, after: Ints) -> tuple[float, Floats]:
     return usual, np.maximum(np.append(steps * ~across, 0.0)[beside].max(axis=1), usual)
 
 
-def doubtful_zeros(values: Floats) -> Bools:
-    """Mark the zeros that stand out of a short table, or together out of a temperature that moves too fast for each to.
+def doubtful_zeros(time: Floats, values: Floats) -> Bools:
+    """Mark the zeros that stand out of a schedule, or together out of a temperature that moves too fast for each to.
 
     The latter are far more frequent than the values next to them, and not reached by the last digit, as ice is.
     """
     zeros: Bools = values == 0
-    if len(values) < _SCHEDULE_ROWS and (jumps := _jumps(values, 0.0)).any():
+    if (len(values) < _SCHEDULE_ROWS or _is_typed(time, values)) and (jumps := _jumps(values, 0.0)).any():
         return jumps
     if len(runs(zeros)[0]) < 5 or len((found := np.unique(values[~zeros], return_counts=True))[0]) < 5:
         return zeros & False

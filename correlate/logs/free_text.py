@@ -164,7 +164,7 @@ def _fields(line: str, decimal: str) -> Iterator[tuple[tuple[slice, ...], slice,
 
 
 def _is_label(value: str, before: str, after: str) -> bool:
-    """Whether what looks like a value is part of a label, as in `Sensor 1: 20.5` or `Logging on port A`."""
+    """Tell whether what looks like a value is part of a label, as in `Sensor 1: 20.5` or `Logging on port A`."""
     if value.isalpha():
         return value.lower() in ("on", "off") and not (value.isupper() or before.rstrip().endswith((":", "=")))
     if not value.isdigit() or len(value) > 8:
@@ -187,7 +187,11 @@ def _records(
     """
     counts = Counter(shapes)
     stamps = sum(count for shape, count in counts.items() if shape.clock)
-    stamped = stamps >= max(2, sum(count for shape, count in counts.items() if shape.fields) / 50)
+    # Rare stamps are those of remarks, unless a scanner prints a line for each of many channels below one.
+    kinds = {
+        (shape, *[line[piece] for piece in shape.numbered]) for line, shape in zip(lines[:5000], shapes, strict=False)
+    }
+    stamped = stamps >= max(2, sum(count for shape, count in counts.items() if shape.fields) / max(50, 2 * len(kinds)))
     starts, forms, form = list[int](), list[_Form](), _Form(())
     known, labels = {form.keys: form}, set[_Key]()
     for at, (line, shape) in enumerate(zip(lines, shapes, strict=True)):

@@ -9,10 +9,9 @@ import numpy as np
 import scipy
 
 from correlate.core.wording import counted, duration_text
-from correlate.logs.channels import channels, thermometers
-from correlate.logs.column_names import is_temperature, may_be_temperature
+from correlate.logs.column_names import is_pressure_or_flow, is_temperature, may_be_temperature
 from correlate.logs.fill_values import doubtful_zeros, is_short, runs
-from correlate.logs.log import Channel, Log
+from correlate.logs.log import Channel, Log, channels, thermometers
 from correlate.logs.recording import Column, Recording
 from solver.arrays import Bools, Floats
 
@@ -22,6 +21,7 @@ _CHANCE = 1e-4  # of a false finding in a log
 _COLDEST, _HOTTEST = -273.15, 800.0  # degC
 _SAMPLE = 100_000  # samples that are enough to tell a channel's resolution
 _SPIKE = 2.0  # K
+_SPIKE_SHARE = 0.02  # of the largest reading of a pressure or a flow
 _COARSEST = 5.0  # K, of a sensor's resolution
 _FINE = 0.05  # K: a sensor of finer resolution does not stand still
 _FURNACE = 2500.0  # degC
@@ -46,7 +46,8 @@ class LogFault:
 def findings(log: Log, also: Collection[str] = (), others: Collection[str] = ()) -> list[LogFault]:
     """Find the faults of a log. The columns in `also` are known to be temperatures, and the `others` to be none.
 
-    Only temperatures are judged by how they move, since supplies rightly stand still.
+    Only temperatures are judged by how they move, and pressures and flows by their spikes. A supply may stand still,
+    or pulse for one sample.
     """
     found = [
         finding
@@ -70,10 +71,14 @@ def findings(log: Log, also: Collection[str] = (), others: Collection[str] = ())
     hottest = (
         _FURNACE if heated or all(_HOTTEST < each.values.min() < each.values.max() for each in sensors) else _HOTTEST
     )
-    for at, channel in enumerate(sensors):
-        rest = scatters[:at] + scatters[at + 1 :]
-        impossible = _impossible(channel, scatters[at], float(np.median(rest)) if rest else np.inf, hottest)
-        found += impossible or [*_stuck(channel, finest), *_spiking(channel), *_zeros(channel, log)]
+    # Only a scatter above the median is judged, so the others' median is that of all but the largest.
+    usual = float(np.median(sorted(scatters)[:-1])) if scatters[1:] else np.inf
+    for channel, scatter in zip(sensors, scatters, strict=True):
+        impossible = _impossible(channel, scatter, usual, hottest)
+        found += impossible or [*_stuck(channel, finest), *_spiking(channel, _SPIKE, "K"), *_zeros(channel, log)]
+    for channel in (each for each in every if each.name not in guessed and is_pressure_or_flow(each.name, each.unit)):
+        if not channel.hold and (scale := float(np.abs(channel.values).max(initial=0))):
+            found += _spiking(channel, _SPIKE_SHARE * scale, channel.unit or "", at_ends=False)
     return found
 
 
@@ -110,8 +115,8 @@ def _filled(channel: Channel, log: Log, thermometer: bool, is_other: bool) -> It
 
 def _zero_with(fills: Bools, own: Column, recording: Recording) -> str:
     """Name the columns other than temperatures that are 0 wherever `own` has fill values, but not throughout."""
-    others = ((n, c) for n, c in recording.columns.items() if c.time is own.time and c is not own)
-    names = [f"'{n}'" for n, c in others if not is_temperature(n, c.unit) and c.values.any() > c.values[fills].any()]
+    others = ((n, c) for n, c in recording.other_than_temperatures.items() if c.time is own.time and c is not own)
+    names = [f"'{name}'" for name, column in others if column.values.any() > column.values[fills].any()]
     return f"{', '.join(names[:_SPANS_SHOWN])} {'are' if names[1:] else 'is'}" if names else ""
 
 
@@ -121,7 +126,7 @@ def _zeros(channel: Channel, log: Log) -> Iterator[LogFault]:
         own = recording.columns[channel.name].as_temperature
         kept = ~np.isnan(own.values)
         if own.fills is not None and (
-            spans := _spans(start + own.time[kept], zeros := doubtful_zeros(own.values[kept]))
+            spans := _spans(start + own.time[kept], zeros := doubtful_zeros(own.time[kept], own.values[kept]))
         ):
             name = json.dumps(channel.name, ensure_ascii=False)
             message = (
@@ -138,7 +143,7 @@ def _resolution(values: Floats) -> float:
 
 
 def _spans_text(spans: tuple[tuple[float, float], ...]) -> str:
-    """The first few of some stretches of time."""
+    """Return the first few of some stretches of time."""
     texts = [" to ".join(dict.fromkeys(map(duration_text, span))) for span in spans[:_SPANS_SHOWN]]
     return ", ".join(texts) + (f" and {len(spans) - _SPANS_SHOWN} more" if len(spans) > _SPANS_SHOWN else "")
 
@@ -167,7 +172,7 @@ def _row_faults(start: float, recording: Recording, label: str) -> Iterator[LogF
 
 
 def _stale_rows(recording: Recording) -> Bools:
-    """The rows that repeat the one above in every column, where chance or a steady state would not."""
+    """Mark the rows that repeat the one above in every column, where chance or a steady state would not."""
     stale = np.zeros(len(recording.time), bool)
     series = [column.values for column in recording.columns.values() if column.time is recording.time]
     series = [values for values in series if np.isfinite(values).any()]
@@ -226,7 +231,7 @@ def _dead(channel: Channel, log: Log) -> Iterator[LogFault]:
 
 
 def _scatter(values: Floats) -> float:
-    """The usual departure of a sample from the mean of its neighbours."""
+    """Return the usual departure of a sample from the mean of its neighbours."""
     return float(np.median(np.abs(np.diff(values, 2)))) / 2 if len(values) >= _NEARBY else 0.0
 
 
@@ -278,24 +283,24 @@ def _stuck(channel: Channel, finest: float) -> Iterator[LogFault]:
         yield LogFault(channel.name, "stuck", message, spans[0][0], spans[-1][1], spans)
 
 
-def _spiking(channel: Channel) -> Iterator[LogFault]:
-    """Report samples that leap away from their neighbours and back, by more than the channel moves there."""
+def _spiking(channel: Channel, smallest: float, unit: str, at_ends: bool = True) -> Iterator[LogFault]:
+    """Report samples that leap away and back, by more than `smallest` and than the channel moves there."""
     values = channel.values
     if is_short(channel.time):
         return
     steps = np.diff(values)
     moves = np.abs(steps[steps != 0])
-    if moves.max(initial=0) <= 0.7 * _SPIKE:
+    if moves.max(initial=0) <= 0.7 * smallest:
         return
     departure = np.abs(values - scipy.ndimage.median_filter(values, 7, mode="mirror"))
     movement = scipy.ndimage.median_filter(np.abs(np.gradient(values)), 2 * _NEARBY + 1, mode="mirror")
     # A coarse sensor flickers by its resolution, however still it stands otherwise.
-    least = max(_SPIKE, 2.5 * min(float(np.median(moves)), _COARSEST))
+    least = max(smallest, 2.5 * min(float(np.median(moves)), smallest * _COARSEST / _SPIKE))
     spikes = departure > np.maximum(least, 12 * movement)
-    # A fast start is no spike, although the mirrored median takes it for one.
+    # A fast start is no spike, although the mirrored median takes it for one. A pressure may fall in one sample.
     for end, inward in (slice(0, 3), values[:6]), (slice(-3, None), values[:-7:-1]):
         sizes = np.abs(np.diff(inward))
-        spikes[end] &= sizes[:3].max() > max(10 * sizes[3:].max(), 2 * least)
+        spikes[end] &= at_ends and sizes[:3].max() > max(10 * sizes[3:].max(), 2 * least)
     # Nor is a real pulse, which takes time to rise or to decay.
     first, last = runs(spikes)
     if first.size:
@@ -303,6 +308,6 @@ def _spiking(channel: Channel) -> Iterator[LogFault]:
         leaps = np.abs(np.concatenate([[np.inf], steps, [np.inf]]))
         spikes[spikes] = np.repeat(np.minimum(leaps[first], leaps[last + 1]) > 0.7 * height, last - first + 1)
     if spans := _spans(channel.time, spikes):
-        size = f"{counted(len(spans), 'spike')} of up to {departure[spikes].max():.3g} K"
+        size = f"{counted(len(spans), 'spike')} of up to {departure[spikes].max():.3g} {unit}".rstrip()
         message = f"'{channel.name}' has {size}, at {_spans_text(spans)}"
         yield LogFault(channel.name, "spiking", message, spans[0][0], spans[-1][1], spans)

@@ -12,12 +12,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from correlate.core.errors import InputError
-from correlate.core.wording import counted
-from correlate.formats.file_sets import files_of, is_file_set, state_of
+from correlate.core.wording import counted, listed
+from correlate.formats.file_sets import check_count, files_of, is_file_set, state_of
 from correlate.formats.files import MAX_BYTES
 from correlate.formats.tables import read_table
 from correlate.formats.tables.containers.archives import likely_tables, members
-from correlate.formats.tables.containers.request import listed
 from correlate.logs.clock import DAY, Clock
 from correlate.logs.options import LogFile
 from correlate.logs.recording import Column, Recording, read_recording, with_fills_marked
@@ -42,9 +41,19 @@ class _Part(NamedTuple):
 def read_joined(options: LogFile, folder: Path) -> Recording:
     """Read a logger's file, or all that its `file` stands for."""
     path = folder / options.file
-    if (found := _sources(path, options)) is None:
-        return read_recording(options, folder)
-    sources, left = found
+    if is_file_set(path):
+        return _joined(path, options, *_in_set(path, options))
+    with members(path, options.sheet) as (names, inner):
+        if len(likely := likely_tables(names) or names) < 2:
+            return read_recording(options, folder)
+        check_count(likely, path)
+        keys = {name: {"file": str(path), "sheet": f"{name}/{inner}" if inner else name} for name in likely}
+        sources = {name: options.model_copy(update=keys[name]) for name in keys}
+        return _joined(path, options, sources, sorted(set(names) - set(likely)))
+
+
+def _joined(path: Path, options: LogFile, sources: dict[str, LogFile], left: list[str]) -> Recording:
+    """Join files, which `sources` says how to read. `left` names those that were passed over."""
     outcomes = {name: _attempt(name, source, path) for name, source in sources.items()}
     for name, reason in _strays(outcomes, sources).items():
         left.append(f"{name} ({reason})")
@@ -65,14 +74,8 @@ def read_joined(options: LogFile, folder: Path) -> Recording:
     return _merged(parts, path, notes + ([f"left out: {listed(left, 40)}"] if left else []))
 
 
-def _sources(path: Path, options: LogFile) -> tuple[dict[str, LogFile], list[str]] | None:
-    """Return how to read each file, by name, and the names of those passed over. Return None for a single file."""
-    if not is_file_set(path):
-        names, inner = members(path, options.sheet)
-        if len(likely := likely_tables(names) or names) < 2:
-            return None
-        keys = {name: {"file": str(path), "sheet": f"{name}/{inner}" if inner else name} for name in likely}
-        return {name: options.model_copy(update=keys[name]) for name in keys}, sorted(set(names) - set(likely))
+def _in_set(path: Path, options: LogFile) -> tuple[dict[str, LogFile], list[str]]:
+    """Return how to read each file of a folder or a pattern, by name, and the names of those passed over."""
     files, left = files_of(path)
     states = {file: state_of(file) or (0, 0) for file in files}
     if sum(size for _, size in states.values()) > MAX_BYTES:

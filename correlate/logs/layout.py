@@ -25,7 +25,7 @@ from correlate.formats.tables.quantities import is_quantity
 from correlate.formats.tables.source import Source, open_source
 from correlate.formats.tables.table import Table, column_letters, table_at, table_of
 from correlate.logs.clock import GARBLED
-from correlate.logs.column_names import is_time_name, time_part
+from correlate.logs.column_names import is_temperature, is_time_name, time_part
 from correlate.logs.free_text import json_table, printed_table
 from correlate.logs.options import LogFile
 from correlate.logs.reshaping import transposed, with_one_header, with_whole_numbers
@@ -75,7 +75,8 @@ def read_log_table(path: Path, options: LogFile) -> LogTable:
             if mended := whole or with_one_header(source, header):
                 source, doubt = mended, f"{whole.notes[-1]}; if not, name the last column" if whole else ""
                 layout, names, units = _Sheet(source).describe(header)
-        if told is None and names[-1] == f"column {len(names)}" and names[-1] not in source.sample[header - 1]:
+        added = names[-1] == f"column {len(names)}" and names[-1] not in source.sample[header - 1]
+        if told is None and (added or (not doubt and _NUMBER in sheet.usual[len(names) : sheet.width])):
             doubt = f"line {header} has fewer names than the rows have cells; check that each is above its own column"
         table = table_at(source, layout, names, units, named, GARBLED)
         if told or all(map(table.find, named)):
@@ -201,7 +202,7 @@ class _Sheet:
         return 2 * filled >= len(self.usual.replace(_EMPTY, "")) and (filled > 1 or len(kinds) == self.width)
 
     def _is_setting(self, at: int) -> bool:
-        """Whether a row has nothing to show it to be the header: not the time's name, its place nor its width."""
+        """Tell whether a row has nothing to show it to be the header: not the time's name, its place nor its width."""
         between = (row for row in self._above() if row > at)
         named = self._names_time(at) and (_NUMBER not in self.kinds[at] or len(self.kinds[at]) >= self.width - 1)
         if named or all(self._is_units(row) or self._is_statistics(row) for row in between):
@@ -233,7 +234,7 @@ class _Sheet:
         return next((at + 1 for at in rows if any(self._numbers_channels(at, span) for span in spans)), 0)
 
     def _numbers_channels(self, at: int, columns: list[int]) -> bool:
-        """Whether the cells of a row count up, and the rows below do not go on from them. Some may be words."""
+        """Tell whether the cells of a row count up, and the rows below do not go on from them. Some may be words."""
         cells = self._cells(at, columns)
         numbers = np.array([float(cell) for cell in cells if re.fullmatch(r"[0-9]{1,5}", cell)])
         words, steps = sum(_kind(cell) == _WORD for cell in cells), np.diff(numbers)
@@ -257,7 +258,7 @@ class _Sheet:
         return names and _distinct([*map(column_letters, range(len(self.usual) - len(names))), *names])
 
     def is_printed(self, header: int) -> bool:
-        """Whether the rows below a would-be header are printed lines, and not the rows of its table."""
+        """Tell whether the rows below a would-be header are printed lines, and not the rows of its table."""
         if not self.data:
             return True
         if self._names_time(header - 1) and not self._spaced and self._has_clock():
@@ -275,7 +276,7 @@ class _Sheet:
         return _STAMP in self.usual or self.usual[:1] == _NUMBER
 
     def is_plain(self) -> bool:
-        """Whether a file without names is a table all the same: most rows alike, and one thing in each cell."""
+        """Tell whether a file without names is a table all the same: most rows alike, and one thing in each cell."""
         written = [kinds for kinds in self.kinds[self.data[0] :] if kinds]
         alike = sum(form == self._forms[self.data[0]] for form in self._forms[self.data[0] :])
         mixed = any(self._spaced or _PRINTED.search(c) or re.search(r"\d[.:]\d|\s\d", c) for c in self._words())
@@ -315,20 +316,20 @@ class _Sheet:
         return layout, _distinct(self._completed(names)), units
 
     def _starts_like_data(self, at: int, first: int) -> bool:
-        """Whether a row between the header and the first regular row is data, although damaged or incomplete."""
+        """Tell whether a row between the header and the first regular row is data, although damaged or incomplete."""
         return bool(re.match(r"[-+]?\d", self.rows[at][0])) or (self._forms[at] == self._forms[first] is not None)
 
     def _has_temperature_unit(self, at: int) -> bool:
         return any(as_unit(cell) in KELVIN for cell in self._cells(at))
 
     def _labels_units(self, at: int, nearest: int) -> bool:
-        """Whether a row above the names has a unit for each column, unlike a title such as `Unit, F`."""
+        """Tell whether a row above the names has a unit for each column, unlike a title such as `Unit, F`."""
         several = sum(map(bool, self._cells(at))) >= min(2, sum(column > 0 for column in self.values))
         several &= self.kinds[at].count(_WORD) > 2 or self.width <= 2
         return several and (at == nearest or bool(_UNIT_LABEL.search(self.rows[at][0])))
 
     def _aligned(self, at: int) -> tuple[Row, "_Shift"]:
-        """Put each name above its column, where a date and time take more or fewer cells than their names."""
+        """Put each name above its column, where the time takes more or fewer cells than its names."""
         names = list(self.rows[at]) or [""]
         names[0] = names[0].lstrip("# ") or names[0]
         surplus, stamp = self.width - len(self.kinds[at]), self.usual.find(_STAMP)
@@ -336,6 +337,8 @@ class _Sheet:
         shift = _Shift(0, 0)
         if stamp >= 0 and surplus > 0 and not timely[stamp] and stamp >= surplus and timely[stamp - surplus]:
             shift = _Shift(0, surplus)  # Row numbers without a name.
+        elif len(names) < self.width and self._lacks_name_of_time(names):
+            shift = _Shift(0, self.width - len(names))
         elif stamp >= 0 and surplus > 0 and self.usual[stamp + 1 : stamp + 2] == _STAMP and not timely[stamp + 1]:
             shift = _Shift(stamp + 1, 1)
         elif stamp >= 0 and surplus < 0 and timely[stamp + 1] and self.usual[stamp + 1 : stamp + 2] == _NUMBER:
@@ -346,6 +349,18 @@ class _Sheet:
         if halves and self.width > len(shift(self.rows[at])) and shift.count >= 0:
             shift = _Shift(shift.column or clock, shift.count + 1)
         return shift(names), shift
+
+    def _lacks_name_of_time(self, names: Row) -> bool:
+        """Tell whether the first name is a channel's, and the columns without a name are a time that comes first."""
+        first, unit = names[0], split_unit(names[0])[1]
+        alike = len(names) > 1 and re.sub(r"\d+", "#", first) == re.sub(r"\d+", "#", names[1])
+        if any(map(is_time_name, names)) or not (alike or is_temperature(first, unit)):
+            return False
+        if (unnamed := self.usual[: self.width - len(names)]) != _NUMBER:
+            return not unnamed.strip(_STAMP)
+        cells = np.array([self.rows[at][0].replace(",", ".") for at in self.data[:100]], object)
+        steps = np.diff(ordinary_numbers(cells, "."))
+        return len(steps) > 2 and bool(steps.min() > 0.9 * steps.max() > 0)
 
     def _completed(self, names: Row) -> Row:
         """Name the columns beyond the last name, where they cannot be the halves of numbers with decimal commas."""

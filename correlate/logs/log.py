@@ -12,6 +12,7 @@ import numpy as np
 
 from correlate.core import units
 from correlate.core.errors import InputError, suggestion
+from correlate.core.wording import listed
 from correlate.formats.tables.names import NameIndex
 from correlate.logs.clock import DAY, TimeCells
 from correlate.logs.column_names import is_temperature, may_be_temperature
@@ -21,7 +22,7 @@ from correlate.logs.recording import Recording
 from correlate.logs.timestamps import EPOCH, text_clock
 from solver.arrays import Floats
 
-__all__ = ["Channel", "Log", "LogFile", "read_log"]
+__all__ = ["Channel", "Log", "LogFile", "channels", "read_log", "thermometers"]
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,19 @@ class Log:
             self.parts.append((round(start, 6), recording))
             self.notes.append(f"{recording.path.name}: starts at {start:g} s, {reason}")
         self.duration = max(start + recording.duration for start, recording in self.parts)
+        self._owners: dict[str, list[tuple[float, Recording]]] = {}
+        for part in sorted(self.parts, key=lambda part: part[0]):
+            for name in part[1].names:
+                self._owners.setdefault(name, []).append(part)
         self._index = NameIndex(self.columns, first.path)
         columns = {name: column for recording in recordings for name, column in recording.columns.items()}
-        columns = {n: c for n, c in columns.items() if not any(n in each.time_names for each in recordings)}
+        #: The columns that give the time.
+        self.clocks = {name for recording in recordings for name in recording.time_names}
+        columns = {name: column for name, column in columns.items() if name not in self.clocks}
         possible = [name for name, column in columns.items() if may_be_temperature(name, column.unit)]
         likely = [name for name in possible if is_temperature(name, columns[name].unit)] or possible
         if bare := [name for name in likely if not columns[name].unit]:
-            names = ", ".join(f"'{name}'" for name in bare[:6]) + (f" and {len(bare) - 6} more" if bare[6:] else "")
+            names = listed((f"'{name}'" for name in bare), 6)
             self.notes.append(
                 f"no unit is stated for {names}: a temperature is taken to be in {usual_unit}; if not, give `units`"
             )
@@ -82,7 +89,7 @@ class Log:
         """
         if (found := self.find(name)) is None:
             raise InputError(f"there is no column '{name}'{suggestion(name, self.columns)}", self.paths[0])
-        owners = sorted((part for part in self.parts if found in part[1].names), key=lambda part: part[0])
+        owners = self._owners[found]
         pieces = [_piece(found, start, recording, temperature_unit, thermometer) for start, recording in owners]
         # The same name in files that follow one another is one channel, continued.
         for (start, earlier), (next_start, later) in pairwise(owners):
@@ -179,7 +186,7 @@ def _between_zeros(recording: Recording, first: Recording) -> float:
 
 
 def _seconds_at(moment: str | datetime, first: Recording, end: float) -> float:
-    """A date-time on the clock of a log that starts with `first` and lasts until `end`."""
+    """Return a date-time on the clock of a log that starts with `first` and lasts until `end`."""
     written = moment if isinstance(moment, str) else moment.isoformat()
     readings = _parse_moment(written.strip())
     if first.clock.kind != "dated":
@@ -208,3 +215,19 @@ def _parse_moment(text: str) -> dict[bool, datetime]:
         raise ValueError(f"'{text}' is not a duration or date-time; write it like 21.5 h or 2025-12-11 15:30:00")
     epoch = EPOCH.replace(tzinfo=UTC if clock.zone else None)
     return {order: epoch + timedelta(seconds=zero + clock.seconds[0]) for order, zero in clock.zeros.items()}
+
+
+def channels(log: Log) -> list[Channel]:
+    """List every numeric column but the time, with temperatures of known unit in degC."""
+    found = []
+    for name in log.columns:
+        if name not in log.clocks:
+            with suppress(InputError):  # The log's notes say why a column is not usable.
+                found.append(log.channel(name, "degC"))
+    return found
+
+
+def thermometers(among: list[Channel]) -> list[Channel]:
+    """Choose the channels with the unit or name of a temperature or, failing any, all that may be temperatures."""
+    possible = [channel for channel in among if not channel.hold and may_be_temperature(channel.name, channel.unit)]
+    return [channel for channel in possible if is_temperature(channel.name, channel.unit)] or possible

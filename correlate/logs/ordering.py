@@ -37,7 +37,7 @@ def in_order(time: Floats, columns: list[Floats], cells: TimeCells, *, sort: boo
 
 
 def _same_values(columns: Iterable[Floats], rows: Ints, above: Ints) -> Bools:
-    """Whether each of the rows has the values of its partner in every column."""
+    """Mark the rows that have the values of their partners in every column."""
     same = np.ones(len(rows), bool)
     for values in columns:
         same &= (values[rows] == values[above]) | (np.isnan(values[rows]) & np.isnan(values[above]))
@@ -66,7 +66,7 @@ def _refuse_restart(time: Floats, rows: Ints, columns: list[Floats], cells: Time
 
 
 def _coarse_tick(time: Floats, without_copies: Floats) -> float | None:
-    """The resolution of a clock too coarse for its logger, known by most stamps being shared."""
+    """Return the resolution of a clock too coarse for its logger, known by most stamps being shared."""
     stamps, counts = np.unique(time, return_counts=True)
     if len(stamps) < 2:
         return None

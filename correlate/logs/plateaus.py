@@ -14,10 +14,9 @@ from correlate.core.errors import InputError
 from correlate.core.findings import Finding
 from correlate.core.units import KELVIN
 from correlate.core.wording import duration_text
-from correlate.logs.channels import channels, thermometers
 from correlate.logs.fill_values import runs
 from correlate.logs.health import LogFault, findings
-from correlate.logs.log import Channel, Log
+from correlate.logs.log import Channel, Log, channels, thermometers
 from solver.arrays import Floats
 
 _BLOCKS = 8
@@ -61,7 +60,7 @@ class Steadiness:
             self.drifts[overlap > over / _PARTS] = np.inf
 
     def plateaus(self, limit: float) -> list[Plateau]:
-        """The stretches covered by windows that drift by no more than `limit` K."""
+        """Return the stretches covered by windows that drift by no more than `limit` K."""
         first, last = runs(self.drifts <= limit)
         apart = self.starts[first[1:]] > self.starts[last[:-1]] + self.over / 2
         first, last = first[np.append(True, apart)[: len(first)]], last[np.append(apart, True)[: len(last)]]
@@ -93,7 +92,7 @@ def _healthy(log: Log, faults: list[LogFault]) -> list[Channel]:
 
 
 def _drifts(channel: Channel, starts: Floats, over: float) -> Floats:
-    """For each window, the change along a line through the means of its parts, less what noise explains.
+    """Return each window's change along a line through the means of its parts, less what noise explains.
 
     A hump has no slope, so half the spread of the means counts as drift too. An empty part gives infinity.
     """
@@ -117,7 +116,7 @@ def _drifts(channel: Channel, starts: Floats, over: float) -> Floats:
 
 
 def drift(time: Floats, values: Floats) -> tuple[float, float]:
-    """The least-squares slope per second, and its standard error: infinite with under three samples.
+    """Return the least-squares slope per second, and its standard error: infinite with under three samples.
 
     Neighbouring samples of a log are not independent, so the error is the larger of that from the samples
     and that from the means of eight blocks of them.
@@ -161,7 +160,7 @@ def drift_warning(
 
 
 def as_cases(log: Log, plateaus: Sequence[Plateau]) -> str:
-    """A steady case for each plateau, as YAML to paste under `cases:`."""
+    """Return a steady case for each plateau, as YAML to paste under `cases:`."""
     files = [file.model_dump(exclude_defaults=True) for file in log.files]
     files = [{"file": file.pop("file"), **file} for file in files]
     if len(files) == 1 and not log.files[0].prefix and (time := log.parts[0][1].time_key):

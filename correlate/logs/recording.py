@@ -91,6 +91,10 @@ class Recording:
     #: Why the names may well stand above the wrong numbers, if they may.
     doubt: str = ""
 
+    @cached_property
+    def other_than_temperatures(self) -> dict[str, Column]:
+        return {name: column for name, column in self.columns.items() if not is_temperature(name, column.unit)}
+
 
 @dataclass(frozen=True)
 class _Series:
@@ -131,11 +135,9 @@ def read_recording(options: LogFile, folder: Path) -> Recording:
     if not stamps.any() and len(found.longest) > 2:
         cause = "the time is the same in every row; name another column as `time`, or give the `interval` between rows"
         raise InputError(cause, table.path)
-    names = [*time_names, *(name for each in series for name in each.channels)] if tags else table.columns
-    names = [
-        name for name in dict.fromkeys(names) if not tags or name in {*time_names, *found.columns, *found.unreadable}
-    ]
-    columns = with_fills_marked(_with_keys(found.columns, names, read, options, time_names), options.prefix)
+    listed = (name for each in series for name in each.channels if name in found.columns or name in found.unreadable)
+    names = list(dict.fromkeys([*time_names, *listed] if tags else table.columns))
+    columns = with_fills_marked(_with_keys(found.columns, names, read, options, set(time_names)), options.prefix)
     simple = len(times.columns) == 1 and len(time_names) <= 2 and not read.sparse and not times.clock.doubt
     return Recording(
         path=table.path,
@@ -168,11 +170,11 @@ def _find_series(read: LogTable, times: Times, stamps: Floats, options: LogFile)
         starts = [0, *(table.columns.index(names[0]) for names in times.columns[1:]), len(table.columns)]
         spans = ({name: name for name in table.columns[a:b]} for a, b in pairwise(starts))
         return [_Series(np.flatnonzero(times.owner == k), span) for k, span in enumerate(spans)], []
-    others = [name for name in table.columns if name not in timing and table.columns.count(name) == 1]
+    others = [name for name in table.unique if name not in timing]
     if options.series is not None:
         tags = [table.require(name) for name in options.series]
     else:
-        units = unit_columns(table, [name for name in others if holds_values(table, name)]).values()
+        units = set(unit_columns(table, {name for name in others if holds_values(table, name)}).values())
         tags = find_tags(table, [name for name in others if name not in units], times.rows, stamps)
     series = list(_long(table, [name for name in others if name not in tags], tags, times.rows)) if tags else []
     if tags:
@@ -238,8 +240,9 @@ def _read_series(
 
 def _sources(table: Table, series: list[_Series], timing: set[str]) -> dict[str, Quantities | InputError]:
     columns = list(dict.fromkeys(column for each in series for column in each.channels.values()))
-    unique = [name for name in columns if table.columns.count(name) == 1]
-    units = unit_columns(table, [name for name in unique if name not in timing and holds_values(table, name)])
+    unique = set(table.unique).intersection(columns) - timing
+    units = unit_columns(table, {name for name in unique if holds_values(table, name)})
+    unit_names = set(units.values())
     sources: dict[str, Quantities | InputError] = {}
     for column in columns:
         try:
@@ -251,14 +254,14 @@ def _sources(table: Table, series: list[_Series], timing: set[str]) -> dict[str,
         except InputError as error:
             sources[column] = error
     for each in series:
-        for name in (name for name, column in list(each.channels.items()) if column in units.values()):
+        for name in (name for name, column in list(each.channels.items()) if column in unit_names):
             del each.channels[name]
     table.notes += [f"the unit of '{column}' is read from '{unit}'" for column, unit in units.items()]
     return sources
 
 
 def _with_keys(
-    columns: dict[str, Column], names: list[str], read: LogTable, options: LogFile, timing: list[str]
+    columns: dict[str, Column], names: list[str], read: LogTable, options: LogFile, timing: set[str]
 ) -> dict[str, Column]:
     """Give each column its unit from the keys or the titles, and say whether it is held and may have fill values."""
     table, index = read.table, NameIndex(names, read.table.path)
@@ -270,6 +273,7 @@ def _with_keys(
 
     held = set(map(require, options.hold))
     told = set(map(require, options.missing)) if isinstance(options.missing, dict) else set()
+    unsought = held | told | timing
     units = _twin_units(columns)
     for name, unit in options.units.items():
         every = [found] if (found := require(name)) in columns else list(columns) * (found not in names)
@@ -281,7 +285,7 @@ def _with_keys(
             unit=units.get(name) or titled.get(name, column.unit),
             doubt="" if name in units else doubts.get(name, ""),
             hold=name in held,
-            fills=None if name in {*held, *told, *timing} else np.zeros(len(column.time), bool),
+            fills=None if name in unsought else np.zeros(len(column.time), bool),
         )
         for name, column in columns.items()
     }
@@ -294,7 +298,7 @@ def _titled_units(columns: dict[str, Column], read: LogTable) -> tuple[dict[str,
     found = {name: unit for name in bare[:500] if (unit := titles.channel_unit(above, name))}
     doubts = {}
     if bare and (common := titles.common_unit(above)):
-        known = [name for name, column in columns.items() if is_temperature(name, column.unit)]
+        known = {name for name, column in columns.items() if is_temperature(name, column.unit)}
         doubt = f"line {common[1]} is taken to put all sensors and boundaries in {common[0]}; to be sure, give `units`"
         doubts = dict.fromkeys(set(bare) - found.keys() if not known else (), doubt)
         found = {name: common for name in bare if name in known or not known} | found

@@ -17,7 +17,7 @@ from correlate.logs.timestamps import is_stamp
 from solver.arrays import Floats, Ints
 
 MAX_SERIES = 20_000
-_ROWS_JUDGED = 5000
+_ROWS_JUDGED, _COLUMNS_JUDGED = 5000, 20
 _TAG = re.compile(
     r"(?<![a-z])(name|series|field|entity|sensor|channel|ch|kanal|tag|param(eter)?|mnemonic|metric|variable|signal|item"
     r"|topic|key|measurement|location|room|device|probe|node|host|station|serial|address|id|type)(id|name|no)?(?![a-z])",
@@ -26,7 +26,7 @@ _TAG = re.compile(
 
 
 def holds_values(table: Table, column: str) -> bool:
-    """Whether a column is mostly numbers, or has nothing at all."""
+    """Tell whether a column is mostly numbers, or has nothing at all."""
     cells = table.sample(column)
     if np.isfinite(ordinary_numbers(np.array(cells, object), table.decimal)).all():
         return True
@@ -40,27 +40,27 @@ def find_tags(table: Table, others: Sequence[str], rows: Ints, time: Floats) -> 
 
     A column that names a step of the test or a state is no tag: its values take turns, while series run side by side.
     """
-    numeric = [name for name in others if holds_values(table, name)]
-    counters = [name for name in numeric if not is_value_name(name) and _may_number_series(table, name)]
-    candidates = [name for name in others if name not in numeric and not is_stamp(table.first(name))] + counters
+    numeric = dict.fromkeys(name for name in others if holds_values(table, name))
+    counters = dict.fromkeys(name for name in numeric if not is_value_name(name) and _may_number_series(table, name))
+    candidates = [*(name for name in others if name not in numeric and not is_stamp(table.first(name))), *counters]
     candidates = [
         name
         for name in candidates
         if table.filled(name)[rows].mean() > (0.3 if _is_tag_name(name) and name not in counters else 0.95)
     ]
-    values = [name for name in numeric if name not in counters] or numeric
+    values = [name for name in numeric if name not in counters] or list(numeric)
     if not candidates or not numeric:
         return []
     generic = any(map(is_value_name, values))
+    # A switch parts the current that it switches, but not a temperature.
+    thermometers = [column for column in values if is_temperature(column, table.unit(column))]
     order = np.argsort(time, kind="stable")[:_ROWS_JUDGED]
     tags, groups = [], np.zeros(len(rows), np.intp)
     for name in sorted(candidates, key=lambda name: (name in counters, not _is_tag_name(name))):
         finer = _refined(groups, table, name, rows)
-        if not groups.max() < finer.max() < len(rows) / 2 + 1 or (name in counters and counters == numeric == [name]):
+        if not groups.max() < finer.max() < len(rows) / 2 + 1 or (name in counters and len(numeric) == 1):
             continue
-        rest = [column for column in values if column != name]
-        # A switch parts the current that it switches, but not a temperature.
-        rest = [column for column in rest if is_temperature(column, table.unit(column))] or rest
+        rest = _first_but(name, thermometers) or _first_but(name, values)
         if (generic and _is_tag_name(name) and name not in counters) or _run_side_by_side(
             table, name, rest, rows[order], time[order], groups[order], finer[order]
         ):
@@ -69,8 +69,12 @@ def find_tags(table: Table, others: Sequence[str], rows: Ints, time: Floats) -> 
     return [name for name in table.columns if name in tags]
 
 
+def _first_but(name: str, columns: list[str]) -> list[str]:
+    return [column for column in columns[: _COLUMNS_JUDGED + 1] if column != name][:_COLUMNS_JUDGED]
+
+
 def take_turns(series: list[Ints], time: Floats) -> bool:
-    """Whether series follow one another in long stretches, so that their tag may as well name the steps of a test."""
+    """Tell whether series follow one another in long stretches, so that their tag may name the steps of a test."""
     stretches = sum(int((np.diff(rows) > 1).sum()) + 1 for rows in series)
     return bool((np.diff(time) > 0).all()) and 5 * stretches <= len(time) and min(map(len, series), default=0) >= 3
 
@@ -93,7 +97,7 @@ def _refined(groups: Ints, table: Table, column: str, rows: Ints) -> Ints:
 def _run_side_by_side(
     table: Table, name: str, values: list[str], rows: Ints, time: Floats, groups: Ints, finer: Ints
 ) -> bool:
-    """Whether the `finer` groups alternate, and are shown to be series by their name, their times or their values."""
+    """Tell whether the `finer` groups alternate, and are shown to be series by their name, times or values."""
     coarse, fine = np.argsort(groups, kind="stable"), np.argsort(finer, kind="stable")
     within, within_finer = np.diff(groups[coarse]) == 0, np.diff(finer[fine]) == 0
     turns = (np.diff(finer[coarse]) != 0)[within]
@@ -104,7 +108,7 @@ def _run_side_by_side(
     shared, still = (np.diff(time[coarse]) == 0)[within].mean(), (np.diff(time[fine]) == 0)[within_finer].mean()
     parted = shared > 0.3 and still < 0.1 * shared
     ratios = []
-    for column in values[:20]:
+    for column in values:
         numbers = _leading_numbers(table.keys(column)[rows])
         numbers = np.where((numbers == 0) | (np.abs(numbers) > 1e30), np.nan, numbers)  # A flag may mark fill values.
         before, after = np.abs(np.diff(numbers[coarse]))[within], np.abs(np.diff(numbers[fine]))[within_finer]

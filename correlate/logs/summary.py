@@ -9,9 +9,8 @@ import numpy as np
 
 from correlate.core.units import KELVIN
 from correlate.core.wording import duration_text
-from correlate.logs.channels import channels, thermometers
 from correlate.logs.health import LogFault, findings
-from correlate.logs.log import Channel, Log
+from correlate.logs.log import Channel, Log, channels, thermometers
 from correlate.logs.plateaus import Plateau, Steadiness, as_cases
 
 _NEARLY = 10  # times the drift criterion
@@ -57,7 +56,7 @@ def _describe(channel: Channel, log: Log, thermometer: bool) -> dict[str, Any]:
 
 
 def _near_misses(steadiness: Steadiness, found: list[Plateau], drift: float) -> list[str]:
-    """The stretches apart from the plateaus that a looser criterion would add."""
+    """Return the stretches apart from the plateaus that a looser criterion would add."""
     over = duration_text(steadiness.over)
     return [
         f"nearly steady until {duration_text(near.end)}: {near.drift:.2g} K in {over}"

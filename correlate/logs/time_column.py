@@ -11,17 +11,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from correlate.core.errors import InputError
-from correlate.core.units import SECONDS
+from correlate.core.units import SECONDS, seconds_in
 from correlate.core.wording import on_lines
 from correlate.formats.tables import Table
 from correlate.formats.tables.cells import Texts, each, is_missing, is_number, is_timestamp
 from correlate.formats.tables.grid import ordinary_numbers
 from correlate.formats.tables.names import as_unit, fold, split_unit
 from correlate.formats.tables.quantities import is_quantity
-from correlate.logs.clock import GARBLED, Clock, TimeCells, UnreadTimeError, numeric_clock, unix_scale
+from correlate.logs.clock import GARBLED, Clock, TimeCells, UnreadTimeError, numeric_clock, to_utc, unix_scale
 from correlate.logs.column_names import is_time_name, time_part
 from correlate.logs.options import LogFile
-from correlate.logs.time_zones import to_utc
 from correlate.logs.timestamps import is_stamp, text_clock
 from correlate.logs.titles import stated_interval
 from solver.arrays import Floats, Ints
@@ -52,9 +51,10 @@ def read_times(table: Table, options: LogFile, titles: Sequence[Sequence[str]]) 
     if not columns:
         return _counted(table, options, stated_interval(titles))
     columns = [names + _companions(table, names) for names in columns]
+    firsts = table.texts([names[0] for names in columns])
     name, written = " + ".join(columns[0]), np.concatenate([_written(table, names, options) for names in columns])
     numeric = written.dtype != object
-    text = np.concatenate([table.text(names[0]) for names in columns]) if numeric else written
+    text = np.concatenate(firsts) if numeric else written
     kept = np.flatnonzero(text.astype(bool))
     if not kept.size:
         raise InputError(f"the column of time, '{name}', is empty", table.path)
@@ -77,7 +77,7 @@ def read_times(table: Table, options: LogFile, titles: Sequence[Sequence[str]]) 
 
 
 def _are_ticks(values: Floats) -> bool:
-    """Whether numbers look like a microcontroller's milliseconds: whole, not round, and rising by even large steps."""
+    """Tell whether numbers look like a microcontroller's milliseconds: whole, not round, in even large steps."""
     steps = np.diff(values := values[np.isfinite(values)])
     if len(steps) < 5 or (values % 1).any() or not (values % 10).any():
         return False
@@ -186,7 +186,7 @@ def _named(table: Table, options: LogFile) -> list[list[str]]:
 
 
 def _stamps(table: Table) -> dict[str, str]:
-    cells = {name: _typical(table, name) for name in table.columns if table.columns.count(name) == 1}
+    cells = {name: _typical(table, name) for name in table.unique}
     return {name: cell for name, cell in cells.items() if is_stamp(cell)}
 
 
@@ -205,8 +205,7 @@ def _find(table: Table) -> list[list[str]]:
     stamps = _stamps(table)
     if pair := _date_and_clock(table, stamps):
         return [pair]
-    unique = [name for name in table.columns if table.columns.count(name) == 1]
-    numeric = [name for name in unique if name not in stamps and is_number(_typical(table, name))]
+    numeric = [name for name in table.unique if name not in stamps and is_number(_typical(table, name))]
     exact = [name for name in numeric if is_time_name(name)]
     timed = [name for name, cell in stamps.items() if ":" in cell or (is_timestamp(cell) and "T" in cell)]
     timed += [name for name in stamps if name not in timed and ":" in "".join(table.sample(name))]
@@ -223,10 +222,10 @@ def _find(table: Table) -> list[list[str]]:
         timed,
         exact,
         _advancing(table, loose),
-        _advancing(table, [name for name in numeric if (table.unit(name) or "").lower() in SECONDS]),
+        _advancing(table, [name for name in numeric if seconds_in(table.unit(name))]),
         list(stamps),
         _advancing(table, [name for name in numeric[:50] if unix_scale(_sampled(table, name)) in (1, 1e-3)]),
-        [name for name in unique if is_time_name(name) and table.first(name)],
+        [name for name in table.unique if is_time_name(name) and table.first(name)],
         [name for name in table.columns[:1] if unnamed and name in numeric and _is_elapsed(table.plain_numbers(name))],
     ]
     moving = (_advancing(table, names, 0) if table.rows > 1 else names for names in candidates)
@@ -239,7 +238,7 @@ def _find(table: Table) -> list[list[str]]:
 
 
 def _is_elapsed(values: Floats) -> bool:
-    """Whether numbers without a name are plainly a time: not a count, and rising evenly from zero."""
+    """Tell whether numbers without a name are plainly a time: not a count, and rising evenly from zero."""
     steps = np.diff(values)
     if len(steps) < 4 or not (steps > 0).all() or not np.isfinite(values).all():
         return False
@@ -262,7 +261,7 @@ def _advancing(table: Table, names: list[str], share: float = 0.7) -> list[str]:
 
 
 def _one_for_each_channel(table: Table, names: list[str]) -> bool:
-    """Whether columns of time that differ only by a number each stand before the same number of other columns."""
+    """Tell whether columns of time that differ only by a number each stand before the same number of other columns."""
     places = [*map(table.columns.index, names), len(table.columns)]
     gaps = np.diff(places)
     alike = len({re.sub(r"[\W\d_]", "", name) for name in names}) == 1
@@ -288,7 +287,7 @@ def _choose(table: Table, names: list[str], stamped: bool) -> str:
 
 def _in_different_units(table: Table, names: list[str]) -> str | None:
     """Give the column of the finest unit, if all of them hold the same time in units of their own."""
-    sizes = {name: SECONDS.get((table.unit(name) or name).lower(), 0.0) for name in names}
+    sizes = {name: seconds_in(table.unit(name) or name) or 0.0 for name in names}
     spans = [size * np.ptp(values) if (values := _sampled(table, name)).size else 0 for name, size in sizes.items()]
     same = len(set(sizes.values())) == len(names) and min(spans) > 0.9 * max(spans)
     return min(names, key=sizes.__getitem__) if same else None
@@ -415,7 +414,7 @@ def _clock_digits(table: Table, name: str, *, dated: bool = False) -> int:
     if len(values) < 2 or values.min() < 0 or values.max() > 240000 or (values % 100 >= 60).any():
         return 0
     width = 6 if values.max() > 2400 or "ss" in name.lower() else 4
-    if (width == 6 and (values // 100 % 100 >= 60).any()) or (table.unit(name) or "").lower() in SECONDS:
+    if (width == 6 and (values // 100 % 100 >= 60).any()) or seconds_in(table.unit(name)):
         return 0
     padded = dated and all(len(cell.split(".")[0]) == width for cell in table.text(name)[:200])
     steps, true = np.diff(values), np.diff(values // 10000 * 3600 + values // 100 % 100 * 60 + values % 100)

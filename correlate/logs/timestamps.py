@@ -72,7 +72,7 @@ class _Stamps:
 
 
 def is_stamp(cell: str) -> bool:
-    """Whether a cell looks like a date, a time of day or both, in any of the forms that can be read."""
+    """Tell whether a cell looks like a date, a time of day or both, in any of the forms that can be read."""
     if len(cell) > _LONGEST_STAMP or re.fullmatch(r"\D*|-?\d+([.,]\d*)?", cell):
         return False
     cell = _HALF_DAY.sub("", _in_english(to_ascii(cell))).strip("[] ")
@@ -135,7 +135,7 @@ def _by_pattern(cells: TimeCells, pattern: str) -> Clock:
 
 
 def _minutes_first(stamps: _Stamps, cells: TimeCells, options: LogFile) -> bool:
-    """Whether 10:05 is minutes and seconds."""
+    """Tell whether 10:05 is minutes and seconds."""
     unit = (options.time_unit or cells.unit or "").lower()
     if unit.startswith("h") or stamps.half_days:
         return False
@@ -252,7 +252,7 @@ def _likely_orders(days: dict[str, Floats], within: Floats, example: str, cells:
 
 
 def _runs_on(days: Floats, within: Floats) -> bool:
-    """Whether the date ever changes between rows no further apart than others, or twice from one day to the next."""
+    """Tell whether the date changes between rows no further apart than others, or twice from one day to the next."""
     order = np.argsort(days + within, kind="stable")
     steps, changes = np.diff((days + within)[order]), np.diff(days[order]) != 0
     usual = steps[~changes & (steps > 0)]

@@ -9,7 +9,7 @@ from itertools import count, islice
 from pathlib import Path
 
 from correlate.api.interactive.saved_fits import OUT
-from correlate.campaign.drafting.main_files import DECKS, RESULTS
+from correlate.campaign.drafting.sources import DECKS, RESULTS
 from correlate.core.errors import InputError
 from correlate.core.output import write_file
 from correlate.core.paths import is_inside, is_reserved, permitted

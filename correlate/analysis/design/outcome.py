@@ -15,7 +15,7 @@ from correlate.analysis.design.variables import Variable
 from correlate.analysis.outcome import Outcome
 from correlate.analysis.prediction.distribution import Earlier
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.editing.text import with_values
+from correlate.campaign.estimates import with_values
 from correlate.core.findings import Finding
 from correlate.core.output import as_plain, write_files
 from correlate.core.wording import counted
@@ -57,7 +57,7 @@ def requirement_table(
 class Design(Outcome):
     """The values that were found: `values`, `case_values` and `laws`. `requirements` says what they achieve.
 
-    If the design has not `passed`, they are the nearest that were found. docs/how-to/design.md has the details.
+    If the design has not `passed`, they are the nearest that were found. See docs/reference/commands/design.md.
     """
 
     name = "design"

@@ -16,7 +16,8 @@ import numpy as np
 from correlate.analysis.diagnosis.faults import ROOM, ROOM_KELVIN, Fault
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
-from correlate.campaign.editing.text import inline, own, rewritten, with_values
+from correlate.campaign.editing.text import inline, own, rewritten
+from correlate.campaign.estimates import with_values
 from correlate.campaign.loading import reread
 from correlate.campaign.model.meshes.probes import held_boundaries
 from correlate.campaign.model.parameters import Parameter

@@ -19,8 +19,8 @@ from correlate.analysis.identification.search import MAX_REFITS, Found
 from correlate.analysis.identification.selection import TIED
 from correlate.analysis.identification.subject import Subject, residuals_of, with_text
 from correlate.analysis.result import Result
-from correlate.campaign.building import calibrated
 from correlate.campaign.campaign import Campaign
+from correlate.campaign.estimates import calibrated
 from correlate.campaign.model.parameters import Parameter
 from correlate.core.findings import Finding
 from correlate.problem.compile import compile_problem

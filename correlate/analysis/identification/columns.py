@@ -7,9 +7,8 @@ import numpy as np
 from correlate.analysis.identification.inputs import WATTS, Input
 from correlate.campaign.checks import ROOM
 from correlate.core.findings import Finding
-from correlate.logs.channels import channels, thermometers
 from correlate.logs.column_names import may_be_temperature
-from correlate.logs.log import Log
+from correlate.logs.log import Log, channels, thermometers
 
 MAX_NAMED = 8
 

@@ -19,7 +19,8 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.drafting.draft import identifier, tuned
 from correlate.campaign.drafting.from_log import mask_keys, time_text
-from correlate.campaign.editing.text import inline, own, rewritten, with_values
+from correlate.campaign.editing.text import inline, own, rewritten
+from correlate.campaign.estimates import with_values
 from correlate.core.errors import InputError
 from correlate.core.findings import Findings
 from correlate.core.output import as_plain

@@ -39,10 +39,9 @@ from correlate.analysis.identification.subject import (
     run_through,
 )
 from correlate.analysis.identification.terms import LOADS
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.drafting.draft import Draft, entry, flow, identifier, indented, tuned
 from correlate.campaign.drafting.from_log import Survey, time_text
-from correlate.campaign.loading import read_campaign
 from correlate.campaign.source.dictionary import NAME
 from correlate.campaign.source.document import parse_document
 from correlate.campaign.source.files import Files

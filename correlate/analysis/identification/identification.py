@@ -12,7 +12,7 @@ import pandas as pd
 
 from correlate.analysis.outcome import Outcome, by_name
 from correlate.campaign.drafting.draft import comment
-from correlate.campaign.editing.text import with_values
+from correlate.campaign.estimates import with_values
 from correlate.core.errors import InputError
 from correlate.core.output import refuse_overwriting, write_files
 from correlate.core.paths import permitted
@@ -23,7 +23,7 @@ CAMPAIGN = "campaign.yaml"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification(Outcome):
-    """The network that was found for a log. docs/how-to/identification.md has the columns of its data frames.
+    """The network that was found for a log. docs/reference/commands/identify.md has the columns of its data frames.
 
     `campaign` is calibrated, and errors are in K.
     """

@@ -11,9 +11,8 @@ import pandas as pd
 from correlate.analysis.diagnosis.amendment import Amendment, amended
 from correlate.analysis.diagnosis.refit import Series, Trial
 from correlate.analysis.identification.excerpt import usual_step
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.cases.window import SLACK, Mask
-from correlate.campaign.loading import read_campaign
 from correlate.campaign.source.document import parse_document
 from correlate.campaign.source.files import Files
 from correlate.core.findings import Findings

@@ -15,10 +15,9 @@ from correlate.analysis.prediction.tested_range import Range
 from correlate.analysis.result import Result
 from correlate.analysis.uncertainty.intervals import Z95
 from correlate.analysis.uncertainty.outliers import channel_in
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.estimates import with_estimates
-from correlate.campaign.loading import read_campaign
 from correlate.core.errors import ComputationError, InputError
 from correlate.core.findings import Finding
 from correlate.formats.results import read_result, require_same_unit

@@ -11,10 +11,10 @@ from ruamel.yaml.comments import CommentedMap
 from correlate.analysis.prediction.limits import limits_of
 from correlate.analysis.reduction.model_keys import ModelKeys
 from correlate.analysis.reduction.sensors import READING_KEYS, reading_keys
-from correlate.campaign.campaign import Campaign
+from correlate.campaign.campaign import Campaign, read_campaign
 from correlate.campaign.cases.case import Case
-from correlate.campaign.editing.text import inline, own, with_values
-from correlate.campaign.loading import read_campaign
+from correlate.campaign.editing.text import inline, own
+from correlate.campaign.estimates import with_values
 from correlate.campaign.source.dictionary import NAME
 from correlate.campaign.source.document import parse_document, yaml_codec
 from correlate.core.errors import InputError

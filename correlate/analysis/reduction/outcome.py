@@ -17,7 +17,7 @@ from correlate.analysis.reduction.groups import GroupTable, group_frame
 from correlate.analysis.reduction.judging import QUANTITIES, RECOVERED, TEMPERATURE
 from correlate.analysis.solution import Solution
 from correlate.campaign.campaign import Campaign
-from correlate.campaign.editing.text import with_values
+from correlate.campaign.estimates import with_values
 from correlate.campaign.loading import load
 from correlate.core.errors import InputError, refuse_newer
 from correlate.core.output import as_plain, write_files

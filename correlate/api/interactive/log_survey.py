@@ -7,8 +7,7 @@ from typing import Any
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.editing.stretches import log_entries, model_case, read_entries
-from correlate.logs.channels import channels, thermometers
-from correlate.logs.log import Log
+from correlate.logs.log import Log, channels, thermometers
 from solver.expressions.operators import Op
 from solver.expressions.parse import parse
 from solver.expressions.tree import names

@@ -16,8 +16,7 @@ from correlate.analysis.history import history_of
 from correlate.analysis.result import SAVED
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.calibrated_deck import FOLDER
-from correlate.campaign.editing.text import with_values
-from correlate.campaign.estimates import with_estimates
+from correlate.campaign.estimates import with_estimates, with_values
 from correlate.campaign.provenance import CALIBRATED, input_hashes
 from correlate.campaign.source.document import parse_document, read_document
 from correlate.core.errors import InputError

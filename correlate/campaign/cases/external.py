@@ -203,7 +203,7 @@ def has_model(campaign: CampaignSection) -> bool:
 
 
 def stand_in(campaign: CampaignSection, top: Place) -> Model:
-    """The nodes that are read from the output, for sensors and measurements to refer to. It is never solved."""
+    """Make a model of the output's nodes, for sensors and measurements to refer to. It is never solved."""
     assert campaign.external
     names = list(campaign.external.nodes)
     for name, sensor in campaign.sensors.items():

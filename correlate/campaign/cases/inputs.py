@@ -9,7 +9,7 @@ from correlate.campaign.cases.window import SLACK, Window
 from correlate.campaign.schema.cases import CaseSection, PhaseSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope, column_name, column_symbol
-from correlate.core.errors import suggestion
+from correlate.core.errors import did_you_mean, suggestion
 from correlate.core.units import is_prefixed, seconds
 from correlate.formats.tables.names import split_unit
 from correlate.logs.log import Channel
@@ -40,15 +40,15 @@ class InputReader:
     def inputs(
         self, used: Sequence[Expr], boundaries: Sequence[Expr], overrides: Mapping[str, float], sunlit: Expr | None
     ) -> tuple[dict[str, Expr], list[Channel]]:
-        """The definitions that the `used` expressions need, and the log's columns among them."""
+        """Return the definitions that the `used` expressions need, and the log's columns among them."""
         inputs = self._written(self.section.inputs, self.place / "inputs")
         for k, phase in enumerate(self.section.phases):
             inputs = self._with_phase(inputs, phase, k)
         inputs |= {name: number(value) for name, value in overrides.items() if name in inputs}
         needed = self.needed(used, inputs)
         for name in sorted(inputs.keys() - needed):
-            hint = suggestion(name, [other for other in needed if other not in inputs])
-            cause = f"the input '{name}' is not used{hint if 'did you mean' in hint else ''}"
+            hint = did_you_mean(name, [other for other in needed if other not in inputs])
+            cause = f"the input '{name}' is not used{hint}"
             self.scope.findings.warn("unused_input", cause, self.place / "inputs" / name, case=self.name)
         self._warn_of_hidden([name for name in needed if name in self.shared and name not in inputs])
         undefined = [name for name in needed if name not in inputs and name not in self.shared]

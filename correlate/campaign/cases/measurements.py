@@ -66,7 +66,7 @@ class MeasurementReader:
         return [measurement for measurement in gathered if measurement]
 
     def _check_blanks(self, known: list[str], place: Place) -> None:
-        """A reading may be left blank, but under a name that means something."""
+        """Refuse a blank reading under a name that means nothing."""
         typed = self.section.measured if isinstance(self.section.measured, dict) else {}
         for name in (name for name, value in typed.items() if value is None):
             if not any(name in names for names in (known, self.model.index, self.scope.places.nodes)):
@@ -176,7 +176,7 @@ def _steady(readings: Iterable[Reading]) -> tuple[Floats, Floats]:
 
 
 def _history(readings: Iterable[Reading]) -> tuple[Floats, Floats]:
-    """The mean of the columns that have a value at each time."""
+    """Return the mean of the columns that have a value at each time."""
     time, values = np.concatenate([[reading.time, reading.values] for reading in readings], axis=1)
     instants, slot = np.unique(time, return_inverse=True)
     return instants, np.bincount(slot, values) / np.bincount(slot)

@@ -10,9 +10,9 @@ import numpy as np
 from correlate.campaign.schema.cases import Measured
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope
-from correlate.campaign.source.tables import in_campaign_units
-from correlate.core.errors import suggestion
-from correlate.core.units import KELVIN, SECONDS, conversion, is_prefixed, seconds
+from correlate.campaign.source.tables import campaign_conversion, in_seconds
+from correlate.core.errors import closest, suggestion
+from correlate.core.units import conversion, is_prefixed, seconds
 from correlate.core.wording import counted
 from correlate.formats.models import read_temperatures
 from correlate.formats.tables import Table, TableFile
@@ -20,7 +20,7 @@ from correlate.formats.tables.cells import each
 from correlate.formats.tables.names import NameIndex, plain
 from correlate.formats.tables.quantities import Quantities
 from correlate.logs.fill_values import find_fills
-from solver.arrays import Bools, Floats
+from solver.arrays import Bools, Floats, Ints
 
 _NAME_COLUMNS = ("sensor", "node", "name", "channel")
 _VALUE_COLUMNS = ("temperature", "value", "measured")
@@ -52,7 +52,7 @@ def read_measured(
     table = scope.files.table(measured.file, measured, place, expect)
     rows = _rows_of_case(table, case)
     timed = table.find("time") is not None
-    time = in_campaign_units(table, "time", scope.unit) if timed else np.full(table.rows, np.nan)
+    time = in_seconds(table, "time") if timed else np.full(table.rows, np.nan)
     _warn_of_lost_rows(table, case, rows, time, scope)
     if (name_column := _first(table, _NAME_COLUMNS)) is None:
         meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
@@ -61,10 +61,15 @@ def read_measured(
                 "unused_column", f"the column '{column}' is no sensor{suggestion(column, known)}", _header(table)
             )
         columns = {name: column for column, name in meant.items() if column and name}
-        return {n: _reading(table, Quantities(table, c), c, time, rows, scope) for n, c in columns.items()}
+        return {
+            n: _reading(table, Quantities(table, c), c, time, np.flatnonzero(rows), scope) for n, c in columns.items()
+        }
     names, column = table.text(name_column), _value_column(table, case)
     values = Quantities(table, column, None if table.unit(column) else table.find("unit"))
-    return {n: _reading(table, values, n, time, rows & (names == n), scope) for n in dict.fromkeys(names[rows])}
+    by_name: dict[str, list[int]] = {}
+    for row in np.flatnonzero(rows).tolist():
+        by_name.setdefault(names[row], []).append(row)
+    return {name: _reading(table, values, name, time, np.array(own), scope) for name, own in by_name.items()}
 
 
 def without_fills(reading: Reading, name: str, scope: Scope) -> Reading:
@@ -124,7 +129,7 @@ def _warn_of_lost_rows(table: Table, case: str, rows: Bools, time: Floats, scope
             numbered = re.sub(r"\d+", "0", other) == re.sub(r"\d+", "0", case)
             # Rows that give just what this case lacks, under a name that holds its own, are likely to be its rows.
             completes = case.casefold() in other.casefold() and readings(lost).isdisjoint(readings(rows))
-            near = (hint == f"; did you mean '{case}'?" or completes) and not numbered
+            near = (closest(other, scope.case_names) == case or completes) and not numbered
             if (other and not near) or readings(lost) <= readings(rows):
                 continue
         cause = f"the rows for '{other}' are left out, as there is no such case{hint}"
@@ -133,7 +138,7 @@ def _warn_of_lost_rows(table: Table, case: str, rows: Bools, time: Floats, scope
 
 
 def _value_column(table: Table, case: str) -> str:
-    """The column named like the case, or as a value, or the only one left."""
+    """Return the column named like the case, or as a value, or the only one left."""
     keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time", "unit")))
     others = [column for column in table.columns if column not in keys]
     if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
@@ -141,11 +146,10 @@ def _value_column(table: Table, case: str) -> str:
     raise _header(table).error(f"no column is named 'value' or '{case}'{suggestion(case, others)}")
 
 
-def _reading(table: Table, cells: Quantities, name: str, time: Floats, chosen: Bools, scope: Scope) -> Reading:
+def _reading(table: Table, cells: Quantities, name: str, time: Floats, rows: Ints, scope: Scope) -> Reading:
     """Return the readings of some rows, placed at the lowest one in case that is below absolute zero."""
-    rows = np.flatnonzero(chosen)
     values, unit = cells.of(rows, name, usual=scope.unit)
-    slope, offset = conversion(unit, scope.unit) if unit in KELVIN else (SECONDS.get(unit or "", 1.0), 0.0)
+    slope, offset = campaign_conversion(unit, scope.unit)
     given = ~np.isnan(values)
     place = Place(table.path, int(table.lines[rows[np.where(given, values, np.inf).argmin()]]) if rows.size else None)
     if is_prefixed(unit):
@@ -162,7 +166,7 @@ def _reading(table: Table, cells: Quantities, name: str, time: Floats, chosen: B
 def _reference_temperatures(
     path: Path, known: Collection[str], steady: bool, scope: Scope, place: Place
 ) -> dict[str, tuple[Floats, Floats]] | None:
-    """Times and temperatures of the `known` nodes, in the campaign's unit. None if the file is a plain table.
+    """Return times and temperatures of the `known` nodes in the campaign's unit, or None for a plain table.
 
     Only known names count: node 10 of a detailed model need not be node 10 of a reduced one.
     """

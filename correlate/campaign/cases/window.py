@@ -72,12 +72,12 @@ class Window:
         return hidden
 
     def measured(self, column: str, sensor: str, thermometer: bool = True) -> Channel:
-        """The samples within the window that no mask hides, and that are not the fill values of a `thermometer`."""
+        """Return the samples in the window that no mask hides, without the fill values of a `thermometer`."""
         channel = self.log.channel(column, self._unit if thermometer else None, thermometer=thermometer)
         return self._thinned(channel, self.inside(channel.time) & ~self.masked(channel.time, channel.name, sensor))
 
     def input(self, column: str, thinned: bool = True, thermometer: bool | None = None) -> Channel:
-        """The samples within the window, and one to each side. `thermometer` is as in `Log.channel`."""
+        """Return the samples within the window, and one to each side. `thermometer` is as in `Log.channel`."""
         channel = self.log.channel(column, self._unit, thermometer=thermometer)
         kept = ~self.masked(channel.time, channel.name, general=False)
         if channel.unit in KELVIN:  # any mask hides the mark of a broken wire, which no difference is as large as
@@ -88,7 +88,7 @@ class Window:
         return self._thinned(channel, kept, thinned)
 
     def durations(self, time: Floats, hold: bool) -> Floats:
-        """How long each sample within the window stands for: up to the next if held, else halfway to each side."""
+        """Return how long each sample stands for: up to the next if it is held, and else halfway to each side."""
         if hold:
             usual = np.median(np.diff(time)) if time.size > 1 else 1.0
             steps = np.diff(time, append=self.end)

@@ -36,7 +36,7 @@ class Draft:
 
 
 def flow(content: object) -> str:
-    """YAML on one line, quoted where it must be."""
+    """Write YAML on one line, quoted where it must be."""
     return one_line(content) if isinstance(content, dict) else one_line([content])[1:-1]
 
 
@@ -61,7 +61,7 @@ def tuned(value: float, factor: float) -> dict[str, object]:
 
 
 def identifier(text: str, taken: Collection[str]) -> str:
-    """A new name that an expression can use."""
+    """Return a new name that an expression can use."""
     letters = (c if c.isalnum() and f"a{c}".isidentifier() else " " for c in unicodedata.normalize("NFKC", text))
     stem = "_".join("".join(letters).split())
     stem = stem if stem[:1].isalpha() else f"n{stem}"

@@ -4,14 +4,14 @@ import re
 from pathlib import Path
 
 from correlate.campaign.source.document import parse_document
-from correlate.core.errors import InputError, suggestion
+from correlate.core.errors import InputError, did_you_mean
 
 DEFAULT = "five-node"
 _DATA = re.compile(r"\.\./testdata/([\w.-]+)")
 
 
 def _home() -> Path:
-    """The folder that has configs/ and testdata/: in the package if it came as a wheel, else the checkout."""
+    """Find the folder with configs/ and testdata/: in the package if it came as a wheel, else the checkout."""
     package = Path(__file__).parents[2]
     return package / "examples" if (package / "examples" / "configs").is_dir() else package.parent
 
@@ -29,10 +29,10 @@ def titles() -> dict[str, str]:
 
 
 def copy_of(example: str) -> tuple[str, dict[str, bytes]]:
-    """An example's text, and the files that it then expects beside it, under data/."""
+    """Return an example's text, and the files that it then expects beside it, under data/."""
     campaigns = _campaigns()
     if (path := campaigns.get(example.removesuffix(".yaml"))) is None:
-        guess = hint if "did you mean" in (hint := suggestion(example, campaigns)) else "."
+        guess = did_you_mean(example, campaigns) or "."
         raise InputError(f"there is no example '{example}'{guess} The examples are {', '.join(campaigns)}")
     text, data = path.read_text(encoding="utf-8"), _home() / "testdata"
     # Whole folders, since a deck may include files that the campaign does not name.

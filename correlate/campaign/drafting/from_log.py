@@ -9,9 +9,8 @@ from pathlib import Path
 from correlate.campaign.cases.window import Mask
 from correlate.campaign.drafting.draft import Draft, comment, entry, flow, identifier, indented, path_from, tuned
 from correlate.core.errors import InputError
-from correlate.logs.channels import channels, thermometers
 from correlate.logs.health import LogFault, findings
-from correlate.logs.log import Log
+from correlate.logs.log import Log, channels, thermometers
 from correlate.logs.plateaus import Plateau, Steadiness, window_keys
 
 #: A channel that fails more often is left out, instead of masked each time.
@@ -48,7 +47,7 @@ class Survey:
         return lasting or (fault.kind != "dead" and len(spans) > MAX_MASKS)
 
     def sensors(self, nodes: Mapping[str, str], reasons: Mapping[str, str]) -> list[str]:
-        """A line for each temperature. One that is faulty, or has another reason, is commented out."""
+        """Return a line for each temperature. One that is faulty, or has another reason, is commented out."""
         reasons = {**reasons, **self.faulty}
         return [
             entry(name, {"nodes": nodes.get(name, "NODE")}, reasons.get(name, ""), active=name not in reasons)

@@ -1,4 +1,4 @@
-"""Classifying the files given to `init` as models, tables of a model, or logs."""
+"""Classifying the files given to `init` as models, their side files, tables of a model, or logs."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from correlate.campaign.schema.model import CouplingSection, NodeSection
 from correlate.core.errors import InputError
 from correlate.core.paths import permitted
 from correlate.formats.file_sets import is_file_set
-from correlate.formats.files import entries, is_file
+from correlate.formats.files import entries, is_file, read_bytes
 from correlate.formats.tables import read_table
 
 #: How a table is likely to be named. Only such files are opened in the search for one that was not given.
@@ -19,6 +19,9 @@ _LIKELY = {
     "couplings": re.compile(r"(coupl|conduct|link).*\.(csv|tsv|txt|xlsx)$", re.IGNORECASE),
 }
 _COLUMNS = {"nodes": "name, capacity, power, boundary", "couplings": "from, to, kind, value"}
+DECKS, RESULTS = (".d", ".dck", ".inp", ".sin"), (".tmd",)
+#: A side file is looked for by its name within so many of a deck's first bytes.
+SEARCHED = 20_000_000
 
 
 @dataclass
@@ -58,7 +61,7 @@ def sort_out(paths: Sequence[Path]) -> Sources:
 
 
 def _holds_model(path: Path) -> bool:
-    """Whether it is a folder with a table of nodes or of couplings."""
+    """Tell whether it is a folder with a table of nodes or of couplings."""
     likely = (entry for entry in entries(path) if any(name.search(entry.name) for name in _LIKELY.values()))
     return any(_table_kind(permitted(entry)) for entry in likely)
 
@@ -81,3 +84,15 @@ def _table_in(folder: Path, kind: str) -> Path:
         cause = f"there are several: {', '.join(path.name for path in found)}" if found else "none was found here"
         raise InputError(f"the model needs a table of {kind} ({_COLUMNS[kind]}), and {cause}; give it too", folder)
     return found[0]
+
+
+def chosen_sources(files: Sequence[Path]) -> list[Path]:
+    """Choose among files that came together those for `init`: what no deck names, and of the models only one."""
+    decks = [path for path in files if path.suffix.lower() in DECKS]
+    named: set[Path] = set()
+    for deck in decks:
+        text = read_bytes(deck, SEARCHED).lower()
+        named |= {path for path in files if path != deck and path.name.lower().encode() in text}
+    results = [path for path in files if path.suffix.lower() in RESULTS]
+    models = [path for path in decks if path not in named] or decks or results
+    return models[:1] + [path for path in files if path not in (*named, *decks, *results)]

@@ -7,10 +7,9 @@ from typing import Any, Concatenate, ParamSpec, TypeAlias
 
 from ruamel.yaml.comments import CommentedMap, CommentedSeq
 
-from correlate.campaign.campaign import Campaign
-from correlate.campaign.editing.text import Change, inline, own, rewritten_document, set_values, with_values
-from correlate.campaign.estimates import with_estimates
-from correlate.campaign.loading import read_campaign
+from correlate.campaign.campaign import Campaign, read_campaign
+from correlate.campaign.editing.text import Change, inline, own, rewritten_document
+from correlate.campaign.estimates import set_values, with_estimates, with_values
 from correlate.campaign.provenance import identifier
 from correlate.campaign.schema.values import listed
 from correlate.campaign.source.document import Place, parse_document

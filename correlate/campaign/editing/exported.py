@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from ruamel.yaml.comments import CommentedMap
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
+from correlate.campaign.editing.text import inline
 from correlate.campaign.schema.campaign import FORMAT
 from correlate.campaign.source.document import yaml_codec
 from correlate.formats.export.case import ExportedCase, bound_for_export
@@ -55,7 +55,7 @@ def runnable_campaign(
         inputs = {printer.constants[name]: value for name, value in own.items() if name not in shared}
         differing = {key: part for key, part in own_parts.items() if key not in shared_parts}
         model = _model(differing, f"_{stems[exported.name]}", files)
-        cases[exported.name] = _filled({**_solution(source, exported), "inputs": _in_line(inputs), "model": model})
+        cases[exported.name] = _filled({**_solution(source, exported), "inputs": inline(inputs), "model": model})
     content = {
         "format": FORMAT,
         "title": source.title,
@@ -77,12 +77,6 @@ def _filled(content: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in content.items() if value}
 
 
-def _in_line(content: Mapping[str, Any]) -> CommentedMap:
-    line = CommentedMap(content)
-    line.fa.set_flow_style()
-    return line
-
-
 def _model(parts: Mapping[str, Any], suffix: str, files: dict[str, str]) -> dict[str, Any]:
     model: dict[str, Any] = {}
     for key, part in parts.items():
@@ -91,9 +85,9 @@ def _model(parts: Mapping[str, Any], suffix: str, files: dict[str, str]) -> dict
             continue
         files[name := f"{key}{suffix}.csv"] = part
         if key in _MATRICES:
-            model.setdefault("matrices", {})[key] = _in_line({"file": name, "header": 1, "row_names": True})
+            model.setdefault("matrices", {})[key] = inline({"file": name, "header": 1, "row_names": True})
         else:
-            model[key] = _in_line({"file": name, "header": 1, "delimiter": "comma"})
+            model[key] = inline({"file": name, "header": 1, "delimiter": "comma"})
     return model
 
 
@@ -102,14 +96,14 @@ def _parameter(source: Campaign, name: str, value: float | str) -> Any:
     tuned = source.parameters.get(name)
     if tuned is None or not tuned.min <= tuned.value <= tuned.max:
         return value
-    return _in_line(source.section.parameters[name].model_dump(exclude_defaults=True) | {"value": value})
+    return inline(source.section.parameters[name].model_dump(exclude_defaults=True) | {"value": value})
 
 
 def _tables(printer: CampaignPrinter, files: dict[str, str]) -> dict[str, Any]:
     tables = {}
     for name, curve in printer.tables.values():
         files[f"{name}.csv"] = as_table({"x": curve.x.tolist(), "value": curve.y.tolist()}, 2)
-        tables[name] = _in_line(_filled({"file": f"{name}.csv", "x": "x", "values": "value", "hold": curve.hold}))
+        tables[name] = inline(_filled({"file": f"{name}.csv", "x": "x", "values": "value", "hold": curve.hold}))
     return tables
 
 
@@ -125,7 +119,7 @@ def _solution(source: Campaign, exported: ExportedCase) -> dict[str, Any]:
     }
 
 
-def heater_keys(heater: Heater, printer: CampaignPrinter) -> CommentedMap:
+def heater_keys(heater: Heater, printer: CampaignPrinter) -> Any:
     """Return a heater as a campaign lists it."""
     sensors = [printer.nodes[node] for node in heater.sensors]
     low, high = (from_kelvin(printer.unit, parse(level)) for level in (heater.on_below, heater.off_above))
@@ -137,7 +131,7 @@ def heater_keys(heater: Heater, printer: CampaignPrinter) -> CommentedMap:
     keys |= {"power": printer.value(parse(heater.power)) if heater.nodes else 0.0}
     keys |= {"on_below": printer.value(low), "off_above": printer.value(high)}
     rest = {"sense": sensors, "proportional": heater.proportional, "initially_on": heater.initially_on}
-    return _in_line(keys | _filled(rest))
+    return inline(keys | _filled(rest))
 
 
 def _heaters(exported: ExportedCase, printer: CampaignPrinter) -> dict[str, Any]:

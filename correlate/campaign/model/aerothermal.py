@@ -8,9 +8,9 @@ from correlate.campaign.model.radiation.environment import LayeredKeys, OrbitKey
 from correlate.campaign.model.radiation.views import Traced, exposure_of
 from correlate.campaign.model.reading import entries
 from correlate.campaign.schema.aerothermal import AtmosphereTable
-from correlate.campaign.source.columns import in_kelvin, in_units
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
+from correlate.campaign.source.tables import in_kelvin, in_units
 from correlate.core.errors import InputError
 from solver import Model
 from solver.arrays import Floats

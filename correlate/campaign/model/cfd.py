@@ -7,9 +7,9 @@ from pathlib import Path as FilePath
 import numpy as np
 
 from correlate.campaign.schema.cfd import CfdCouplingSection, CfdSection
-from correlate.campaign.source.columns import in_kelvin, in_units
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.keys import Keys
+from correlate.campaign.source.tables import in_kelvin, in_units
 from correlate.core.errors import InputError, suggestion
 from correlate.formats.openfoam import read_wall_heat
 from correlate.formats.tables import Table

@@ -22,6 +22,7 @@ from ruamel.yaml.representer import RoundTripRepresenter
 
 from correlate.core.errors import InputError
 from correlate.core.findings import Finding
+from correlate.core.section import COMMA_HINT
 from correlate.formats.files import read_bytes
 from correlate.formats.tables.decoding import decode_bytes
 from solver import ModelError
@@ -44,7 +45,6 @@ _FAULTS = (YAMLError, ValueError, TypeError, LookupError, AssertionError, Attrib
 MAX_CHARACTERS = 5_000_000
 MAX_DEPTH = 50
 
-COMMA_HINT = "; within { }, quote a value that has a comma, and write decimals with a point"
 
 _CORE = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {"!", *(_CORE + kind for kind in ("str", "int", "float", "bool", "null", "map", "seq"))}
@@ -103,7 +103,7 @@ def _refuse_decimal_commas(mapping: MappingNode) -> None:
 
 
 def slip_hint(key: str) -> str:
-    """The end of a message about a key without a value, if a slip within { } may have made it."""
+    """Return the end of a message about a key without a value, if a slip within { } may have made it."""
     if ":" in key:
         return "; put a space after the colon"
     return COMMA_HINT if key.count(")") > key.count("(") else ""
@@ -213,7 +213,7 @@ def yaml_codec() -> YAML:
 
 
 def read_document(path: Path) -> tuple[str, Place]:
-    """The file's text, and the place of its top level."""
+    """Return the file's text, and the place of its top level."""
     data = read_bytes(path, first=4 * MAX_CHARACTERS + 8)  # no encoding has more bytes to a character
     _refuse_long(len(data) // 4, path)
     try:
@@ -257,7 +257,7 @@ def _fault(error: Exception, text: str) -> tuple[str, int | None]:
 
 
 def parse_value(written: str) -> Any:
-    """An option from the command line, as it would be read in a campaign. A lone mark such as , is itself."""
+    """Return an option from the command line, as it would be read in a campaign. A lone mark such as , is itself."""
     try:
         value = yaml_codec().load(written)
     except _FAULTS:

@@ -39,7 +39,7 @@ class Files:
         self._notes: list[tuple[Path, Sequence[str]]] = []
 
     def path(self, written: str, place: Place, sets: bool = False) -> Path:
-        """The file named at `place`. Backslashes are taken as separators, for campaigns made on Windows.
+        """Return the file named at `place`. Backslashes are taken as separators, for campaigns made on Windows.
 
         With `sets`, it may be a folder or a pattern.
         """

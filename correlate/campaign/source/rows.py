@@ -7,7 +7,7 @@ import numpy as np
 
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope
-from correlate.core.errors import InputError, suggestion
+from correlate.core.errors import InputError, did_you_mean, suggestion
 from correlate.core.section import Section
 from correlate.core.units import ABSOLUTE_ZERO_HINT, KELVIN, bracketed, to_si
 from correlate.formats.tables import Table, TableFile
@@ -36,7 +36,7 @@ class Rows:
         header = Place(table.path, table.header_line)
         absent = [key for key in schema.keys() if table.find(key) is None]  # noqa: SIM118
         for column in sorted(set(table.columns) - set(map(table.find, schema.keys()))):
-            if "did you mean" in (hint := suggestion(split_unit(column)[0], absent)):
+            if hint := did_you_mean(split_unit(column)[0], absent):
                 raise header.error(f"unknown column '{column}'{hint}")
             self._scope.findings.warn("unused_column", f"the column '{column}' is not used", header)
         for key, field in zip(schema.keys(), schema.model_fields.values(), strict=True):

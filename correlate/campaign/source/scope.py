@@ -28,7 +28,7 @@ def column_symbol(name: str) -> Expr:
 
 
 def column_name(name: str) -> str:
-    """The column that a name would stand for."""
+    """Return the column that a name would stand for."""
     return name[8:-2] if name.startswith('column("') else name
 
 
@@ -85,7 +85,7 @@ class Scope:
             return self.interpret([parse(written)], place)[0]
 
     def temperature(self, written: float | str, place: Place) -> Expr:
-        """An expression in the campaign's unit, in kelvin."""
+        """Return an expression in the campaign's unit, in kelvin."""
         kelvin = self.to_kelvin(self.expression(written, place))
         if kelvin.value is not None and kelvin.value < -1e-9:
             raise place.error(f"{written} {self.unit} is below absolute zero{ABSOLUTE_ZERO_HINT[self.unit]}")

@@ -1,6 +1,7 @@
-"""The campaign's `tables`, as functions for its expressions."""
+"""The campaign's `tables` as functions for its expressions, and the columns of any table in the units wanted."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,18 @@ import numpy as np
 from correlate.campaign.schema.parameters import TableSection
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Function, Scope
-from correlate.core.units import KELVIN, SECONDS, conversion, is_prefixed
+from correlate.core.errors import InputError
+from correlate.core.units import (
+    ABSOLUTE_ZERO_HINT,
+    KELVIN,
+    bracketed,
+    conversion,
+    is_prefixed,
+    seconds_in,
+    to_si,
+)
 from correlate.formats.tables import Table
+from correlate.formats.tables.names import plain
 from solver.arrays import Floats
 from solver.expressions.curve import Curve
 from solver.expressions.functions import BUILT_IN, lookup_2d
@@ -58,7 +69,7 @@ def _curve(x: Floats, values: Floats, hold: bool, name: str) -> Curve:
 
 
 def _typed(section: TableSection, place: Place) -> list[Floats]:
-    """A column for each variable and one of values."""
+    """Return a column for each variable and one of values."""
     axes = [np.array(axis, float) for axis in (section.x, section.y) if axis is not None]
     shape = tuple(axis.size for axis in axes)
     if np.array(section.values, object).shape != shape:
@@ -79,7 +90,58 @@ def _from_file(section: TableSection, scope: Scope, place: Place) -> list[Floats
 
 
 def in_campaign_units(table: Table, column: str, temperature_unit: str) -> Floats:
-    """A column's numbers. If its header has a unit of temperature or time, they are converted."""
-    unit, values = table.unit(column), table.numbers(column)
-    slope, offset = conversion(unit, temperature_unit) if unit in KELVIN else (SECONDS.get(unit or "", 1.0), 0.0)
-    return slope * values + offset
+    """Return a column's numbers, converted if its header has a unit of temperature or time."""
+    slope, offset = campaign_conversion(table.unit(column), temperature_unit)
+    return slope * table.numbers(column) + offset
+
+
+def campaign_conversion(unit: str | None, temperature_unit: str) -> tuple[float, float]:
+    """Return the slope and offset that bring a temperature to the campaign's unit, and a time to seconds."""
+    if unit in KELVIN:
+        return conversion(unit, temperature_unit)
+    return 1.0 if unit in ("mS", "uS", "nS", "\u03bcS") else seconds_in(unit) or 1.0, 0.0  # These are siemens.
+
+
+def in_seconds(table: Table, column: str) -> Floats:
+    """Read a column of times, in the unit of its header or else in seconds."""
+    if (size := seconds_in(unit := table.unit(column) or "s")) is None:
+        raise _unknown(table, column, unit, ["ms", "s", "min", "h", "d"])
+    return size * table.numbers(column)
+
+
+def _unit(table: Table, column: str) -> str | None:
+    return table.unit(column) or bracketed(table.require(column))
+
+
+def _complete(table: Table, column: str) -> Floats:
+    values = table.numbers(column)
+    for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        raise InputError(f"the column '{table.require(column)}' has no number here", table.path, int(table.lines[row]))
+    return values
+
+
+def _unknown(table: Table, column: str, unit: str, known: Iterable[str]) -> InputError:
+    cause = f"the column '{table.require(column)}' is in '{unit}'; give it in {' or '.join(known)}"
+    return InputError(cause, table.path, table.header_line)
+
+
+def in_units(table: Table, column: str, wanted: str, others: Mapping[str, float] | None = None) -> Floats:
+    """Read a column without gaps in the unit `wanted`, which a bare name has. `others` are further units' sizes."""
+    unit = _unit(table, column) or wanted
+    if (size := to_si(unit, wanted) or (others or {}).get(re.sub(r"[\s^]", "", plain(unit)))) is None:
+        raise _unknown(table, column, unit, [wanted, *(others or ())])
+    return size * _complete(table, column)
+
+
+def in_kelvin(table: Table, column: str, scope: Scope) -> Floats:
+    """Read a column of temperatures without gaps, in the unit of its header or else the campaign's."""
+    if (unit := _unit(table, column) or scope.unit) not in KELVIN:
+        raise _unknown(table, column, unit, KELVIN)
+    kelvin = KELVIN[unit][0] * _complete(table, column) + KELVIN[unit][1]
+    for row in np.flatnonzero(kelvin < 0)[:1]:
+        cause = f"the column '{table.require(column)}' is below absolute zero{ABSOLUTE_ZERO_HINT[unit]}"
+        raise InputError(cause, table.path, int(table.lines[row]))
+    if _unit(table, column) is None and unit != "K":
+        text = f"{table.path.name}: '{table.require(column)}' has no unit, and is taken to be in {unit}"
+        scope.findings.warn("assumed_unit", text)
+    return kelvin

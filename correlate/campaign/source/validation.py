@@ -13,14 +13,14 @@ from ruamel.yaml.scalarfloat import ScalarFloat
 from ruamel.yaml.scalarint import ScalarInt
 
 from correlate.campaign.source.document import Place, slip_hint, yaml_codec
-from correlate.core.errors import InputError, suggestion
+from correlate.core.errors import InputError, did_you_mean
 from correlate.core.section import Section
 
 S = TypeVar("S", bound=Section)
 
 
 def validate(schema: type[S], place: Place) -> S:
-    """The section written at `place`. Of several faults, an unknown key is reported, as it causes others."""
+    """Return the section at `place`. Of several faults, an unknown key is reported, as it causes others."""
     try:
         return schema.model_validate(_plain(place.content, yaml_codec().representer))
     except ValidationError as failure:
@@ -88,5 +88,5 @@ def _wanted(error: ErrorDetails) -> str:
         return wanted
     hint = "; if it is text, put it in quotes" if kind == "string_type" else ""
     if kind == "literal_error":
-        hint = suggestion(str(given), re.findall("'([^']*)'", error["ctx"]["expected"]))
-    return f"{wanted}, not '{textwrap.shorten(str(given)[:200], 80)}'{'' if hint.startswith('; known') else hint}"
+        hint = did_you_mean(str(given), re.findall("'([^']*)'", error["ctx"]["expected"]))
+    return f"{wanted}, not '{textwrap.shorten(str(given)[:200], 80)}'{hint}"

@@ -114,7 +114,7 @@ def _couplings(deck: Deck, snapshot: Snapshot, radiation: Radiation) -> Coupling
 
 
 def _with_zero_shifted(model: Model, shift: float, deck: Deck) -> Model:
-    """The deck radiates with (T - shift)^4. As a factor on T^4, that leaves its temperatures as they are written."""
+    """Make the model radiate with the deck's (T - shift)^4, as a factor on T^4, which leaves its temperatures."""
     couplings = model.couplings
     radiative = np.flatnonzero(couplings.kind == RADIATIVE)
     if abs(shift) < 1e-9 or not radiative.size:
@@ -137,18 +137,21 @@ def _with_zero_shifted(model: Model, shift: float, deck: Deck) -> Model:
 
 
 def _with_heaters(model: Model, bands: dict[DeadBand, str], units: Units) -> Model:
-    used = names(model.terms, Op.DUTY)
+    rows: dict[str, list[int]] = {name: [] for name in names(model.terms, Op.DUTY)}
+    for k in np.flatnonzero(model.loads.power.uses(mask(Op.DUTY))).tolist():
+        for name in names([model.loads.power.entry(k)], Op.DUTY):
+            rows[name].append(k)
     for band, name in bands.items():
-        if name in used:
-            model = _with_heater(model, name, band, units)
+        if name in rows:
+            model = _with_heater(model, name, band, rows[name], units)
     return model
 
 
-def _with_heater(model: Model, name: str, band: DeadBand, units: Units) -> Model:
-    """A heater takes over its loads if they are equal. Otherwise they stay in the model, in terms of its duty."""
+def _with_heater(model: Model, name: str, band: DeadBand, rows: list[int], units: Units) -> Model:
+    """Add a heater. It takes over its loads in these `rows` if they are equal, and else they stay, with its duty."""
     loads, state = model.loads, duty(name)
     switched, powers, rests = [], [], []
-    for k in np.flatnonzero(loads.power.uses(mask(Op.DUTY))).tolist():
+    for k in rows:
         parts = summands(loads.power.entry(k))
         if own := [part for part in parts if substitute([part], {state: ZERO})[0] is ZERO]:
             switched.append(k)

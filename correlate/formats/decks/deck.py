@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from correlate.core.errors import suggestion
 from correlate.core.findings import Finding, Findings, Location
 from correlate.formats.decks.logic.program import Program
 from correlate.formats.decks.logic.statements import Assignment
@@ -220,10 +219,6 @@ class Deck:
                 f"sizes and counts of repeats are from 0 to {MAX_REPEATS:,}, in all arrays together"
             )
         return [entry] * int(count)
-
-    def hint(self, name: str) -> str:
-        found = suggestion(name, self.constant_names.values())
-        return found if "did you mean" in found else ""
 
     def written(self, key: Key) -> Expr | None:
         """Return the value that the data blocks give to a quantity, if any."""

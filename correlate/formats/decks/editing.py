@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from correlate.formats.decks.sources import Layout, Span
-from correlate.formats.decks.templates import PLAIN
+from correlate.formats.decks.templates import NUMBER
 from correlate.formats.tables.decoding import codec_of
 from solver.arrays import Floats, Ints
 from solver.expressions.parse import to_float
 
-_NUMBER = re.compile(PLAIN)
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r|\n")
 _KEPT = re.compile(r"(?:[ \t]*[#$!][^\r\n]*)?[\r\n]+")
 
@@ -29,7 +28,7 @@ class Edit(NamedTuple):
     def applied(self, written: str) -> str:
         if self.text is not None:
             return self.text + "".join(_KEPT.findall(written))  # its comments, and the lines' numbers
-        if _NUMBER.fullmatch(written):
+        if NUMBER.fullmatch(written):
             return real(to_float(written) * self.factor)
         return f"{real(self.factor)} * ({written})" if self.factor > 0 else f"({real(self.factor)}) * ({written})"
 

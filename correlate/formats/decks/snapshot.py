@@ -193,7 +193,7 @@ class Snapshots:
     def _converged(
         self, parts: dict[Key, Expr], updates: dict[Expr, Expr], time: float
     ) -> tuple[dict[Key, Expr], dict[Expr, Expr]]:
-        """In steady state the time stands still, and damping has no effect."""
+        """Stop the time and take out any damping, as in a steady state that has converged."""
         every = [*parts.values(), *updates.values()]
         if any(value.uses & TIMED for value in parts.values()):
             self.logic.deck.note(f"in steady state, what depends on time is taken at {time:g} s")

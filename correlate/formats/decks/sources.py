@@ -164,14 +164,17 @@ class Sources:
                 raise named_at.error(cause) if named_at else InputError(cause, path) from None
             self.files[key] = Source(len(self.files), path, text)
         source = self.files[key]
-        self._size += len(source.text)
-        if self._size > MAX_BYTES:
-            raise InputError(f"with its includes the deck is larger than {MAX_BYTES // 2**20} MB", path)
+        self._grow(len(source.text), path)
         if named_at:
             self.includes.append(Include(named_at.span, source.index))
         self._open.append(key)
         yield source
         self._open.pop()
+
+    def _grow(self, size: int, path: Path) -> None:
+        self._size += size
+        if self._size > MAX_BYTES:
+            raise InputError(f"with its includes the deck is larger than {MAX_BYTES // 2**20} MB", path)
 
     def content(self, path: Path) -> bytes:
         return self.contents[path] if path in self.contents else read_bytes(path)
@@ -180,7 +183,8 @@ class Sources:
         """Take a binary file into the deck."""
         if (key := permitted(path).resolve()) not in self.files:
             check_includes(0, len(self.includes), named_at.error)
-            self.files[key] = Source(len(self.files), path, "", self.content(path))
+            self.files[key] = Source(len(self.files), path, "", data := self.content(path))
+            self._grow(len(data), path)
         if (include := Include(named_at.span, self.files[key].index)) not in self.includes:
             self.includes.append(include)
         return self.files[key]

@@ -16,7 +16,7 @@ from solver.expressions.tree import ONE, Expr, split_scale
 
 PLAIN = r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?"
 
-_PLAIN = re.compile(PLAIN, re.ASCII)
+NUMBER = re.compile(PLAIN, re.ASCII)
 _REAL = re.compile(r"(?<![\w.:])((?:\d+\.\d*|\.\d+|\d+(?=[eEdD][-+\d]))(?:[eEdD][-+]?\d+)?)(?![\w.])", re.ASCII)
 _SLOT = "_NUMBER_"
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
@@ -40,7 +40,7 @@ class Templates:
 
     def scaled(self, text: str) -> tuple[float, Expr]:
         """Read a value as a number times a term."""
-        if _PLAIN.fullmatch(text):
+        if NUMBER.fullmatch(text):
             return to_float(text), ONE
         if len(text) < _MAX_LENGTH:
             pieces = _REAL.split(text)

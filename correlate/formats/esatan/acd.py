@@ -72,7 +72,7 @@ class AcdContent:
                 raise InputError("its solutions list their nodes in different orders", self.deck.results[0])
 
     def _period(self) -> float:
-        """The deck's PERIOD if the results cover it, or else their length."""
+        """Return the deck's PERIOD if the results cover it, or else their length."""
         span, name = float(np.ptp(self.transient.times)), self.deck.constant("PERIOD", "")
         period = self.deck.nominal(symbol(name)) if name else None
         return period if period and 0 < period <= span * (1 + 1e-6) else span

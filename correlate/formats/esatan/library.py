@@ -1,6 +1,8 @@
 """What ESATAN's own names mean in logic: entities, control constants and library routines."""
 
 import re
+from bisect import bisect_left
+from functools import cached_property
 
 import numpy as np
 
@@ -183,10 +185,20 @@ class Esatan(Interpreter):
             )
 
     def _listed(self, zone: str) -> list[str]:
-        """List the nodes of this model that lie in a zone such as '#1-9,12'."""
-        ranges = [(int(a), int(b or a)) for a, b in re.findall(r"(\d{1,12})(?:-(\d{1,12}))?", zone)]
-        own = (name for name, node in self.deck.nodes.items() if node.scope == self.line.scope)
-        return [name for name in own if any(a <= int(name.rpartition(":")[2]) <= b for a, b in ranges)]
+        """List the nodes of this model that lie in a zone such as '#1-9,12', in the deck's order."""
+        numbered, found = self._numbered.get(self.line.scope, []), set[str]()
+        for first, last in re.findall(r"(\d{1,12})(?:-(\d{1,12}))?", zone):
+            start, end = (bisect_left(numbered, (k, "")) for k in (int(first), int(last or first) + 1))
+            found.update(name for _, name in numbered[start:end])
+        return sorted(found, key=lambda name: self.deck.nodes[name].position)
+
+    @cached_property
+    def _numbered(self) -> dict[str, list[tuple[int, str]]]:
+        """The numbers and names of each submodel's nodes, in rising order."""
+        found: dict[str, list[tuple[int, str]]] = {}
+        for name, node in self.deck.nodes.items():
+            found.setdefault(node.scope, []).append((int(name.rpartition(":")[2]), name))
+        return {scope: sorted(nodes) for scope, nodes in found.items()}
 
     def _set_nodes(self, call: Call) -> None:
         zone, entity = (self.text(parse(argument)).upper().strip() for argument in call.arguments[:2])

@@ -6,14 +6,13 @@ from collections import Counter
 from pathlib import Path
 
 from correlate.core.errors import InputError
-from correlate.formats.decks.templates import PLAIN
+from correlate.formats.decks.templates import NUMBER, PLAIN
 from correlate.formats.decks.units import Units
 from correlate.formats.esatan.results import Results
 from correlate.formats.tables import decode
 from solver.expressions.parse import to_float
 
 _TIME = re.compile(rf"\s*TIMEN *= *({PLAIN}) +MODULE +(\w+)")
-_NUMBER = re.compile(PLAIN)
 _ELEMENTS = re.compile(r'^"?Element"?([,;\t])', re.MULTILINE)
 _SERIES = re.compile(r"Temperature\s*(?:\[\W*(?:deg)?([CK])\])?", re.IGNORECASE)
 
@@ -42,12 +41,12 @@ def output_temperatures(path: Path, units: Units | None = None) -> list[Results]
             columns = words[1:] if words[0] == "NODE" else []
         elif "T" in columns and words and words[0].isdecimal() and "LABEL" not in columns[1:]:
             values = words[1:][columns.index("T") - len(columns) :]
-            if len(values) == len(columns) - columns.index("T") and all(map(_NUMBER.fullmatch, values)):
+            if len(values) == len(columns) - columns.index("T") and all(map(NUMBER.fullmatch, values)):
                 row[prefix + words[0]] = (to_float(values[0]) - units.zero) * units.degree
     filled = [{time: row for time, row in rows.items() if row} for rows in solutions]
     if not any(filled):
         raise InputError("this ESATAN output lists no temperatures; the deck must call PRNDTB with T", path)
-    return [Results.of_rows(rows) for rows in filled if rows]
+    return [Results.of_rows(rows, path) for rows in filled if rows]
 
 
 def is_chart(head: str) -> bool:
@@ -69,13 +68,13 @@ def chart_temperatures(path: Path) -> list[Results]:
     for column, (name, zero) in _series(lines[: header + 1], path).items():
         for line, cells in enumerate(lines[header + 1 :], header + 2):
             pair = [cell.strip().replace(",", ".") for cell in cells[column - 1 : column + 1]]
-            if len(pair) == 2 and all(map(_NUMBER.fullmatch, pair)):
+            if len(pair) == 2 and all(map(NUMBER.fullmatch, pair)):
                 rows.setdefault(to_float(pair[0]), {})[name] = to_float(pair[1]) - zero
             elif pair[1:] and pair[1]:
                 raise InputError(f"'{mark.join(pair)}' is no time and temperature", path, line)
     if not rows:
         raise InputError("this chart has no series of temperatures", path)
-    return [Results.of_rows(dict(sorted(rows.items())))]
+    return [Results.of_rows(dict(sorted(rows.items())), path)]
 
 
 def _series(heading: list[list[str]], path: Path) -> dict[int, tuple[str, float]]:

@@ -42,7 +42,7 @@ def _read(deck: Deck, path: Path) -> Imported:
 
 
 def _read_logic(blocks: list[Block], deck: Deck) -> None:
-    """A submodel's logic runs before its parent's. Only the main model orders solutions and output."""
+    """Add the blocks to the program, a submodel's before its parent's. Only the main model orders solutions."""
     program = deck.program
     roles = {"INITIAL": program.initial, "EXECUTION": program.execution, "OUTPUTS": program.output}
     roles |= dict.fromkeys(("VARIABLES1", "VTIME", "VTEMPERATURE"), program.before)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import spsolve
 from correlate.core.errors import InputError
 from correlate.core.findings import Finding, Location
 from correlate.formats.imported import KINDS, Imported, ImportedCase, Kind, named_runs
+from correlate.formats.tables.grid import MAX_PADDING
 from solver import Model
 from solver.arrays import Bools, Floats, Ints
 from solver.expressions.curve import Curve
@@ -79,10 +80,14 @@ class Results:
         return self.entities["T"].times
 
     @classmethod
-    def of_rows(cls, rows: Mapping[float, Mapping[str, float]]) -> "Results":
+    def of_rows(cls, rows: Mapping[float, Mapping[str, float]], path: Path) -> "Results":
         """Make a solution of temperatures alone, given in K by time and node. They are NaN where a row lacks a node."""
-        names = list(dict.fromkeys(name for row in rows.values() for name in row))
-        values = np.array([[row.get(name, np.nan) for name in names] for row in rows.values()])
+        index = {name: k for k, name in enumerate(dict.fromkeys(name for row in rows.values() for name in row))}
+        if len(rows) * len(index) > 2 * sum(map(len, rows.values())) + MAX_PADDING:
+            raise InputError("its nodes are listed at too many different times; list them all at the same times", path)
+        names, values = list(index), np.full((len(rows), len(index)), np.nan)
+        for own, row in zip(values, rows.values(), strict=True):
+            own[[index[name] for name in row]] = list(row.values())
         history = History.of(np.array(list(rows)), values)
         return cls(texts(names), texts([""] * len(names)), texts(["D"] * len(names)), {"T": history})
 

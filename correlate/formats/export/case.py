@@ -151,7 +151,7 @@ def with_reflections_summed(model: Model, nominal: Mapping[str, Expr], warnings:
 
 
 def _with_reflections_evaluated(model: Model, nominal: Mapping[str, Expr], warnings: list[Finding]) -> Model:
-    """In a model with cavities, all entries of a label take their nominal values if one is too long to write."""
+    """In a model with cavities, give all entries of a label their nominal values if one is too long to write."""
     if not any(isinstance(shape, Cavity) for shape in model.shapes.values()):
         return model
 

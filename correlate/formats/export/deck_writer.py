@@ -146,7 +146,7 @@ class Logic(Fortran):
         return self._variable(part, f"{{result}} = {text.text}") if long else text
 
     def argument(self, part: Expr) -> Text:
-        """A comparison is a number only where it is not a condition."""
+        """Return a part's text as a number. A comparison needs a variable for that."""
         if part.op is Op.GREATER:
             return self._variable(part, "{result} = 0.0D0", f"IF ({self.known[part].text}) {{result}} = 1.0D0")
         return self.known[part]

@@ -85,7 +85,7 @@ class Printer:
         return Text(f"{a.within(left)}{mark}{b.within(right)}", rank)
 
     def _scaled(self, scale: float, term: Expr) -> Text:
-        """A division is written as one, or a period's end would fall on the wrong side of a floor."""
+        """Write a division as one, or a period's end would fall on the wrong side of a floor."""
         rank = SUM if scale < 0 else PRODUCT
         if term is ONE:
             return Text(self.number(scale), rank)

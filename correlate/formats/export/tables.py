@@ -11,7 +11,7 @@ import pandas as pd
 
 from correlate.core.errors import InputError
 from correlate.core.output import as_csv
-from correlate.formats.decks.templates import PLAIN
+from correlate.formats.decks.templates import NUMBER
 from correlate.formats.export.case import ExportedCase
 from correlate.formats.export.expressions import ATOM, Printer, Text, added, reading_in, temperatures_in
 from correlate.formats.export.names import Renaming, distinct
@@ -29,8 +29,6 @@ _SAFE = re.compile(
     r"(?!(?i:totals?|sum|avg|average|mean|min|max|end|name|node|from)$)"
     r"(?:\w[\w .:/+\-\[\]]*|[-+][^\W\d][\w .:/+-]*)(?<! )"
 )
-
-_NUMBER = re.compile(PLAIN)
 
 
 class CampaignPrinter(Printer):
@@ -93,8 +91,8 @@ class CampaignPrinter(Printer):
 
 
 def _as_cell(expression: str) -> str:
-    """A leading minus is bracketed, or a spreadsheet would take the expression for a formula."""
-    return f"({expression})" if expression[:1] == "-" and not _NUMBER.fullmatch(expression) else expression
+    """Bracket a leading minus, or a spreadsheet would take the expression for a formula."""
+    return f"({expression})" if expression[:1] == "-" and not NUMBER.fullmatch(expression) else expression
 
 
 def _is_safe(name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +17,12 @@ from solver.expressions.tree import number
 from solver.physics.fem.mesh import Cells, Mesh
 from solver.physics.fem.part import Material
 
-FRAMES = ("CORD2R", "CORD2C", "CORD2S")
+#: The elements, or the grids, of all sets together.
+MAX_SET_MEMBERS = 100_000_000
+MAX_FRAME_DEPTH = 50
+
+_BY_POINTS, _BY_GRIDS = ("CORD2R", "CORD2C", "CORD2S"), ("CORD1R", "CORD1C", "CORD1S")
+FRAMES = (*_BY_POINTS, *_BY_GRIDS)
 PROPERTIES = ("PSOLID", "PSHELL", "PROD", "PBAR", "PBEAM", "PTUBE")
 MATERIALS = ("MAT4", "MAT5", "MATT4", "MATT5")
 #: For each card, the kind of element by its number of grids.
@@ -39,44 +44,62 @@ _BRICK = [*range(12), *range(16, 20), *range(12, 16)]
 _READ = {"ENDDATA", "GRID", "GRDSET", "CHBDYG", "SET1", *_ELEMENTS, *PROPERTIES, *MATERIALS, *FRAMES}
 
 
-class Frames:
-    def __init__(self, cards: dict[str, list[Card]]) -> None:
-        self._cards = cards
-        self.defined = by_number(card for name in FRAMES for card in cards[name])
+class Grids:
+    """The grids' `numbers` in rising order, and their `points` in the basic coordinate system.
 
-    def grids(self) -> tuple[Ints, Floats]:
-        """Return the grids' numbers, and their positions in the basic system."""
-        grids = self._cards["GRID"]
-        default = next((card.whole(1, 0) for card in self._cards["GRDSET"]), 0)
-        numbers, frames = np.array([(card.whole(0), card.whole(1, default)) for card in grids], np.intp).T
-        points = np.array([(card.real(2), card.real(3), card.real(4)) for card in grids])
-        for frame, user in zip(*np.unique(frames, return_index=True), strict=True):
-            points[frames == frame] = self.to_basic(int(frame), points[frames == frame], grids[user])
-        distinct, first, position = np.unique(numbers, return_index=True, return_inverse=True)
-        for repeated in np.flatnonzero((points != points[first][position]).any(axis=1))[:1]:
-            raise grids[repeated].clash(grids[first[position[repeated]]])
-        return distinct, points[first]
+    `rows` has each GRID's number and system, which is -1 if blank. `card_at` finds a row's card, for a message.
+    """
+
+    def __init__(
+        self, cards: dict[str, list[Card]], rows: Ints, written: Floats, card_at: Callable[[int], Card]
+    ) -> None:
+        halves = ((card, k) for name in _BY_GRIDS for card in cards[name] for k in (0, 4) if card.text(k))
+        by_grids = [Card(card.name, card.fields[k : k + 4], card.file, card.line) for card, k in halves]
+        self.defined = by_number([*(card for name in _BY_POINTS for card in cards[name]), *by_grids])
+        default = next((card.whole(1, 0) for card in cards["GRDSET"]), 0)
+        self._written, self._systems = written, np.where(rows[:, 1] < 0, default, rows[:, 1])
+        self._frames: dict[int, tuple[Floats, Floats]] = {}
+        self.numbers, self._first, position = np.unique(rows[:, 0], return_index=True, return_inverse=True)
+        points, order = written.copy(), np.argsort(self._systems, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(self._systems[order])) + 1):
+            if system := int(self._systems[own[0]]):
+                points[own] = self._to_basic(system, points[own], self.defined.get(system) or card_at(int(own[0])))
+        self.points: Floats = points[self._first]
+        for repeated in np.flatnonzero((points != self.points[position]).any(axis=1))[:1]:
+            raise card_at(int(repeated)).clash(card_at(int(self._first[position[repeated]])))
+
+    def positions(self, numbers: Ints) -> Ints:
+        """Return the index of each grid, or -1 if there is none."""
+        found = np.minimum(self.numbers.searchsorted(numbers), self.numbers.size - 1)
+        return np.where(self.numbers[found] == numbers, found, -1)
 
     def frame(self, number: int, user: Card, depth: int = 0) -> tuple[Floats, Floats]:
         """Return a coordinate system's origin, and its axes as rows."""
         if number not in self.defined:
-            raise user.error(f"there is no CORD2R, CORD2C or CORD2S {number}")
-        if depth > 50:
-            raise user.error("the coordinate systems are defined by each other")
-        card = self.defined[number]
-        origin, on_z, in_xz = self.three_points(card, depth)
-        y = np.cross(z := on_z - origin, in_xz - origin)
-        if not np.linalg.norm(y):
-            raise card.error("its three points lie on a line")
-        axes = np.array([np.cross(y, z), y, z])
-        return origin, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+            raise user.error(f"there is no CORD2R, CORD2C or CORD2S {number}, nor such a CORD1")
+        if depth > MAX_FRAME_DEPTH:
+            raise user.error(f"the coordinate systems are defined by each other, or over {MAX_FRAME_DEPTH} deep")
+        if number not in self._frames:
+            origin, on_z, in_xz = self._three_points(card := self.defined[number], depth + 1)
+            y = np.cross(z := on_z - origin, in_xz - origin)
+            if not np.linalg.norm(y):
+                raise card.error("its three points lie on a line")
+            axes = np.array([np.cross(y, z), y, z])
+            self._frames[number] = origin, axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        return self._frames[number]
 
-    def three_points(self, card: Card, depth: int) -> Floats:
+    def _three_points(self, card: Card, depth: int) -> Floats:
         """Return a system's origin, a point on its z axis and one in its xz plane, in the basic system."""
-        written = np.reshape([card.real(field) for field in range(2, 11)], (3, 3))
-        return self.to_basic(card.whole(1, 0), written, card, depth + 1)
+        if card.name in _BY_POINTS:
+            written = np.reshape([card.real(field) for field in range(2, 11)], (3, 3))
+            return self._to_basic(card.whole(1, 0), written, card, depth)
+        numbers = np.array([card.whole(field) for field in (1, 2, 3)])
+        for absent in numbers[(found := self.positions(numbers)) < 0]:
+            raise card.error(f"there is no GRID {absent}")
+        rows = self._first[found]
+        return np.concatenate([self._to_basic(int(self._systems[k]), self._written[[k]], card, depth) for k in rows])
 
-    def to_basic(self, number: int, points: Floats, user: Card, depth: int = 0) -> Floats:
+    def _to_basic(self, number: int, points: Floats, user: Card, depth: int = 0) -> Floats:
         if not number:
             return points
         origin, axes = self.frame(number, user, depth)
@@ -91,7 +114,7 @@ class Frames:
 class Properties:
     """The properties and thermal materials, in SI. `joules` is the file's unit of energy, if that is known."""
 
-    def __init__(self, cards: dict[str, list[Card]], frames: Frames, metres: float, joules: float | None) -> None:
+    def __init__(self, cards: dict[str, list[Card]], frames: Grids, metres: float, joules: float | None) -> None:
         self._properties = by_number(card for name in PROPERTIES for card in cards[name])
         self._materials = by_number(card for name in ("MAT4", "MAT5") for card in cards[name])
         self._tabulated = {card.whole(0): card.name for name in ("MATT4", "MATT5") for card in cards[name]}
@@ -139,7 +162,7 @@ class Properties:
         if not (frame := owner.whole(2, 0)):
             return Material((first, second, third), capacity, axes.T)
         turned = axes.T @ self._frames.frame(frame, owner)[1]
-        if self._frames.defined[frame].name != "CORD2R":
+        if not self._frames.defined[frame].name.endswith("R"):
             return f"the file's MAT5 {wanted} follows curved axes; give a material with `axes: cylindrical`"
         return Material((first, second, third), capacity, turned)
 
@@ -147,9 +170,13 @@ class Properties:
 def read_nastran(path: Path, metres: float, joules: float | None) -> MeshFile:
     """Read a mesh, with groups like `property7`, `material2`, `set10` (elements) and `grids10` (the same SET1)."""
     cards, files, unused = _sorted_cards(path)
-    frames = Frames(cards)
-    numbers, points = frames.grids()
-    index = {number: k for k, number in enumerate(numbers.tolist())}
+    grids = Grids(
+        cards,
+        np.array([(card.whole(0), card.whole(1, -1)) for card in cards["GRID"]], np.intp),
+        np.array([(card.real(2), card.real(3), card.real(4)) for card in cards["GRID"]]),
+        cards["GRID"].__getitem__,
+    )
+    index = {number: k for k, number in enumerate(grids.numbers.tolist())}
     elements = _by_number([*_elements(cards, index), *_surfaces(cards, index)])
     members: dict[int, list[int]] = defaultdict(list)
     for element, (card, _, _) in elements.items():
@@ -162,20 +189,21 @@ def read_nastran(path: Path, metres: float, joules: float | None) -> MeshFile:
             rows[elements[element][1]].append(elements[element][2])
         return Cells((kind, np.array(listed)) for kind, listed in rows.items())
 
-    groups, properties, known = {}, [], Properties(cards, frames, metres, joules)
+    blocks: dict[str, list[tuple[str, Ints]]] = defaultdict(list)
+    properties, known, numbers = [], Properties(cards, grids, metres, joules), np.array(list(elements), np.intp)
     for pid, chosen in members.items():
-        groups[f"property{pid}"] = own = cells(chosen)
+        blocks[f"property{pid}"] += (own := cells(chosen))
         properties.append(Property(own, known.material(pid), known.section(pid)))
         if material := known.material_number(pid):
-            groups[f"material{material}"] = Cells([*groups.get(f"material{material}", ()), *own])
-    for card in by_number(cards["SET1"]).values():
-        groups[f"set{card.whole(0)}"] = cells(listed_in(card, np.array(list(elements), np.intp)).tolist())
-        grids = [index[number] for number in listed_in(card, numbers).tolist()]
-        groups[f"grids{card.whole(0)}"] = Cells([("vertex", np.array(grids, np.intp)[:, None])])
-    groups["chbdyg"] = cells([card.whole(0) for card in cards["CHBDYG"]])
-    return MeshFile(
-        Mesh(metres * points, numbers, cells(list(elements)).distinct(), groups), properties, files[1:], unused
-    )
+            blocks[f"material{material}"] += own
+    in_sets = set_members(cards, grids.numbers)
+    for tag, positions in set_members(cards, numbers).items():
+        blocks[f"set{tag}"] += cells(numbers[positions].tolist())
+        blocks[f"grids{tag}"] = [("vertex", in_sets[tag][:, None])]
+    blocks["chbdyg"] += cells([card.whole(0) for card in cards["CHBDYG"]])
+    groups = {name: Cells(own) for name, own in blocks.items()}
+    mesh = Mesh(metres * grids.points, grids.numbers, cells(list(elements)).distinct(), groups)
+    return MeshFile(mesh, properties, files[1:], unused)
 
 
 def _sorted_cards(path: Path) -> tuple[dict[str, list[Card]], list[Path], list[Finding]]:
@@ -234,11 +262,27 @@ def _grids(card: Card, fields: list[int], index: dict[int, int]) -> list[int]:
         raise card.error(f"there is no GRID {error.args[0]}") from None
 
 
-def listed_in(card: Card, among: Ints) -> Ints:
-    """Pick those of the numbers that a SET1 names."""
+def set_members(cards: dict[str, list[Card]], numbers: Ints) -> dict[int, Ints]:
+    """Return for each SET1 the positions of those of the numbers that it names, in rising order."""
+    if not cards["SET1"]:
+        return {}
+    order, found, total = np.argsort(numbers, kind="stable"), {}, 0
+    rising = numbers[order]
+    for tag, card in by_number(cards["SET1"]).items():
+        lows, highs = _ranges(card)
+        # Each range begins where those before it have ended, so that overlaps count once.
+        ends = np.maximum.accumulate(rising.searchsorted(highs, "right"))
+        sizes = np.maximum(ends - np.maximum(rising.searchsorted(lows), np.append(0, ends)[:-1]), 0)
+        if (total := total + sizes.sum()) > MAX_SET_MEMBERS:
+            raise card.error(f"the sets may have {MAX_SET_MEMBERS:,} members in all")
+        found[tag] = np.sort(order[np.repeat(ends - sizes.cumsum(), sizes) + np.arange(sizes.sum())])
+    return found
+
+
+def _ranges(card: Card) -> Ints:
+    """Return the first and the last numbers of a SET1's ranges, ordered by the first. A lone number is a range too."""
     fields = [k for k in range(1, len(card.fields)) if card.fields[k] not in ("", "SKIN")]
-    chosen = np.isin(among, [card.whole(k) for k in fields if card.fields[k] != "THRU"])
-    for before, field, after in zip(fields, fields[1:], fields[2:], strict=False):
-        if card.fields[field] == "THRU":
-            chosen |= (among >= card.whole(before)) & (among <= card.whole(after))
-    return among[chosen]
+    ranges = [(card.whole(k),) * 2 for k in fields if card.fields[k] != "THRU"]
+    triples = zip(fields, fields[1:], fields[2:], strict=False)
+    spans = [(card.whole(before), card.whole(after)) for before, k, after in triples if card.fields[k] == "THRU"]
+    return np.array(sorted([*ranges, *spans]), np.intp).reshape(-1, 2).T

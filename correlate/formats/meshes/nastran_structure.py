@@ -8,7 +8,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from itertools import pairwise, takewhile
+from itertools import islice, pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,9 +16,10 @@ import numpy as np
 
 from correlate.core.errors import InputError
 from correlate.core.findings import Finding, Location
-from correlate.formats.meshes.mesh_file import LARGEST, StructureFile
-from correlate.formats.meshes.nastran import FRAMES, PROPERTIES, Frames, Properties, listed_in
-from correlate.formats.meshes.nastran_syntax import Card, by_number, case_control, read_cards
+from correlate.formats.meshes.mesh_file import LARGEST, StructureFile, refuse_too_many
+from correlate.formats.meshes.nastran import FRAMES, PROPERTIES, Grids, Properties, set_members
+from correlate.formats.meshes.nastran_syntax import Card, case_control, read_cards
+from correlate.formats.meshes.nastran_unused import early_end
 from solver.arrays import Floats, Ints
 from solver.mapping.structure import Structure, midside_pairs
 from solver.physics.fem.elements import ELEMENTS
@@ -79,8 +80,7 @@ _TIES: dict[str, Callable[[Card], list[str]]] = {
     "CWELD": lambda card: _fields(2, 4, 5)(card) + card.fields[8:] * (card.text(3) == "GRIDID"),
     "CFAST": _fields(5, 6, 7),
 }
-_BY_GRIDS = ("CORD1R", "CORD1C", "CORD1S")
-_KEPT = {"GRDSET", "SET1", "ENDDATA", *PROPERTIES, *FRAMES, *_BY_GRIDS}
+_KEPT = {"GRDSET", "SET1", "ENDDATA", *PROPERTIES, *FRAMES}
 #: A set of temperatures that is a load must not have the number of any other load.
 _LOADS = ("LOAD", "FORCE", "MOMENT", "PLOAD", "GRAV", "ACCEL", "RFORCE", "SLOAD", "SPCD", "DEFORM", "DAREA", "LSEQ")
 _SUBCASE = re.compile(r"(?:SUBC[A-Z]*|SYM|SYMC[A-Z]*|REPC[A-Z]*)[\s=]*(\d{1,8})")
@@ -99,8 +99,6 @@ class _Deck:
         self.written: list[Floats] = []
         self.ties: list[tuple[int, int]] = []
         self.unread = Counter[str]()
-        #: The first grid in each coordinate system, for messages.
-        self.users: dict[int, Card] = {}
         batches: dict[str, list[Card]] = {name: [] for name in ("GRID", *_ELEMENTS)}
         for card in read_cards(path, self.files):
             if (batch := batches.get(card.name)) is None:
@@ -135,8 +133,7 @@ class _Deck:
         if name == "GRID":
             rows = _wholes(batch, 2, -1)
             self.written.append(_coordinates(batch))
-            for frame, first in zip(*np.unique(rows[:, 1], return_index=True), strict=True):
-                self.users.setdefault(int(frame), batch[first])
+            refuse_too_many(_BATCH * len(self.rows[name]) + len(batch), self.path)
         elif name == "CONROD":  # it has no property
             rows = np.insert(_wholes(batch, 3, 0), 1, -1, axis=1)
         else:
@@ -145,14 +142,16 @@ class _Deck:
             raise card.error("it needs a number above 0")
         self.rows[name].append(rows)
 
+    def grid_at(self, row: int) -> Card:
+        """Read the deck again for the card of one grid, which only a message needs."""
+        return next(islice((card for card in read_cards(self.path, []) if card.name == "GRID"), row, None))
+
     def warnings(self) -> Iterator[Finding]:
         if self.unread:
             counts = ", ".join(f"{name} ({count:,})" for name, count in self.unread.most_common(20))
             text = f"these elements are not read, so their grids are mapped as if they stood alone: {counts}"
             yield Finding("unread_cards", text, Location(self.path))
-        for end in self.cards["ENDDATA"]:
-            text = "this ENDDATA in an included file ends the bulk data, so the cards after its INCLUDE are not read"
-            yield Finding("unread_cards", text, Location(end.file, end.line))
+        yield from map(early_end, self.cards["ENDDATA"])
 
 
 def _wholes(batch: list[Card], count: int, blank: int) -> Ints:
@@ -174,46 +173,10 @@ def _coordinates(batch: list[Card]) -> Floats:
     return np.array([(card.real(2), card.real(3), card.real(4)) for card in batch])
 
 
-class _Grids(Frames):
-    """The grids of a deck, with the coordinate systems that three of them may define."""
-
-    def __init__(self, deck: _Deck) -> None:
-        super().__init__(deck.cards)
-        halves = ((card, k) for name in _BY_GRIDS for card in deck.cards[name] for k in (0, 4) if card.text(k))
-        by_grids = [Card(card.name, card.fields[k : k + 4], card.file, card.line) for card, k in halves]
-        self.defined = by_number([*self.defined.values(), *by_grids])
-        default = next((card.whole(1, 0) for card in deck.cards["GRDSET"]), 0)
-        (self._given, frames), self._written = np.concatenate(deck.rows["GRID"]).T, np.concatenate(deck.written)
-        self._frames = np.where(frames < 0, default, frames)
-        points, order = self._written.copy(), np.argsort(self._frames, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(self._frames[order])) + 1):
-            frame = int(self._frames[own[0]])
-            points[own] = self.to_basic(frame, points[own], deck.users.get(frame) or deck.users[-1])
-        self.numbers, first, position = np.unique(self._given, return_index=True, return_inverse=True)
-        for number in self._given[(points != points[first][position]).any(axis=1)][:1]:
-            raise InputError(f"two GRIDs in different places have the number {number}", deck.path)
-        self.points: Floats = points[first]
-
-    def three_points(self, card: Card, depth: int) -> Floats:
-        if card.name not in _BY_GRIDS:
-            return super().three_points(card, depth)
-        points = []
-        for number in map(card.whole, (1, 2, 3)):
-            if not (row := np.flatnonzero(self._given == number)[:1]).size:
-                raise card.error(f"there is no GRID {number}")
-            points.append(self.to_basic(int(self._frames[row[0]]), self._written[row], card, depth + 1))
-        return np.concatenate(points)
-
-    def positions(self, numbers: Ints) -> Ints:
-        """Return the index of each grid, or -1 if there is none."""
-        found = np.minimum(self.numbers.searchsorted(numbers), self.numbers.size - 1)
-        return np.where(self.numbers[found] == numbers, found, -1)
-
-
 def read_nastran_structure(path: Path, metres: float) -> StructureFile:
     """Read a deck, with groups like `property7`, `set10` (elements) and `grids10` (the same SET1)."""
     deck = _Deck(path)
-    grids = _Grids(deck)
+    grids = Grids(deck.cards, np.concatenate(deck.rows["GRID"]), np.concatenate(deck.written), deck.grid_at)
     names = sorted(deck.rows.keys() - {"GRID"}, key=lambda name: (_ELEMENTS[name].shape, name))
     tables = [np.concatenate(deck.rows.pop(name)) for name in names]
     blocks = [
@@ -223,10 +186,8 @@ def read_nastran_structure(path: Path, metres: float) -> StructureFile:
     properties, owner = np.unique(np.where(owners == 0, elements, owners), return_inverse=True)
     members = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
     groups = {f"property{pid}": own for pid, own in zip(properties, members, strict=False) if pid > 0}
-    grid_groups = {}
-    for number, card in by_number(deck.cards["SET1"]).items():
-        groups[f"set{number}"] = np.flatnonzero(np.isin(elements, listed_in(card, elements)))
-        grid_groups[f"grids{number}"] = grids.positions(listed_in(card, grids.numbers))
+    groups |= {f"set{tag}": own for tag, own in set_members(deck.cards, elements).items()}
+    grid_groups = {f"grids{tag}": own for tag, own in set_members(deck.cards, grids.numbers).items()}
     known, ties = Properties(deck.cards, grids, metres, None), grids.positions(np.array(deck.ties, np.intp))
     structure = Structure(
         metres * grids.points,
@@ -264,7 +225,7 @@ def _section(known: Properties, identifier: int) -> float:
     return np.nan
 
 
-def _element_grids(name: str, table: Ints, grids: _Grids, path: Path) -> Ints:
+def _element_grids(name: str, table: Ints, grids: Grids, path: Path) -> Ints:
     """Return the indices of each element's grids. A midside grid that is left out is -1, if any element has one."""
     corners, numbers = len(set(_ELEMENTS[name].corners)), table[:, 2:]
     numbers = numbers if numbers[:, corners:].any() else numbers[:, :corners]

@@ -1,5 +1,6 @@
 """Nastran bulk data as cards: small, large and free fields, with continuations and includes."""
 
+import io
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -12,6 +13,7 @@ from correlate.core.errors import InputError
 from correlate.formats.files import check_includes, find_included
 from correlate.formats.meshes.mesh_file import LARGEST
 from correlate.formats.tables import decode
+from correlate.formats.tables.decoding import head_of
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+BULK.*$", re.IGNORECASE | re.MULTILINE)
 _CEND = re.compile(r"^[ \t]*CEND\b", re.IGNORECASE | re.MULTILINE)
@@ -21,6 +23,8 @@ _INCLUDE = re.compile(r"""\s*INCLUDE\s*['"]?([^'"]*)['"]?\s*""", re.IGNORECASE)
 _REPLICATED = re.compile(r"==?|\*\(?[-+]?[\d.][\d.E+-]*\)?")
 #: 1.5-3 is 1.5e-3.
 _EXPONENT = re.compile(r"(?<=[\d.])(?:D|(?=[-+]))")
+#: The case control is sought within so many bytes, which hold 100,000 subcases.
+_CONTROL_BYTES = 2**24
 _NUMERIC = frozenset("-.0123456789")
 #: Cut a line into its fields of data, by their width.
 _CUT = {width: itemgetter(*(slice(start, start + width) for start in range(8, 72, width))) for width in (8, 16)}
@@ -114,12 +118,11 @@ def by_number(cards: Iterable[Card]) -> dict[int, Card]:
 
 def case_control(path: Path) -> Iterator[str]:
     """Yield the lines before the bulk data in upper case, without comments. Included files are not followed."""
-    with path.open(encoding="latin-1") as file:
-        for written in file:
-            line = written.partition("$")[0].strip().upper()
-            if line.startswith("GRID") or _BEGIN.match(line):
-                return
-            yield line
+    for written in io.StringIO(head_of(path, _CONTROL_BYTES)):
+        line = written.partition("$")[0].strip().upper()
+        if line.startswith("GRID") or _BEGIN.match(line):
+            return
+        yield line
 
 
 def _text(path: Path) -> str:
@@ -131,8 +134,7 @@ def _text(path: Path) -> str:
 
 def _is_mapped(path: Path) -> bool:
     """Tell whether a file has the TEMP cards of an earlier mapping, which are no part of the mesh."""
-    with path.open(encoding="latin-1") as file:
-        return TEMPERATURES_MARK in file.readline(200)
+    return TEMPERATURES_MARK in head_of(path, 400).partition("\n")[0]
 
 
 def _lines(path: Path, files: list[Path], seen: set[Path], depth: int = 1) -> Iterator[tuple[Path, int, str]]:

@@ -61,15 +61,18 @@ def unread_kind(card: Card) -> str | None:
     return None if card.name in _HARMLESS else card.name
 
 
+def early_end(end: Card) -> Finding:
+    text = "this ENDDATA in an included file ends the bulk data, so the cards after its INCLUDE are not read"
+    return Finding("unread_cards", text, Location(end.file, end.line))
+
+
 def warnings(cards: Mapping[str, Sequence[Card]], unread: Counter[str], first: Card | None) -> Iterator[Finding]:
     """Yield a warning for the `unread` kinds of card, of which `first` came first, and one for each unused field."""
     if first:
         counts = ", ".join(f"{name} ({count:,})" for name, count in unread.most_common(200))
         text = f"these cards are not read, so give any load, boundary or joint among them as a condition: {counts}"
         yield Finding("unread_cards", text, Location(first.file, first.line))
-    for end in cards.get("ENDDATA", ()):
-        text = "this ENDDATA in an included file ends the bulk data, so the cards after its INCLUDE are not read"
-        yield Finding("unread_cards", text, Location(end.file, end.line))
+    yield from map(early_end, cards.get("ENDDATA", ()))
     for kind, layout in _LAYOUTS.items():
         found: dict[str, list[tuple[Card, list[str]]]] = defaultdict(list)
         for card, names in _unused(cards.get(kind, ()), layout.split()):
@@ -77,10 +80,8 @@ def warnings(cards: Mapping[str, Sequence[Card]], unread: Counter[str], first: C
                 found[meaning].append((card, [name for name in names if _MEANINGS.get(name, "") == meaning]))
         for meaning, ((card, names), *others) in found.items():
             subject = f"{kind} {card.text(0)}".strip() + (f" and {len(others):,} more" if others else "")
-            text = f"{subject}: {', '.join(names)} {'are' if names[1:] else 'is'} not used" + f" ({meaning})" * bool(
-                meaning
-            )
-            yield Finding("unused_field", text, Location(card.file, card.line))
+            text = f"{subject}: {', '.join(names)} {'are' if names[1:] else 'is'} not used"
+            yield Finding("unused_field", f"{text} ({meaning})" if meaning else text, Location(card.file, card.line))
 
 
 def _unused(cards: Sequence[Card], layout: list[str]) -> Iterator[tuple[Card, list[str]]]:
@@ -95,7 +96,7 @@ def _unused(cards: Sequence[Card], layout: list[str]) -> Iterator[tuple[Card, li
 
 
 def _is_neutral(card: Card, field: int, name: str) -> bool:
-    """Whether a field says what is assumed in its absence. A temperature is a grid's component 1."""
+    """Tell whether a field says what is assumed in its absence. A temperature is a grid's component 1."""
     if name == "PS":
         return "1" not in card.text(field)
     return card.value(field) in {"HGEN": (0, 1), "OD2": (0, card.value(2))}.get(name, (0,))

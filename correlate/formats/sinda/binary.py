@@ -10,6 +10,9 @@ import numpy as np
 from correlate.formats.decks.logic.syntax import UntranslatableError
 from solver.arrays import Floats, Ints
 
+#: In all of a deck's files together.
+MAX_BINARY_CONDUCTORS, MAX_BINARY_LOADS = 10_000_000, 2_000_000
+
 _CONDUCTOR = np.dtype([("number", "<i4"), ("first", "<i4"), ("second", "<i4"), ("value", "<f8")])
 _NAME_BYTES = 32
 
@@ -51,8 +54,8 @@ class _Cursor:
             raise UntranslatableError("the file is damaged: it has bytes left over, or values that are not finite")
 
 
-def read_conductors(data: bytes) -> BinaryConductors:
-    """Read a submodel's name, the nodes by submodel, and then a record for each conductor to the end."""
+def read_conductors(data: bytes, earlier: int) -> BinaryConductors:
+    """Read a submodel's name, its nodes, and a record for each conductor. Other files have given `earlier` ones."""
     cursor, nodes = _Cursor(data), []
     submodel, declared = cursor.name(), cursor.count()
     for _ in range(cursor.count()):
@@ -60,6 +63,8 @@ def read_conductors(data: bytes) -> BinaryConductors:
         nodes += [f"{name}.{number}" for number in cursor.take("<i4", cursor.count()).tolist()]
     start = cursor.at
     records = cursor.take(_CONDUCTOR, (len(data) - start) // _CONDUCTOR.itemsize)
+    if records.size > MAX_BINARY_CONDUCTORS - earlier:
+        raise UntranslatableError(f"a deck's binary files may have {MAX_BINARY_CONDUCTORS:,} conductors")
     cursor.finish(records["value"])
     first, second, numbers = (records[column].astype(np.intp) for column in ("first", "second", "number"))
     if declared != len(nodes) or not submodel or any(np.any((e < 0) | (e >= declared)) for e in (first, second)):
@@ -68,11 +73,16 @@ def read_conductors(data: bytes) -> BinaryConductors:
     return BinaryConductors(submodel, nodes, numbers, (first, second), records["value"].astype(float), offsets)
 
 
-def read_arrays(data: bytes) -> list[tuple[int, Floats]]:
-    """Read the number of arrays, then each one's length and values. Return each with the byte at which it starts."""
+def read_arrays(data: bytes, earlier: int) -> list[tuple[int, Floats]]:
+    """Read the number of arrays, then each one's length and values. Return each with the byte at which it starts.
+
+    Other files have given `earlier` numbers, among which each length counts as one.
+    """
     cursor, arrays = _Cursor(data), []
     for _ in range(cursor.count()):
         length = cursor.count()
         arrays.append((cursor.at, cursor.take("<f8", length)))
+        if (earlier := earlier + length + 1) > MAX_BINARY_LOADS:
+            raise UntranslatableError(f"a deck's binary files of loads may have {MAX_BINARY_LOADS:,} numbers")
     cursor.finish(np.concatenate([np.zeros(0), *(values for _, values in arrays)]))
     return arrays

@@ -43,6 +43,7 @@ class Blocks:
     deck: Deck
     found: list[Block] = field(default_factory=list)
     ended: bool = False
+    _binary_conductors: int = 0
 
     def read(self, path: Path, named_at: Piece | None = None) -> None:
         with self.deck.sources.reading(path, named_at) as source:
@@ -106,7 +107,8 @@ class Blocks:
     def _insert_binary(self, path: Path | None, line: Piece, name: Piece) -> None:
         if path is None:
             raise UntranslatableError("there is no such file")
-        conductors = read_conductors(self.deck.sources.content(path))
+        conductors = read_conductors(self.deck.sources.content(path), self._binary_conductors)
+        self._binary_conductors += conductors.values.size
         binary = self.deck.sources.binary(path, name).index, conductors
         self.found.append(Block("CONDUCTOR", conductors.submodel, line, binary=binary))
 

@@ -138,7 +138,7 @@ class Sinda(Interpreter):
         return Value(number(_BUILT_IN[name]))
 
     def _is_fortran(self, name: str) -> bool:
-        """A name with a submodel is SINDA's even in a Fortran line, which a translated line may continue."""
+        """Tell whether a name is Fortran's own. One with a submodel is SINDA's even in a Fortran line."""
         return self.line.plain and "." not in name
 
     def _element(self, name: str, index: Tree) -> Expr | None:

@@ -53,7 +53,7 @@ def listed_temperatures(path: Path, units: Units | None = None) -> list[Results]
     solutions = []
     for kind in (True, False):
         if chosen := {time: row for (steady, time), row in rows.items() if steady == kind}:
-            solutions.append(Results.of_rows({time * units.seconds: row for time, row in chosen.items()}))
+            solutions.append(Results.of_rows({time * units.seconds: row for time, row in chosen.items()}, path))
     if not solutions:
         raise InputError("this SINDA output lists no temperatures; the deck must call TPRINT", path)
     return solutions

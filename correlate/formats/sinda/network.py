@@ -1,5 +1,6 @@
 """SINDA's node, conductor and source data."""
 
+import itertools
 import re
 from collections.abc import Callable
 
@@ -70,13 +71,7 @@ class Network:
         conductors, numbered = self.deck.conductors, self.logic.numbered.setdefault(scope, {})
         for name in (name for name in found.nodes if name not in self.deck.nodes):
             raise UntranslatableError(f"it joins the node {name}, which the deck lacks; is it of another run?")
-        rows = dict(
-            zip(
-                np.abs(found.numbers).tolist(),
-                range(len(conductors), len(conductors) + found.numbers.size),
-                strict=True,
-            )
-        )
+        rows = dict(zip(np.abs(found.numbers).tolist(), itertools.count(len(conductors))))
         if len(rows) < found.numbers.size or not numbered.keys().isdisjoint(rows):
             raise UntranslatableError(f"a conductor of {scope} is defined twice")
         if len(conductors) + len(rows) > MAX_CONDUCTORS:

@@ -7,7 +7,7 @@ The CARRAYs list the nodes. The arrays that follow that of the times hold a hist
 
 import re
 from dataclasses import dataclass, field, replace
-from itertools import count, takewhile
+from itertools import count, pairwise, takewhile
 
 from correlate.formats.decks.logic.interpreter import Interpreter
 from correlate.formats.decks.logic.intrinsics import Value
@@ -27,6 +27,7 @@ class OrbitalLoads:
     lists: dict[tuple[str, int], str] = field(default_factory=dict)
     #: What each Fortran array was filled with: the file's arrays by the index of their lengths, or why that failed.
     _loaded: dict[Variable, tuple[str, dict[int, Array] | str]] = field(default_factory=dict)
+    _numbers: int = 0
 
     def load(self, call: Call) -> None:
         """Translate LOAD_BINARY_SINGLET_ARRAYS(file, array), which stores each array's length before its values."""
@@ -45,10 +46,11 @@ class OrbitalLoads:
         if (start := piece.text.find(written)) < 0 or not (path := sources.find(written, piece)):
             raise UntranslatableError("there is no such file")
         source, arrays, index = sources.binary(path, piece.part(start, start + len(written))), {}, 1
-        for offset, values in read_arrays(source.data or b""):
+        for offset, values in read_arrays(source.data or b"", self._numbers):
             spans = tuple(Span(source.index, at, at + 8) for at in range(offset, offset + values.nbytes, 8))
             arrays[index] = Array(path.name, (values.size,), tuple(map(number, values.tolist())), spans=spans)
             index += values.size + 1
+        self._numbers += index - 1
         return arrays
 
     def apply(self, call: Call) -> None:
@@ -68,7 +70,7 @@ class OrbitalLoads:
             total = logic.read(("Q", nodes[k])) + marker * (scale.entries[0] * load)
             logic.assign(("Q", nodes[k]), Value(total))
             spans = deck.spans.setdefault(key := (ORBITAL + label, nodes[k]), [])
-            spans += [span for span in _joined([means.spans[k], *history.spans]) if span not in spans]
+            spans[:] = dict.fromkeys([*spans, *_joined([means.spans[k], *history.spans])])
             if scale.spans[0] != NOWHERE:
                 deck.common_factors.setdefault(scale.spans[0], set()).add(key)
         deck.note(f"the orbital loads of {label} have that label. A steady solution takes their means over the orbit")
@@ -138,8 +140,5 @@ class OrbitalLoads:
 
 def _joined(spans: list[Span]) -> list[Span]:
     """Join the spans that touch, as the values of a binary array do."""
-    joined: list[Span] = []
-    for span in spans:
-        touches = bool(joined) and (joined[-1].file, joined[-1].end) == span[:2]
-        joined.append(joined.pop()._replace(end=span.end) if touches else span)
-    return joined
+    breaks = [k for k, (a, b) in enumerate(pairwise(spans), 1) if a.end != b.start or a.file != b.file]
+    return [spans[first]._replace(end=spans[end - 1].end) for first, end in pairwise([0, *breaks, len(spans)])]

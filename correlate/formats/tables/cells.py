@@ -50,17 +50,17 @@ def to_ascii(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is a mark that loggers or spreadsheets write in place of a value."""
+    """Tell whether a cell is a mark that loggers or spreadsheets write in place of a value."""
     return bool(_MISSING.fullmatch(to_ascii(cell)))
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell looks like a number in either notation."""
+    """Tell whether a cell looks like a number in either notation."""
     return bool(_EITHER_NOTATION.fullmatch(to_ascii(cell)))
 
 
 def is_timestamp(cell: str) -> bool:
-    """Whether a cell looks like a date, a time of day or both."""
+    """Tell whether a cell looks like a date, a time of day or both."""
     if len(cell) >= 60 or not _TIMESTAMP.fullmatch(cell := to_ascii(cell)):
         return False
     return not any(pattern.fullmatch(cell) for pattern in (_NUMBER, *_GROUPED.values()))  # such as 1.5e-03
@@ -73,7 +73,7 @@ def split_quantity(cell: str) -> tuple[str, str | None]:
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell looks like data rather than a name."""
+    """Tell whether a cell looks like data rather than a name."""
     return is_number(cell) or is_timestamp(cell)
 
 
@@ -108,7 +108,7 @@ def stray_commas_as_points(expression: str) -> str:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
-    """The decimal mark that most numbers among the cells use, or None if they have none."""
+    """Return the decimal mark that most numbers among the cells use, or None if they have none."""
     votes = {".": 0.0, ",": 0.0}
     for cell in cells:
         if is_timestamp(cell) or re.search(r"\w\(", cell):  # The comma in max(1,2) says nothing.

@@ -26,7 +26,7 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def decode(path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text of a file, with every kind of line end as a newline, and a note on how it was decoded.
+    """Return the text of a file, with every kind of line end as a newline, and a note on how it was decoded.
 
     Letters and their accents are composed (NFC), so that names which look the same are the same.
     """
@@ -95,7 +95,7 @@ def decode_bytes(data: bytes, path: Path, encoding: str | None, *, compose: bool
 
 
 def _declared(data: bytes) -> str | None:
-    """The encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
+    """Return the encoding that a byte-order mark gives, or that the zero bytes of UTF-16 betray."""
     for encoding in _MARKED:
         if data.startswith("\ufeff".encode(encoding)):
             return encoding

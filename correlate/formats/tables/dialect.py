@@ -22,7 +22,7 @@ _GAPS = (_BLANKS, rf"(?! \d\d?:\d\d| [AP]M\b){_BLANKS}", r"(?:[ \t]{2,}|\t)")
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    """The trimmed cells of one line."""
+    """Return the trimmed cells of one line."""
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -49,7 +49,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str:
 
 
 def _splits_header(lines: list[str], mark: str) -> bool:
-    """Whether only the header has the mark because the rows leave out their empty cells."""
+    """Tell whether only the header has the mark because the rows leave out their empty cells."""
     return mark in lines[0] and " " not in lines[0] and not any(" " in line.strip() for line in lines[1:])
 
 

@@ -49,25 +49,28 @@ class Grid:
             raise InputError("the rows cannot be told apart; check the quotation marks", source.path)
 
     def text(self, column: int) -> Texts:
-        """The trimmed cells of a column."""
-        if column >= self.width:
-            return np.full(len(self.lines), "", object)
-        if column not in self._texts:
-            self._texts[column] = self._trimmed(self._parse([column], set())[column].to_numpy()[self._kept])
-        return self._texts[column]
+        """Return the trimmed cells of a column."""
+        return self._texts[column] if column in self._texts else self.texts([column])[0]
+
+    def texts(self, columns: Sequence[int]) -> list[Texts]:
+        """Return the trimmed cells of several columns. Those that are kept as floats are parsed again, together."""
+        if lacking := [column for column in columns if column < self.width and column not in self._texts]:
+            parsed = self._parse(lacking, set())
+            self._texts |= {column: self._trimmed(parsed[column].to_numpy()[self._kept]) for column in lacking}
+        return [self._texts[at] if at < self.width else np.full(len(self.lines), "", object) for at in columns]
 
     def floats(self, column: int) -> Floats | None:
-        """The column as numbers, NaN where empty, if the parser could read it so."""
+        """Return the column as numbers, NaN where empty, if the parser could read it so."""
         return self._floats.get(column)
 
     def filled(self, column: int, rows: Ints | slice = slice(None)) -> Bools:
-        """Which of the rows have something in the column."""
+        """Mark the rows that have something in the column."""
         if column in self._floats:
             return ~np.isnan(self._floats[column][rows])
         return self.text(column)[rows].astype(bool)
 
     def blank(self) -> Bools:
-        """Which rows are empty throughout."""
+        """Mark the rows that are empty throughout."""
         rows = np.arange(len(self.lines))
         for column in range(self.width):
             rows = rows[~self.filled(column, rows)]
@@ -134,7 +137,7 @@ class Grid:
 
 
 def column_numbers(grid: Grid, position: int, label: str, marks: Sequence[str]) -> Floats:
-    """The numbers of a column, NaN where missing. `label` names the column in an error."""
+    """Return the numbers of a column, NaN where missing. `label` names the column in an error."""
     values = grid.floats(position)
     if values is None:
         values = _plain_numbers(grid.text(position), grid.decimal)
@@ -232,6 +235,6 @@ def _unclosed(source: Source, line: int) -> InputError:
 
 
 def _may_be_padded(data: bytes, delimiter: str) -> bool:
-    """Whether any cell may need more trimming than the parser's own, which takes leading spaces only."""
+    """Tell whether any cell may need more trimming than the parser's own, which takes leading spaces only."""
     signs = {'"', "\t", "\v", "\f", " \n", f" {delimiter}"} - {delimiter}
     return not data.isascii() or any(sign.encode() in data for sign in signs)

@@ -27,7 +27,7 @@ class Layout:
 
 
 def is_comment(cell: str) -> bool:
-    """Whether a row that starts with this cell is a comment, or the fence around pasted text."""
+    """Tell whether a row that starts with this cell is a comment, or the fence around pasted text."""
     return bool(_COMMENT.match(cell)) and (not is_missing(cell) or not cell.strip("#"))
 
 
@@ -75,7 +75,7 @@ class _Shape:
         return 2 * sum(is_value(cell) or is_missing(cell) for cell in cells) > len(cells)
 
     def is_units(self, row: Sequence[str]) -> bool:
-        """Whether a row holds units. Above text only an unmistakable one counts, as `A` or `K` may name a node."""
+        """Tell whether a row holds units. Above text only an unmistakable one counts, as `A` or `K` may name a node."""
         cells = [(at, cell) for at, cell in enumerate(row) if cell and cell.lower() not in ("unit", "units")]
         certain = [bool(re.fullmatch(r"-+|\[.*\]|\(\w*\)", cell)) for _, cell in cells]
         known = [
@@ -90,7 +90,7 @@ class _Shape:
         return any(known) and harmless and len(others) <= sum(known)
 
     def is_caption(self, row: Sequence[str], *, after_units: bool, named: bool) -> bool:
-        """Whether a row below the header describes the columns. In a model's table it may be a node."""
+        """Tell whether a row below the header describes the columns. In a model's table it may be a node."""
         wordy = bool(self.numeric) and not any(is_value(cell) or is_missing(cell) for cell in row)
         return wordy and 0 in self.numeric and (not named or (after_units and not row[0]))
 
@@ -98,7 +98,7 @@ class _Shape:
         return sum(bool(cell) and at in self.used for at, cell in enumerate(row))
 
     def expected_header(self, expect: Sequence[str]) -> int | None:
-        """The first row with most of the expected names. One name alone must be in a row of full width."""
+        """Return the first row with most of the expected names. One name alone must be in a row of full width."""
         counts = matches(self.rows[:100], expect)
         scores = {
             line: (count, self.coverage(row), not is_comment(row[0]))
@@ -111,7 +111,7 @@ class _Shape:
         return 3 * self.coverage(row) >= 2 * len(self.used) > 0
 
     def likely_header(self) -> int | None:
-        """The fullest row of names above the data, and of equals the lowest."""
+        """Return the fullest row of names above the data, and of equals the lowest."""
         wide = [(line, row) for line, row in enumerate(self.rows, 1) if self._spans(row)]
         if not self.numeric:
             return next((line for line, row in wide if not is_comment(row[0])), None)

@@ -63,7 +63,7 @@ def read_matrix(path: Path, options: TableOptions | None = None) -> Matrix:
 
 
 def _find_labels(cells: Texts, options: TableOptions, path: Path) -> tuple[bool, bool]:
-    """Whether there is a row of column names, and whether there is a column of row names."""
+    """Tell whether there is a row of column names, and whether there is a column of row names."""
     corner, top, side = cells[0, 0], list(map(_as_name, cells[0, 1:])), list(map(_as_name, cells[1:, 0]))
     header = None if options.header is None else options.header > 0
     names = options.row_names
@@ -89,14 +89,14 @@ def _find_labels(cells: Texts, options: TableOptions, path: Path) -> tuple[bool,
 
 
 def _as_name(cell: str) -> str:
-    """A node number as a program may export it, such as 10.0 or 1.0E+01, in plain digits."""
+    """Return a node number as a program may export it, such as 10.0 or 1.0E+01, in plain digits."""
     value = number(cell.replace(",", "."), ".", decimal_given=False)
     whole = value is not None and 0 < value < 1e15 and value.is_integer() and not re.fullmatch("[0-9]+", cell)
     return f"{value:.0f}" if whole else cell
 
 
 def _are_words(cells: list[str]) -> bool:
-    """Whether these are names rather than numbers, among which one may be mistyped."""
+    """Tell whether these are names rather than numbers, among which one may be mistyped."""
     words = [cell for cell in cells if cell and not is_number(cell) and not is_missing(cell)]
     fractions = any(is_number(cell) and not cell.isdigit() for cell in cells)
     return bool(words) and (2 * len(words) > len(cells) or (_are_distinct(cells) and not fractions))
@@ -111,7 +111,7 @@ def _are_numbered(cells: list[str]) -> bool:
 
 
 def _could_be_values(cells: Texts) -> bool:
-    """Whether the cells form a matrix of whole numbers with an empty diagonal, which looks like a labelled one."""
+    """Tell whether the cells form a matrix of whole numbers with an empty diagonal, which looks like a labelled one."""
     return not any(cells.diagonal()) and all(not cell or cell.isdigit() for cell in map(str, cells.flat))
 
 
@@ -148,7 +148,7 @@ def _has_text(grid: Grid, columns: list[int]) -> bool:
 
 
 def _titles(grid: Grid) -> Bools:
-    """The rows above the header or, if there is none, above the first numbers."""
+    """Mark the rows above the header or, if there is none, above the first numbers."""
     top = [[grid.text(at)[row] for at in range(grid.width)] for row in range(min(len(grid.lines), 100))]
     first = next((at for at, row in enumerate(top) if any(map(is_number, row))), 0)
     width = sum(bool(grid.filled(at)[first:].any()) for at in range(grid.width))
@@ -161,7 +161,7 @@ def _titles(grid: Grid) -> Bools:
 
 
 def _unit_row(grid: Grid, columns: list[int]) -> Bools:
-    """The second row, if it holds units only."""
+    """Mark the second row, if it holds units only."""
     rows = np.zeros(len(grid.lines), bool)
     if len(rows) > 2:
         rows[1] = _are_units([grid.text(column)[1] for column in columns])
@@ -169,7 +169,7 @@ def _unit_row(grid: Grid, columns: list[int]) -> Bools:
 
 
 def _are_units(row: list[str]) -> bool:
-    """Whether a row holds only units. A letter alone in the first column is the name of a row."""
+    """Tell whether a row holds only units. A letter alone in the first column is the name of a row."""
     units = all(re.fullmatch(r"-*|\[.*\]", cell) or as_unit(cell) for cell in row)
     return units and any(row[1:] or row)
 

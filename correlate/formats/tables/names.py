@@ -42,7 +42,7 @@ def plain(text: str) -> str:
 
 @lru_cache(maxsize=1024)
 def as_unit(text: str) -> str | None:
-    """The unit that `text` spells, if it is one. Temperature units come as degC, K or degF."""
+    """Return the unit that `text` spells, if it is one. Temperature units come as degC, K or degF."""
     text = plain(text)
     if text[:1] + text[-1:] in ("()", "[]"):
         text = text[1:-1].strip()
@@ -87,7 +87,7 @@ def _final_unit(name: str) -> tuple[str, str | None]:
 
 
 def _letter_is_unit(stem: str, gap: str, letter: str) -> bool:
-    """Whether a lone letter is a unit, as in `Temp_F` or `time_s`, and not a label, as in `Panel F`."""
+    """Tell whether a lone letter is a unit, as in `Temp_F` or `time_s`, and not a label, as in `Panel F`."""
     if gap.strip() in ("/", "in"):
         return True
     if as_unit(letter) in _TEMPERATURES:  # `T_f` has a subscript, as for a fluid, and `TC_K` a thermocouple's type.
@@ -98,7 +98,7 @@ def _letter_is_unit(stem: str, gap: str, letter: str) -> bool:
 
 
 def header_units(names: list[str]) -> list[str | None]:
-    """The unit in each name. Beside `Temp B` or `Temp E`, the letter of `Temp F` is no unit."""
+    """Return the unit in each name. Beside `Temp B` or `Temp E`, the letter of `Temp F` is no unit."""
     lettered = {name[:-1].lower() for name in names if re.search(r"(?i:[\s_]|temp)[BDEJbdej]$", name)}
     return [None if name[:-1].lower() in lettered else split_unit(name)[1] for name in names]
 
@@ -123,7 +123,7 @@ class NameIndex:
                 self._matches[key].append(name)
 
     def find(self, name: str) -> str | None:
-        """The name as written in the file. Raises InputError if several fit equally well."""
+        """Return the name as written in the file. Raises InputError if several fit equally well."""
         if len(self._matches.get(("exact", name), ())) == 1:
             return name
         stem, unit = split_unit(name)

@@ -1,7 +1,7 @@
 """Measured values whose unit may stand in the header, in each cell, or in a column of its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Set
 
 import numpy as np
 import pandas as pd
@@ -23,16 +23,16 @@ _VALUE_NAME = re.compile(r"(eng|raw|converted|measured|mess|sensor)?(value|val|w
 
 
 def is_value_name(name: str) -> bool:
-    """Whether a column is named only as a value, so that other columns must say of what."""
+    """Tell whether a column is named only as a value, so that other columns must say of what."""
     return bool(_VALUE_NAME.fullmatch(fold(split_unit(name)[0])))
 
 
 def is_quantity(cell: str) -> bool:
-    """Whether a cell is a number, with or without a unit, or the state of a switch."""
+    """Tell whether a cell is a number, with or without a unit, or the state of a switch."""
     return is_number(split_quantity(cell)[0]) or cell.lower() in _SWITCH
 
 
-def unit_columns(table: Table, values: Sequence[str]) -> dict[str, str]:
+def unit_columns(table: Table, values: Set[str]) -> dict[str, str]:
     """Map each of the columns of `values` to the column that gives its unit row by row, where there is one."""
     found = [name for name in table.columns if name not in values and _holds_units(table, name)]
     if len(found) == 1 and len(generic := [name for name in values if is_value_name(name)]) == 1:
@@ -44,7 +44,7 @@ def unit_columns(table: Table, values: Sequence[str]) -> dict[str, str]:
 
 
 def _holds_units(table: Table, name: str) -> bool:
-    """Whether a column holds units. One that is named `Unit` may as well name devices."""
+    """Tell whether a column holds units. One that is named `Unit` may as well name devices."""
     units = [as_unit(cell) for cell in set(table.sample(name))]
     if _UNIT_NAME.search(name):
         return any(unit in KELVIN for unit in units) or 2 * sum(map(bool, units)) > len(units)

@@ -24,7 +24,7 @@ def skip(grid: Grid, rows: Bools, noun: str, notes: list[str]) -> None:
 
 
 def comments(grid: Grid) -> Bools:
-    """The rows that are comments."""
+    """Mark the rows that are comments."""
     if b"#" not in grid.source.data and b"```" not in grid.source.data:
         return np.zeros(len(grid.lines), bool)
     codes, distinct = pd.factorize(grid.text(0))
@@ -33,7 +33,7 @@ def comments(grid: Grid) -> Bools:
 
 
 def repeats(grid: Grid, row: Sequence[str]) -> Bools:
-    """The rows that equal the given one."""
+    """Mark the rows that equal the given one."""
     same = np.full(len(grid.lines), any(row))
     for column, cell in enumerate(row):
         if same.any():
@@ -42,7 +42,7 @@ def repeats(grid: Grid, row: Sequence[str]) -> Bools:
 
 
 def summaries(grid: Grid) -> Bools:
-    """The last rows, where they hold totals or statistics of those above."""
+    """Mark the last rows, where they hold totals or statistics of those above."""
     labels = grid.text(next((column for column in range(grid.width) if grid.filled(column).any()), 0))
     end = len(labels)
     if end > 1 and is_value(labels[0]):

@@ -40,7 +40,7 @@ class Source:
     workbook: bool
 
     def decimal(self, first_line: int) -> str:
-        """The decimal mark of the data that starts on the given line."""
+        """Return the decimal mark of the data that starts on the given line."""
         cells = (cell for row in self.sample[first_line - 1 :] for cell in row if "." in cell or "," in cell)
         mark = self.options.decimal or decimal_mark(islice(cells, 2000), self.delimiter)
         if mark is None and self.delimiter != ",":  # The first fraction may come after the sample.

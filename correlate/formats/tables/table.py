@@ -1,6 +1,7 @@
 """Reading a table with named columns, whose cells are given as text, expressions or numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -44,6 +45,8 @@ class Table:
         """Name the columns of a grid: `columns` holds the position, the name and the unit of each."""
         self.path = grid.source.path
         self.columns = tuple(name for _, name, _ in columns)
+        #: The columns whose name no other has.
+        self.unique = [name for name, count in Counter(self.columns).items() if count == 1]
         #: The line of the names, or 0 if there is none.
         self.header_line = header_line
         self.lines: Ints = grid.lines
@@ -59,6 +62,7 @@ class Table:
         self._positions = {name: position for position, name, _ in columns}
         self._units = {name: unit for _, name, unit in columns}
         self._numbers: dict[int, Floats] = {}
+        self._noted: set[str] = set()
         self.options = grid.source.options
         given = self.options.missing
         #: The marks of a missing value that the user gave for single columns.
@@ -83,19 +87,23 @@ class Table:
         return found
 
     def unit(self, column: str) -> str | None:
-        """The unit in the column's name or below it. That of a temperature is degC, K or degF."""
+        """Return the unit in the column's name or below it. That of a temperature is degC, K or degF."""
         return self._units[self.require(column)]
 
     def text(self, column: str) -> Texts:
-        """The trimmed cells."""
+        """Return the trimmed cells."""
         return self._grid.text(self._positions[self.require(column)])
+
+    def texts(self, columns: Sequence[str]) -> list[Texts]:
+        """Return the trimmed cells of several columns, for which a large file is parsed only once more."""
+        return self._grid.texts([self._positions[self.require(column)] for column in columns])
 
     def names(self, column: str) -> Texts:
         """Return the trimmed cells, without the quote that we write before a name that is like a formula."""
         return each(unguarded, self.text(column))
 
     def first(self, column: str) -> str:
-        """The first cell that is not empty, to tell cheaply what a column holds."""
+        """Return the first cell that is not empty, to tell cheaply what a column holds."""
         position = self._positions[self.require(column)]
         floats = self._grid.floats(position)
         if floats is None:
@@ -129,7 +137,7 @@ class Table:
         return self._grid.filled(self._positions[self.require(column)])
 
     def expressions(self, column: str) -> Texts:
-        """The trimmed cells, with decimal points and plain minus signs."""
+        """Return the trimmed cells, with decimal points and plain minus signs."""
         cells = self.text(column)
         if not all(map(str.isascii, cells)):
             cells = each(to_ascii, cells)
@@ -162,7 +170,7 @@ class Table:
                 raise InputError(cause, self.path, int(line))
 
     def numbers(self, column: str) -> Floats:
-        """The cells as numbers, NaN where empty or marked as missing. Other text is an InputError."""
+        """Return the cells as numbers, NaN where empty or marked as missing. Other text is an InputError."""
         name = self.require(column)
         position = self._positions[name]
         values = column_numbers(self._grid, position, f"column '{name}'", self.marks_of(name))
@@ -170,7 +178,8 @@ class Table:
             filled = self._grid.filled(position)
             for rows, noun in (missing & ~filled, "empty cell"), (missing & filled, "overload or error mark"):
                 note = f"column '{name}': {on_lines(self.lines[rows], noun)} taken as missing"
-                if rows.any() and note not in self.notes:
+                if rows.any() and note not in self._noted:
+                    self._noted.add(note)
                     self.notes.append(note)
         return values
 
@@ -184,7 +193,7 @@ def read_table(
     """
     table = table_of(open_source(path, options or TableOptions(), expect, growing=growing), expect)
     for name in (name for name in table.marks if not table.find(name)):
-        if not any((table.text(column) == name).any() for column in table.columns):  # It may name rows.
+        if not any((cells == name).any() for cells in table.texts(table.unique)):  # It may name rows.
             table.require(name)
     return table
 
@@ -230,7 +239,7 @@ def table_at(
 
 
 def _numeric(source: Source, layout: Layout, names: list[str], expect: Sequence[str]) -> list[int]:
-    """The columns of a large file that start with numbers and are not likely to be wanted as text."""
+    """Return the columns of a large file that start with numbers and are not likely to be wanted as text."""
     if len(source.data) < _LARGE:
         return []
     wanted = {fold(name) for name in expect}
@@ -259,7 +268,7 @@ def _layout_notes(source: Source, layout: Layout, first: int, decimal: str) -> l
 
 
 def _columns(grid: Grid, names: list[str], units: list[str], notes: list[str]) -> list[tuple[int, str, str | None]]:
-    """The position, name and unit of each column that has a name or content."""
+    """Return the position, name and unit of each column that has a name or content."""
     names = [name.lstrip("# ") or name for name in names[:1]] + names[1:]
     width = max((position + 1 for position, name in enumerate(names) if name), default=0)
     if (short := grid.short(width)).size:
@@ -288,5 +297,5 @@ def _surplus(grid: Grid, position: int, width: int) -> InputError:
 
 
 def column_letters(column: int) -> str:
-    """The name that a spreadsheet gives a column."""
+    """Return the name that a spreadsheet gives a column."""
     return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

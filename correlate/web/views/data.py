@@ -17,9 +17,8 @@ from correlate.campaign.editing.stretches import log_entries, model_case, read_e
 from correlate.campaign.model.sensors import Sensor
 from correlate.core.units import time_unit
 from correlate.core.wording import duration_text
-from correlate.logs.channels import channels, thermometers
 from correlate.logs.health import LogFault, findings
-from correlate.logs.log import Log
+from correlate.logs.log import Log, channels, thermometers
 from correlate.logs.plateaus import Plateau, Steadiness
 from correlate.problem.checks import drift_of
 from correlate.web import folder

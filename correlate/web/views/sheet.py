@@ -12,8 +12,7 @@ from nicegui import background_tasks, ui
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.sheets.cases import Cases, Readings, add_input
-from correlate.campaign.editing.sheets.drafts import Drafts
-from correlate.campaign.editing.sheets.entry import NEW, pasted
+from correlate.campaign.editing.sheets.entry import NEW, Drafts, pasted
 from correlate.campaign.editing.sheets.listed import Adjustments, OtherParts
 from correlate.campaign.editing.sheets.sheet import Cell, Sheet
 from correlate.core.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any
 from nicegui import ui
 
 from correlate.api.init import CAMPAIGN, init
-from correlate.campaign.drafting.main_files import chosen_sources
+from correlate.campaign.drafting.sources import chosen_sources
 from correlate.web import folder
 from correlate.web.views import widgets
 from correlate.web.views.background import Pane, computed

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import correlate
 from correlate import ComputationError, check, load, solve
+from correlate.campaign.estimates import with_values
 from tests.campaigns import CHAIN, as_log, by_node, campaign, changed, refusal, write
 
 COLD = "  cold:\n"
@@ -197,3 +199,33 @@ def test_values_may_be_a_series(tmp_path):
     assert by_node(solution, "hot")["box"] == pytest.approx(65)
     for values in (pd.Series({"g1": np.inf}), {"g1": "2"}, {"g1": True}, {"g1": None}, pd.DataFrame({"g1": [1.0]})):
         assert "'g1' should be a finite number" in refusal(lambda values=values: load(path, values)).cause
+
+
+WARMING = """model: {nodes: [{name: box, capacity: 100, power: 'q * load(t)'}]}
+parameters: {q: {value: 1, min: 0, max: 9}}
+tables: {load: {file: box.csv, x: time, values: box}}
+cases:
+  run:
+    kind: transient
+    measured: box.csv
+    inputs:
+    phases:
+"""
+
+
+@pytest.mark.parametrize(("unit", "size"), [("(Hours)", 3600), ("(MIN)", 60), ("[Std]", 3600), ("(us)", 1e-6)])
+def test_a_unit_of_time_in_a_table_counts_however_it_is_spelt(tmp_path, unit, size):
+    (tmp_path / "box.csv").write_text(f"time {unit},box\n0,20\n{7200 / size},30\n")
+    (tmp_path / "a.yaml").write_text(WARMING)
+    case = correlate.load(tmp_path / "a.yaml").cases["run"]
+    assert case.measurements[0].time.tolist() == pytest.approx([0, 7200])
+    (tmp_path / "box.csv").write_text("time [weeks],box\n0,20\n2,30\n")
+    with pytest.raises(correlate.InputError, match="is in 'weeks'"):
+        correlate.load(tmp_path / "a.yaml")
+
+
+def test_a_campaign_with_blank_keys_can_be_written_with_other_values(tmp_path):
+    (tmp_path / "box.csv").write_text("time,box\n0,20\n60,30\n")
+    (tmp_path / "a.yaml").write_text(WARMING)
+    written = with_values(correlate.load(tmp_path / "a.yaml"), {"q": 2.5}, None)
+    assert written == WARMING.replace("value: 1,", "value: 2.5,")

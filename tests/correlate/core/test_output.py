@@ -39,7 +39,7 @@ def test_a_full_disk_leaves_the_earlier_result(tmp_path, monkeypatch, capsys, na
     (options, file), out = COMMANDS[name], tmp_path / "out"
     write_files(out, {file: "old"})
     monkeypatch.setattr(os, "fsync", full)
-    monkeypatch.setattr("correlate.reporting.backend.fit_report", lambda *_: "")
+    monkeypatch.setattr("correlate.reporting.backend.page", lambda *_: "")
     assert command(name, write(tmp_path, CHAIN), *options, "--out", out) == 1
     assert "No space" in capsys.readouterr().err
     assert content(out) == {file: b"old"}

@@ -34,6 +34,7 @@ def test_the_default_takes_tens_of_runs_and_counts_them_all(chain, runs, tmp_pat
     assert by_node(solve(allowed(moved)), "hot")["box"] == pytest.approx(65, abs=1e-3)
 
 
+@pytest.mark.long
 def test_intervals_are_those_of_the_same_model_solved_here(chain, tmp_path):
     noise = ("box: 65", "box: 65.4", "bracket: -8", "bracket: -8.3")
     theirs = fit(allowed(chain(*noise)), jobs=2).parameters
@@ -42,6 +43,7 @@ def test_intervals_are_those_of_the_same_model_solved_here(chain, tmp_path):
     np.testing.assert_allclose(theirs["high"] - theirs["low"], ours["high"] - ours["low"], rtol=0.03)
 
 
+@pytest.mark.long
 def test_an_uncertain_input_widens_the_intervals_within_the_budget(chain, runs):
     """Both conductances are the heater's power over a difference of temperature."""
     keys = ("40}, ", "40}, uncertain: {heater: 2%}, ", "-10}, ", "-10}, uncertain: {heater: 2%}, ")
@@ -64,6 +66,7 @@ def test_no_more_is_run_than_the_budget(chain, runs, method, polish):
     assert result.fitness <= result.initial_fitness
 
 
+@pytest.mark.long
 def test_an_output_of_one_decimal_still_gives_slopes(chain):
     result = fit(allowed(chain(solver=(".4f", ".1f", ".4f", ".1f"))), jobs=1)
     assert result.values == pytest.approx(TRUE, rel=0.02) and result.evaluations < 30
@@ -86,6 +89,7 @@ def test_a_command_that_never_works_is_not_run_on_and_on(chain, runs):
     assert len(runs()) == 2
 
 
+@pytest.mark.long
 def test_analyses_work_or_say_why_not(chain):
     loaded = allowed(chain("cases:\n", "cases:\n  flight: {use: predict, inputs: {heater: 20, t_plate: 0}}\n"))
     assert "only temperatures" in refusal(lambda: diagnose(loaded)).cause
@@ -111,6 +115,7 @@ def example(tmp_path):
     return (ROOT / "configs" / "external.yaml").read_text(encoding="utf-8").replace("../testdata/external", "data")
 
 
+@pytest.mark.long
 def test_a_fit_on_the_model_is_checked_in_the_solver(example, tmp_path):
     path = write(tmp_path, example)
     assert any("--allow-command" in warning for warning in fit(load(path), "lsq", jobs=1).warnings)
@@ -126,6 +131,7 @@ def test_a_fit_on_the_model_is_checked_in_the_solver(example, tmp_path):
     assert hot["max"] > 1 and any("in the original solver" in warning for warning in found["warnings"])
 
 
+@pytest.mark.long
 def test_the_example_without_its_model_finds_the_true_values(example, tmp_path):
     text = example[: example.index("\nmodel:")] + example[example.index("\ncases:") :]
     assert fit(allowed(write(tmp_path, text)), jobs=2).values == pytest.approx({"g_feet": 0.32, "eps_box": 0.62}, 1e-3)
@@ -209,6 +215,7 @@ def test_ctrl_c_ends_the_runs_and_keeps_the_best(chain, runs, tmp_path):
     assert fit(allowed(chain(solver=("# fault", stop))), jobs=2).values == pytest.approx(TRUE, rel=1e-4)
 
 
+@pytest.mark.long
 def test_a_misfit_widens_an_external_solvers_bands_alike_for_every_node(chain):
     flight = "cases:\n  flight: {use: predict, inputs: {heater: 20, t_plate: 40}}\n"
     prediction = predict(allowed(chain("cases:\n", flight, "box: 0, bracket: -8", "box: 4, bracket: -5")), jobs=1)

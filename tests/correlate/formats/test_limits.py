@@ -2,15 +2,17 @@
 
 import os
 import zipfile
+from pathlib import Path
 
 import h5py
 import openpyxl
 import pytest
 
 from correlate.core.errors import InputError
-from correlate.formats.meshes import read_mesh
+from correlate.formats.meshes import read_mesh, read_structure
 from correlate.formats.models import read_model
 from correlate.formats.tables import read_table
+from correlate.logs.log import LogFile, read_log
 
 ESATAN = "$MODEL M\n$NODES\n D1 = 'a', T = 0., C = 1.;\n{}\n$ENDMODEL\n"
 SINDA = "HEADER NODE DATA, A\n 1, 0., 1.\n{}\n"
@@ -92,3 +94,47 @@ def test_results_that_declare_what_they_do_not_hold(tmp_path):
         file.create_dataset("AnalysisSet1/thermalNodes", (60_000_000, 4), "i8", chunks=(1000, 4))
     with pytest.raises(InputError, match="far larger than the file"):
         read(tmp_path / "a.tmd")
+
+
+def test_coordinate_systems_on_each_others_grids_are_worked_out_once(tmp_path):
+    """Each system lies 1 m above the last. Without memory, the 40 of them would take 3^40 steps."""
+    cards = ["CROD,1,1,1,121"]
+    for k in range(41):
+        cards += [f"GRID,{3 * k + n},{k},{x}.,0.,{z}." for n, (x, z) in enumerate([(0, 1), (0, 2), (1, 1)], 1)]
+        cards.append(f"CORD1R,{k + 1},{3 * k + 1},{3 * k + 2},{3 * k + 3}")
+    (path := tmp_path / "a.bdf").write_text("\n".join(cards))
+    assert (
+        read(path).mesh.points[120].tolist() == read_structure(path, "m").structure.points[120].tolist() == [0, 0, 41]
+    )
+
+
+def test_ranges_of_a_set_may_overlap_and_all_sets_have_a_limit(tmp_path, monkeypatch):
+    cards = [f"GRID,{k},,{k}." for k in range(1, 12)] + [f"CROD,{k},1,{k},{k + 1}" for k in range(10, 0, -1)]
+    (path := tmp_path / "a.bdf").write_text("\n".join([*cards, "SET1,7,9,2,THRU,6,3,THRU,4\n,6,THRU,7,99,10,THRU,8"]))
+    structure = read_structure(path, "m").structure
+    assert structure.elements[structure.groups["set7"]].tolist() == [10, 9, 8, 7, 6, 5, 4, 3, 2]
+    monkeypatch.setattr("correlate.formats.meshes.nastran.MAX_SET_MEMBERS", 8)
+    with pytest.raises(InputError, match="members in all"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("deck", "limit"), [("sinda_k_in", "MAX_BINARY_CONDUCTORS"), ("sinda_loadq_binary", "MAX_BINARY_LOADS")]
+)
+def test_binary_files_of_a_deck_beyond_their_limits(monkeypatch, deck, limit):
+    monkeypatch.setattr(f"correlate.formats.sinda.binary.{limit}", 0)
+    with pytest.raises(InputError, match="may have 0 "):
+        read(Path(__file__).parents[2] / "fixtures" / "decks" / deck / "tiles.inp").run_for("steady")
+
+
+def test_a_mesh_to_map_onto_and_an_archive_beyond_their_limits(tmp_path, monkeypatch):
+    monkeypatch.setattr("correlate.formats.meshes.mesh_file.MAX_NODES", 2)
+    monkeypatch.setattr("correlate.formats.file_sets.MAX_FILES", 2)
+    (tmp_path / "a.bdf").write_text("GRID,1\nGRID,2\nGRID,3")
+    with pytest.raises(InputError, match="the 2 nodes"):
+        read_structure(tmp_path / "a.bdf", "m")
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        for day in range(3):
+            archive.writestr(f"{day}.csv", "")
+    with pytest.raises(InputError, match="the 2 files"):
+        read_log([LogFile(file="a.zip")], tmp_path)

@@ -39,6 +39,7 @@ KEYS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error::pandas.errors.ParserWarning")
 @settings(max_examples=int(os.environ.get("CORRELATE_FUZZ", "120")), derandomize=True, deadline=None, database=None)
 @given(content=TABLES | st.binary(max_size=40), keys=st.just({}) | KEYS)

@@ -74,3 +74,27 @@ def test_a_count_of_restarts_names_no_series(make):
 def test_a_short_row_of_a_transposed_log_is_a_channel(tmp_path):
     (tmp_path / "log.csv").write_text("Time,0,10,20,30\nplate,20,21,22,23\nheater,5,0\n")
     assert read_log([LogFile(file="log.csv")], tmp_path).channel("heater", "degC").values.tolist() == [5, 0]
+
+
+@pytest.mark.parametrize("mark", ",;")
+@pytest.mark.parametrize("stamp", ["2024-03-14 10:00:{:02}", "2024-03-14,10:00:{:02}", "{}"])
+@pytest.mark.parametrize("names", [("plate (degC)", "lid (degC)"), ("CH1", "CH2")])
+def test_a_header_without_a_name_for_the_time_stands_above_the_last_columns(tmp_path, mark, stamp, names):
+    rows = [f"{stamp.format(10 * k)},20.{k},30.{k}" for k in range(6)]
+    (tmp_path / "log.csv").write_text("\n".join([",".join(names), *rows]).replace(",", mark))
+    log = read_log([LogFile(file="log.csv", time="column 1" if stamp == "{}" else None)], tmp_path)
+    assert (log.duration, [log.temperature(name).values[0] for name in names]) == (50, [20, 30])
+
+
+@pytest.mark.parametrize("mark", ",;\t")
+def test_a_header_whose_place_above_the_columns_is_unknown_is_doubted(tmp_path, mark):
+    rows = [f"{k + 1},{10 * k},20.{k}" for k in range(6)]
+    (tmp_path / "log.csv").write_text("\n".join(["time (s),plate", *rows]).replace(",", mark))
+    assert "header" in [fault.kind for fault in findings(read_log([LogFile(file="log.csv")], tmp_path))]
+
+
+def test_a_scanner_may_print_many_lines_below_one_stamp(tmp_path):
+    scans = (f"2024-03-14 10:0{k}:00\n" + "".join(f"T{n}: {n}.{k} C\n" for n in range(1, 81)) for k in range(5))
+    (tmp_path / "log.txt").write_text("".join(scans))
+    plate = read_log([LogFile(file="log.txt")], tmp_path).temperature("T70")
+    assert (plate.time.tolist(), plate.values.tolist()) == ([0, 60, 120, 180, 240], [70, 70.1, 70.2, 70.3, 70.4])

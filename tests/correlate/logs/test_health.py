@@ -66,3 +66,13 @@ def test_real_faults(real):
     assert stale.message.startswith("226 rows")
     broken = {each.column for each in findings(real("loggers/benchlink.csv"))}
     assert broken == {"102 (C)", "104 (C)", "117 (C)", "120 (C)"}
+
+
+@pytest.mark.parametrize(("name", "level"), [("p (bar)", 2.0), ("tank [Pa]", 3e5), ("pressure", 1e-5), ("m [g/s]", 40)])
+def test_a_spike_in_a_pressure_or_a_flow_is_found_and_a_pulse_of_power_is_none(sensors, make, name, level):
+    values = level * (1 - TIME / 2e4 + (TIME > 4000) / 2 + np.random.default_rng(2).normal(0, 1e-3, len(TIME)))
+    header, power = f"Time,T1,{name},heater (W)", 30.0 * (TIME == 1000)
+    assert findings(make(header, TIME, sensors[0], values, power)) == []
+    values[200] *= 1.2
+    (fault,) = findings(make(header, TIME, sensors[0], values, power))
+    assert (fault.column, fault.kind, fault.spans) == (name, "spiking", ((2000, 2000),))

@@ -112,7 +112,8 @@ def hours(folder, *spans):
 
 
 @pytest.mark.parametrize("written", ["days", "days/run-*.csv"])
-def test_a_campaign_is_fitted_hashed_and_calibrated(tmp_path, written):
+def test_a_campaign_is_fitted_hashed_and_calibrated(tmp_path, monkeypatch, written):
+    monkeypatch.setattr("correlate.reporting.backend.page", lambda _: "")  # It is slow to draw, and not read here.
     hours(tmp_path / "days", (0, 20), (20, 100))
     workspace = Workspace(write(tmp_path, changed(chamber.CAMPAIGN, "run.csv", written, ", end: 30 min", "")), False)
     result = correlate.fit(before := workspace.campaign(), "lsq", jobs=1)

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 
 from correlate.core.errors import InputError
-from correlate.logs.channels import channels
 from correlate.logs.health import findings
-from correlate.logs.log import LogFile, read_log
+from correlate.logs.log import LogFile, channels, read_log
 from correlate.logs.summary import describe_log
 
 ROWS, STEP = 12, 10
@@ -508,6 +507,7 @@ def mutated(text, random):
     return "\n".join(lines)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("error")
 def test_a_damaged_layout_gives_a_result_or_an_input_error(read):
     texts = [content for content, _ in LAYOUTS.values() if isinstance(content, str)]

@@ -4,7 +4,7 @@ import pytest
 
 import correlate
 from correlate.api.interactive.saved_fits import SavedFit
-from correlate.campaign.drafting.main_files import chosen_sources
+from correlate.campaign.drafting.sources import chosen_sources
 from correlate.campaign.editing import edits
 from correlate.campaign.model.parameters import Parameter
 from correlate.web import folder

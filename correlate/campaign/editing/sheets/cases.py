@@ -111,7 +111,7 @@ class Cases(Sheet):
         return "" if value is None or value.value is None else f"{value.value:.5g}"
 
     def value(self, key: str, text: str) -> Any:
-        """A column's name is taken as it is typed, whatever spaces and brackets it has."""
+        """Read what was typed. A column's name is taken as it is, whatever spaces and brackets it has."""
         is_column = f'column("{text}")' in self.columns[key].choices
         return f'column("{text}")' if is_column else super().value(key, text)
 

@@ -1,9 +1,10 @@
-"""Entering text in a sheet's cells: what can be saved is, and each refusal is tied to its cell."""
+"""Entering text in a sheet's cells. What can be saved is saved, and the rest waits, with each refusal at its cell."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count
 from typing import Any
 
 from correlate.campaign.campaign import Campaign
@@ -36,8 +37,7 @@ class _RowError(InputError):
 
 def enter(sheet: Sheet, typed: Mapping[Cell, str]) -> Entered:
     """Put text into cells. A row is saved whole or not at all, and a new one once it has all that it needs."""
-    known = {cell: text.strip() for cell, text in typed.items() if cell.key in sheet.columns}
-    known = {cell: text for cell, text in known.items() if cell.row in sheet.cells.index or cell.row.startswith(NEW)}
+    known = {cell: text.strip() for cell, text in typed.items() if _is_in(sheet, cell)}
     changed = {cell: text for cell, text in known.items() if text != sheet.text(cell)}
     entered = Entered(sheet.campaign)
     rows = _read(sheet, changed, entered.errors)
@@ -48,6 +48,10 @@ def enter(sheet: Sheet, typed: Mapping[Cell, str]) -> Entered:
         rows = {}
     entered.waiting = {cell: text for cell, text in changed.items() if cell.row not in rows}
     return entered
+
+
+def _is_in(sheet: Sheet, cell: Cell) -> bool:
+    return cell.key in sheet.columns and (cell.row in sheet.cells.index or cell.row.startswith(NEW))
 
 
 def _read(sheet: Sheet, changed: Mapping[Cell, str], errors: dict[Cell, str]) -> _Rows:
@@ -140,3 +144,57 @@ def pasted(
         lines = [dict(zip(keys, line, strict=False)) for line in block]
         targets = [rows[k] if k < len(rows) else next(fresh) for k in range(len(lines))]
     return {Cell(row, key): text for row, line in zip(targets, lines, strict=True) for key, text in line.items()}
+
+
+@dataclass
+class Drafts:
+    """The `waiting` text of cells, with the `errors` that keep their rows from being saved."""
+
+    waiting: dict[Cell, str] = field(default_factory=dict)
+    errors: dict[Cell, str] = field(default_factory=dict)
+    #: How many new rows have been begun, and what became of the rows whose identifiers changed when they were saved.
+    _begun: int = 0
+    _became: dict[str, str] = field(default_factory=dict)
+    _saved: list[str] = field(default_factory=list)
+
+    @property
+    def new_rows(self) -> list[str]:
+        return list(dict.fromkeys(cell.row for cell in self.waiting if cell.row.startswith(NEW)))
+
+    def blank_rows(self) -> Iterator[str]:
+        """Yield the identifiers of rows that have not been begun."""
+        return (f"{NEW}{k}" for k in count(self._begun))
+
+    def current(self, sheet: Sheet, row: str) -> str:
+        """Return a row's identifier now, given one that it had. The next cell is typed before the last is saved."""
+        seen = set()
+        while row not in sheet.cells.index and row in self._became and row not in seen:
+            seen.add(row)
+            row = self._became[row]
+        return row
+
+    def enter(self, sheet: Sheet, typed: Mapping[Cell, str]) -> Campaign:
+        """Enter text together with what waits in the same rows, and return the campaign with the sound rows."""
+        rows = dict.fromkeys(cell.row for cell in typed)
+        self._begun = max([self._begun, *(int(row[1:]) + 1 for row in rows if row.startswith(NEW))])
+        entered = enter(sheet, {cell: text for cell, text in self.waiting.items() if cell.row in rows} | dict(typed))
+        order = [*self.waiting, *entered.waiting]
+        waiting = {cell: text for cell, text in self.waiting.items() if cell.row not in rows} | entered.waiting
+        self.waiting = {cell: waiting[cell] for cell in order if cell in waiting}
+        self.errors = {cell: why for cell, why in self.errors.items() if cell.row not in rows} | entered.errors
+        self._saved = [row for row in rows if row not in {cell.row for cell in self.waiting}]
+        return entered.campaign
+
+    def follow(self, old: Sheet, new: Sheet) -> None:
+        """Note which rows of the sheet that was saved are which rows of the new one."""
+        gone = [row for row in self._saved if row not in new.cells.index]
+        come = new.cells.index.difference(old.cells.index, sort=False)
+        self._became |= dict(zip(gone, come, strict=True)) if len(gone) == len(come) else {}
+
+    def discard(self, rows: set[str]) -> None:
+        self.waiting = {cell: text for cell, text in self.waiting.items() if cell.row not in rows}
+        self.errors = {cell: why for cell, why in self.errors.items() if cell.row not in rows}
+
+    def prune(self, sheet: Sheet) -> None:
+        """Drop what was typed into rows or columns that the sheet no longer has."""
+        self.discard({cell.row for cell in self.waiting if not _is_in(sheet, cell)})

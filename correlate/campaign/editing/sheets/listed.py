@@ -87,7 +87,7 @@ class Sensors(Sheet):
         return super().row_in(content, row)
 
     def write(self, content: Any, row: str, values: Mapping[str, Any]) -> None:
-        """A sensor that is renamed goes on reading the same measurements at the same nodes."""
+        """Change cells of a row. A sensor that is renamed goes on reading the same measurements at the same nodes."""
         cases = self.campaign.cases.values()
         if "name" in values and (read := [m.sensor for c in cases for m in c.measurements if m.sensor.name == row]):
             put(self.row_in(content, row), ["columns"], read[0].columns if read[0].columns[1:] else read[0].columns[0])

@@ -234,7 +234,7 @@ class Sheet:
 
     @staticmethod
     def _nested(written: Any, keys: Keys, value: Any) -> tuple[Keys, Any]:
-        """A mapping that is made for a value, such as a case's inputs, is written on one line."""
+        """Return the keys and the value to put, so that a new mapping, such as a case's inputs, is on one line."""
         if keys[1:] and value is not None and not written.get(keys[0]):
             return keys[:1], {keys[1]: value}
         return keys, value
@@ -271,17 +271,17 @@ class Sheet:
         return self.columns[cell.key]
 
     def is_tuned(self, cell: Cell) -> bool:
-        """Whether the cell is just a parameter that is tuned."""
+        """Tell whether the cell is just a parameter that is tuned."""
         return (cell.row if self.names_parameters else self.text(cell)) in self.campaign.parameters
 
     def follows_tuned(self, cell: Cell) -> bool:
-        """Whether the cell's text names a tuned parameter."""
+        """Tell whether the cell's text names a tuned parameter."""
         return self.is_tuned(cell) or not self.campaign.parameters.keys().isdisjoint(
             re.findall(r"\w+", self.text(cell))
         )
 
     def is_written(self, cell: Cell) -> bool:
-        """Whether the cell's text stands in the campaign, so that a parameter's name can take its place."""
+        """Tell whether the cell's text stands in the campaign, so that a parameter's name can take its place."""
         return cell.row in self.homes
 
     def modify(self, content: Any, key: str, rows: Sequence[str], name: str) -> None:

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from correlate.campaign.model.fluids.coolprop import coolprop_fluid, coolprop_saturation, phase_at
 from correlate.campaign.model.reading import entries, warn_if_unusual
 from correlate.campaign.schema.fluids import FluidSection
-from correlate.campaign.source.keys import Keys
-from correlate.campaign.source.suffixes import unknown_unit
+from correlate.campaign.source.keys import Keys, unknown_unit
 from correlate.core.errors import InputError, suggestion
 from correlate.core.units import KELVIN, to_si
 from correlate.formats.tables import TableFile

@@ -130,7 +130,7 @@ class Effects(Evaluator):
             self._inert(statement)
 
     def _inert(self, statement: Other) -> None:
-        """A WRITE whose unit is a text variable sets that variable."""
+        """Forget the value of a text variable that a WRITE sets."""
         if (found := _WRITTEN_TO.match(statement.line.piece.text)) and not self.named_array(found[1].upper()):
             key = self.target(found[1], exact=False)
             if key[1] in self.deck.characters or (key[0] == "local" and not self.is_integer(key)):

@@ -4,6 +4,7 @@ import re
 from collections import ChainMap
 from typing import Literal
 
+from correlate.core.errors import did_you_mean
 from correlate.formats.decks.deck import VARYING, Deck
 from correlate.formats.decks.logic.intrinsics import INTRINSICS, Value, intrinsic, operate, truncated
 from correlate.formats.decks.logic.statements import Line
@@ -116,7 +117,8 @@ class Evaluator:
             raise UntranslatableError(f"the array {name.name} stands where a number should")
         key = self.key(name)
         if self.phase == "data" and key[0] == "local":
-            raise UntranslatableError(f"'{name.name}' is not defined{deck.hint(name.name)}")
+            hint = did_you_mean(name.name, deck.constant_names.values())
+            raise UntranslatableError(f"'{name.name}' is not defined{hint}")
         return Value(self.read(key), self.is_integer(key))
 
     def key(self, name: Name) -> Key:

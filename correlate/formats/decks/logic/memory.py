@@ -48,9 +48,15 @@ class Memory:
                     known |= found
                 done |= set(found.on if isinstance(found, Thermostat) else found)
         expressions = replaced(expressions, known) if known else expressions
+        users: dict[Expr, list[int]] = {}
+        for k, expression in enumerate(expressions if thermostats else ()):
+            for kept in self._kept_in([expression]):
+                users.setdefault(kept, []).append(k)
+        expressions = list(expressions)
         for thermostat, piece in thermostats.values():
             duty = self.duty(thermostat.band, piece)
-            expressions = [thermostat.blended(expression, duty) for expression in expressions]
+            for k in {k for kept in thermostat.on for k in users.get(kept, ())}:
+                expressions[k] = thermostat.blended(expressions[k], duty)
         return expressions
 
     def _kept_in(self, expressions: Iterable[Expr]) -> list[Expr]:

@@ -17,16 +17,8 @@ import pandas as pd
 
 from correlate.core.errors import InputError
 from correlate.core.units import KELVIN
-from correlate.formats.tables.containers.request import (
-    Extracted,
-    Request,
-    best,
-    check_cells,
-    listed,
-    named,
-    not_read,
-    quoted,
-)
+from correlate.core.wording import listed
+from correlate.formats.tables.containers.request import Extracted, Request, best, check_cells, named, not_read, quoted
 from correlate.formats.tables.header import matches
 from correlate.formats.tables.names import as_unit, split_unit
 

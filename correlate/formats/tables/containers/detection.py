@@ -72,7 +72,7 @@ def refusal(data: bytes) -> str | None:
 
 
 def _is_matlab_4(data: bytes) -> bool:
-    """Whether it begins with a version 4 matrix: type, rows, columns, a complex flag, and the length of its name."""
+    """Tell whether it begins with a version 4 matrix: type, rows, columns, a complex flag, and its name's length."""
     for order, machine in (("<", 0), (">", 1)) if len(data) > 21 else ():
         kind, _, _, is_complex, length = struct.unpack_from(f"{order}5I", data)
         if 0 <= kind - 1000 * machine <= 52 and is_complex < 2 and 1 < length <= 64:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.core.errors import InputError, require_extra
+from correlate.core.units import seconds_in
 from correlate.formats.tables.containers.arrays import (
     LABELS,
     UNITS,
@@ -29,7 +30,6 @@ from correlate.formats.tables.containers.arrays import (
 from correlate.formats.tables.containers.request import Extracted, Request, check_cells
 
 _SINCE = re.compile(r"(second|sec|s|minute|min|hour|hr|h|day|d|millisecond|microsecond|nanosecond)s? since (.+)")
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400, "millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
 
 
 def read_hdf5(data: bytes, request: Request) -> Extracted:
@@ -146,7 +146,7 @@ def _unpacked(read: Reader, attributes: Mapping[str, Any], since: re.Match[str] 
     values = np.where(missing, np.nan, values) if missing.any() else values
     if not since:
         return values
-    seconds = values.ravel().astype(float) * (_SECONDS.get(since[1]) or _SECONDS[since[1][0]])
+    seconds = values.ravel().astype(float) * seconds_in(since[1])
     zero = pd.Timestamp(since[2]).as_unit("us")
     return (zero if zero.tz else zero.tz_localize("UTC")) + pd.TimedeltaIndex(np.round(seconds * 1e6).astype("m8[us]"))
 

@@ -1,7 +1,5 @@
 """Opening a table's file: unpacking it, telling its format, and handing it to that format's reader."""
 
-import io
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +8,7 @@ from pathlib import Path
 from correlate.core.errors import InputError
 from correlate.formats.files import read_bytes, size_of
 from correlate.formats.tables.containers import archives, arrow, hdf5, matlab, tdms, workbooks
-from correlate.formats.tables.containers.detection import format_of, refusal, workbook_format
+from correlate.formats.tables.containers.detection import format_of, refusal
 from correlate.formats.tables.containers.isolation import damaged, isolated
 from correlate.formats.tables.containers.request import Extracted, Request, check_unpacked, unpacked_limit
 
@@ -40,13 +38,13 @@ def unpack(path: Path, request: Request) -> tuple[bytes | Extracted, list[str]]:
         for _ in range(MAX_NESTING + 1):
             kind = "zip" if isinstance(content, Path) else format_of(content)
             if kind == "zip":
-                with zipfile.ZipFile(content if isinstance(content, Path) else io.BytesIO(content)) as archive:
-                    if not (kind := workbook_format(archive.namelist())):
-                        name, content, sheet = archives.extract(archive, request.sheet, limit)
+                with archives.opened(content) as archive:
+                    if not (kind := archive.workbook):
+                        name, content, sheet = archive.extract(request.sheet, limit)
                         notes += [] if (request.sheet or "").startswith(name) else [f"'{name}' in a zip archive"]
                         request = replace(request, sheet=sheet)
                         continue
-                    check_unpacked(sum(entry.file_size for entry in archive.infolist()), limit)
+                    check_unpacked(archive.size(), limit)
             content = read_bytes(content) if isinstance(content, Path) else content
             if kind not in archives.COMPRESSED:
                 return _read(kind, content, request, path), notes

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from correlate.core.errors import InputError, suggestion
+from correlate.core.wording import listed
 from correlate.formats.files import MAX_BYTES
 from correlate.formats.tables.names import plain
 
@@ -67,13 +68,6 @@ def best(scores: Mapping[str, tuple[int, ...]], nouns: str) -> str:
     if len(found) > 1 and any(highest):
         raise InputError(f"several {nouns} hold a table ({listed(found)}); name one with `sheet`")
     return found[0]
-
-
-def listed(names: Iterable[str], most: int = 12) -> str:
-    """Join the first few names for a message."""
-    distinct = list(dict.fromkeys(names))
-    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
-    return ", ".join(name[:100] for name in distinct[:most]) + more
 
 
 def not_read(names: Iterable[str]) -> list[str]:

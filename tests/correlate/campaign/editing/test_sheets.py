@@ -9,8 +9,7 @@ import pytest
 import correlate
 from correlate.campaign.editing import edits
 from correlate.campaign.editing.sheets.cases import Cases, Limits, NewCases, Readings, add_input
-from correlate.campaign.editing.sheets.drafts import Drafts
-from correlate.campaign.editing.sheets.entry import NEW, enter, pasted
+from correlate.campaign.editing.sheets.entry import NEW, Drafts, enter, pasted
 from correlate.campaign.editing.sheets.listed import Adjustments, Heaters, OtherParts, Parameters, Sensors
 from correlate.campaign.editing.sheets.network import Couplings, Nodes
 from correlate.campaign.editing.sheets.sheet import Cell

@@ -7,7 +7,8 @@ import pytest
 
 import correlate
 from correlate.campaign.editing.splicing import snapshot, spliced
-from correlate.campaign.editing.text import inline, own, rewritten, with_values
+from correlate.campaign.editing.text import inline, own, rewritten
+from correlate.campaign.estimates import with_values
 from correlate.campaign.source.document import parse_value
 from tests.campaigns import CHAIN, changed, write
 

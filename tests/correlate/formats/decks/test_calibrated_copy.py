@@ -96,6 +96,7 @@ def test_what_cannot_be_written_is_listed(write):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("file", "adjust"),
     [
