@@ -36,18 +36,18 @@ def check(
     Parameters
     ----------
     path : path, DataFrame or Campaign
-        A campaign, a model or a log. A DataFrame is a log.
+        A campaign, a model or a log. A DataFrame is read as a log.
     drift, over : float
-        A log is steady where it drifts by less than `drift` K in `over` s.
+        A log is steady where its temperatures change by less than `drift` K in `over` s.
     read : mapping, optional
-        Keys of a case's `log` that settle how a log is read.
+        The keys of a case's `log` that say how to read a log, such as `{"time": "Date"}`.
     allow_command : bool
         Whether to run the external solver that a campaign names.
 
     Returns
     -------
     dict
-        What `correlate check --json` prints.
+        The content that `correlate check --json` prints.
 
     Examples
     --------

@@ -31,18 +31,18 @@ def compare(
     Parameters
     ----------
     campaign : Campaign
-        From `load`.
+        The campaign, from `load` or `Campaign.from_dict`.
     methods : str or sequence of str
-        By default, all but broyden.
+        The methods to compare. The default is every method except broyden.
     seeds : int or iterable of int
-        The seeds, or how many to take from 0.
+        The seeds, or their number. The number 3 means the seeds 0, 1 and 2.
     budget, polish, loss, jobs, cluster, progress
-        As for `fit`.
+        These are the same as for `fit`.
 
     Returns
     -------
     MethodComparison
-        `runs` has a row for each search, and `methods` the best, median and worst fitness of each method, K.
+        `runs` has a row for each search. `methods` has the best, median and worst fitness of each method, K.
 
     Examples
     --------

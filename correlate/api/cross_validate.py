@@ -20,14 +20,14 @@ def cross_validate(
     Parameters
     ----------
     result : Result
-        From `fit`.
+        The fit, from `fit` or `load_result`.
     jobs, cluster, progress
-        As for `fit`.
+        These are the same as for `fit`.
 
     Returns
     -------
     CrossValidation
-        `cases` has each one's fitness when fitted and when left out, K, and `overfitted` is the verdict.
+        `cases` has the fitness of each case when it is fitted and when it is left out, K. `overfitted` is the verdict.
 
     Examples
     --------

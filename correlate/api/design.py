@@ -19,22 +19,23 @@ def design(
     jobs: int | None = None,
     progress: Reporting = None,
 ) -> Design:
-    """Find the values that the campaign's `design` asks for: those that meet targets, or are best within limits.
+    """Find the values that meet the targets of the campaign's `design`, or that are best within its limits.
 
     Parameters
     ----------
     campaign : Campaign or Result
-        A result alone stands for both its campaign and itself.
+        The campaign. If a result is given here, both its campaign and its values are used.
     result : Result or path, optional
-        A fit, its result.json or that file's folder. Its values are then used, and limits hold at the edge of the 95%
-        band. Without one, the nominal values are taken as exact.
+        A fit, its result.json or its folder. The fitted values are used, and the limits apply to the edge of the 95%
+        band. Without a fit, the nominal values are taken as exact.
     seed, jobs, progress
-        As for `predict`. The first two matter only where bands are sampled.
+        These are the same as for `predict`. `seed` and `jobs` have an effect only if the bands are sampled.
 
     Returns
     -------
     Design
-        `values`, `case_values`, `laws` and `requirements`. If it has not `passed`, it is the nearest design.
+        The design is in `values`, `case_values` and `laws`. `requirements` shows what it achieves. If `passed` is
+        false, it is the design that comes nearest.
 
     Examples
     --------

@@ -25,22 +25,22 @@ def diagnose(
     cluster: str | None = None,
     progress: Reporting = None,
 ) -> Diagnosis:
-    """Rank the faults that would explain the misfit that a fit leaves.
+    """Rank the faults of the model or the sensors that would explain the residuals of a fit.
 
     Parameters
     ----------
     subject : Campaign or Result
-        A campaign is fitted first, if it has anything to tune.
+        The fit to diagnose. A campaign with tuned parameters is fitted first.
     level : float
-        The chance, between 0 and 1, that a sound model gets a suspect.
+        The significance level, between 0 and 1: the probability that a correct model gets a suspect.
     faults : int
-        The most faults to seek at once.
+        The largest number of simultaneous faults.
     confirm : int
-        The most candidate faults to refit after each screening.
+        The largest number of candidate faults that are refitted after each screening.
     apply : bool
-        Whether `save` also writes amended.yaml: the campaign with the first suspect of each group put right.
+        Whether `save` also writes amended.yaml: the campaign with the first suspect of each group corrected.
     seed, budget, jobs, cluster, progress
-        As for `fit`. The budget is for the fit that is made first.
+        These are the same as for `fit`. `budget` applies only if a campaign is fitted first.
 
     Returns
     -------

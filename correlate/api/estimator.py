@@ -12,18 +12,18 @@ from correlate.problem.preparation import require_network
 
 
 class Estimator(NodeEstimator):
-    """Estimates every node's temperature from a few readings, such as those of a running test.
+    """An estimator of every node's temperature from a few readings, such as those of a running test.
 
     The case is solved once, and `estimate` can then be called often.
 
     Parameters
     ----------
     campaign : Campaign
-        From `load`.
+        The campaign, from `load` or `Campaign.from_dict`.
     case : str
         The name of the case.
     result : Result or path, optional
-        A fit, its result.json or that file's folder. Without one, the parameters have their priors or bounds.
+        A fit, its result.json or its folder. Without a fit, the parameters vary within their priors or bounds.
 
     Examples
     --------
@@ -36,6 +36,6 @@ class Estimator(NodeEstimator):
         if case not in campaign.cases:
             raise InputError(f"there is no case '{case}'{suggestion(case, campaign.cases)}")
         known = parameter_distribution(campaign, earlier_fit(result))
-        #: What to bear in mind of the result, such as values that were set in the fit and are not here.
+        #: Remarks on the result, such as values that were set in the fit and are not set in this campaign.
         self.notes = list(known.notes)
         super().__init__(campaign, case, known)

@@ -58,13 +58,13 @@ def export(
     Parameters
     ----------
     campaign : Campaign or Result
-        A result stands for its campaign with the fitted values.
+        The campaign. For a result, it is the fitted campaign with the fitted values.
     to : str
-        esatan or sinda for a deck for each case; tables or matrices for CSV files and a campaign.
+        The format. esatan and sinda give a deck for each case. tables and matrices give CSV files and a campaign.
     folder : path
-        Where to write.
+        The folder for the files.
     cases : str or sequence of str
-        Names or patterns of the cases to write; by default, all.
+        The names or patterns of the cases to write. The default is all cases.
     numbers : pair of int, optional
         The first and the last number that a deck's nodes may have.
 

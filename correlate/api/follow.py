@@ -24,27 +24,29 @@ def follow(
     over: float = 7200.0,
     every: float = 5.0,
 ) -> Iterator[Status]:
-    """Compare a running test with the model: at once, and then whenever its log has grown. It never ends by itself.
+    """Compare a running test with the model, immediately and then each time that the log grows.
+
+    The iterator does not end. Leave the loop to stop it.
 
     Parameters
     ----------
     campaign : Campaign
-        From `load`.
+        The campaign, from `load` or `Campaign.from_dict`.
     result : Result or path, optional
-        A fit, its result.json or that file's folder. Without one, the parameters have their priors or bounds.
+        A fit, its result.json or its folder. Without a fit, the parameters vary within their priors or bounds.
     case : str, optional
-        The case whose inputs are used; by default, the last that has a log.
+        The case whose inputs are used. The default is the last case that has a log.
     log : path, optional
-        The file that is being written, or a folder or pattern of daily files; by default, the case's.
+        The file that is being written, or a folder or pattern of daily files. The default is the case's log.
     drift, over : float
-        A log is steady where it drifts by less than `drift` K in `over` s.
+        A log is steady where its temperatures change by less than `drift` K in `over` s.
     every : float
-        The time between two looks at the log, s.
+        The time between two checks of the log, s.
 
     Yields
     ------
     Status
-        Measured against predicted, margins and estimates in the campaign's unit, and whether the test is `steady`.
+        The measured and predicted temperatures, the margins, the estimates, and whether the test is `steady`.
 
     Examples
     --------

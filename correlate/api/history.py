@@ -16,13 +16,13 @@ def history(folder: str | os.PathLike[str] = ".") -> pd.DataFrame:
     Parameters
     ----------
     folder : path
-        Where to look, at any depth.
+        The folder to search, with all its subfolders.
 
     Returns
     -------
     DataFrame
-        A row for each result, followed by its descendants: its `id`, `folder`, `note` and `fitness` in K, its
-        `parent`, the `changes` from that, and whether its `inputs` have changed since.
+        One row for each result. The descendants of a result follow it. `fitness` is in K. `changes` lists the
+        differences from the `parent`. `inputs` says whether the input files have changed since the fit.
 
     Examples
     --------

@@ -57,29 +57,31 @@ def identify(
     ----------
     source : path or DataFrame, a sequence of them, Campaign or Result
         A log, the logs of several loggers in one test, or a campaign whose network is kept and extended.
-        A result stands for its campaign with the fitted values.
+        For a result, the campaign has the fitted values.
     power : str, or a sequence or mapping of them
-        The heat inputs in W, as expressions of the log's columns. `name=expression`, or a key, names one.
+        The heat inputs in W, as expressions of the log's columns. To name an input, write `name=expression` or use a
+        mapping.
     boundary : str, or a sequence or mapping of them
-        The boundaries' temperatures, likewise. With none, there is one whose temperature is tuned.
+        The temperatures of the boundaries, in the same forms. The default is one boundary with a tuned temperature.
     sensors : str, or a sequence of them
-        The columns to explain. By default, all other healthy temperatures of a log, and a campaign's own sensors.
+        The columns to fit. The default is all other healthy temperatures of a log, or the sensors of a campaign.
     hold_out : float
         The last share of the log, from 0 to 0.9, which is neither fitted nor used to choose the network.
     temperature_unit : str, optional
         degC, K or degF: the unit of columns and numbers that state none, and of the campaign that is written. By
         default it is the one that the log's temperatures are in.
     read : mapping, optional
-        Keys of a case's `log`, as for `check`.
+        The keys that say how to read the log, as for `check`.
     result : Result or path, optional
         A fit of the campaign. The search then starts from its values.
     jobs, progress
-        As for `fit`. After Ctrl-C, or KeyboardInterrupt raised by `progress`, the outcome is the best network so far.
+        These are the same as for `fit`. After Ctrl-C, the outcome is the best network so far.
 
     Returns
     -------
     Identification
-        `campaign` is the calibrated network, `held_out` its RMS error in K, and `terms` says which parts are certain.
+        `campaign` is the calibrated network. `held_out` is its RMS error on the unseen part, K. `terms` says which
+        parts of the network are certain.
 
     Examples
     --------

@@ -42,15 +42,15 @@ def init(
     Parameters
     ----------
     folder : path
-        Where to write.
+        The folder for the files.
     example : str, optional
-        The example to copy; five-node, unless there are `sources`.
+        The example to copy. Without `sources`, the default is five-node.
     sources : path or DataFrame, or a sequence of them
-        A model, a log, or both, for which to draft the campaign. A DataFrame is saved in data/ beside it.
+        A model, a log or both, for which the campaign is drafted. A DataFrame is saved in the subfolder data/.
     waive : sequence of str
-        What to leave out of a model from another tool.
+        The names of the statements or routines to leave out of a model from another tool.
     drift, over, read
-        As for `check`.
+        These are the same as for `check`.
 
     Returns
     -------

@@ -61,51 +61,55 @@ def map_onto(
     Parameters
     ----------
     campaign : Campaign, Result or path
-        A result stands for its campaign with the fitted values. A path is that of ESATAN's or SINDA's results, which
-        are mapped as they are stored.
+        The campaign. For a result, it is the fitted campaign with the fitted values. A path names results of ESATAN
+        or SINDA, which are mapped as they are stored.
     onto : path
-        Nastran bulk data or a Gmsh mesh. It needs no materials.
+        The target mesh, as Nastran bulk data or a Gmsh file. The mesh needs no materials.
     length_unit : str
         The mesh's unit: m, cm, mm, um, in or ft.
     cases : str or sequence of str
-        Names or patterns of the cases to map. By default, all.
+        The names or patterns of the cases to map. The default is all cases.
     times, every : optional
-        The times of transients to map, and a step between further ones, in s or like "30 min". By default, all results.
+        The times of a transient to map, and a regular step for further times. Each is in s, or a text such as
+        "30 min". The default is all result times.
     nodes : path or DataFrame, optional
-        Where lumped nodes are: the column node, with x, y and z in the model's frame, a group or a grid of the mesh.
+        The places of lumped nodes. The table has the column node, and either x, y and z in the model's frame, or a
+        group or a grid of the mesh.
     mode : str
-        For lumped nodes, conductive keeps each one's mean, and bounded never overshoots.
+        The interpolation between lumped nodes. conductive keeps the mean of each node. bounded never overshoots.
     parts : mapping, optional
-        For a mesh or a surface of the model, the groups that it alone serves.
+        For a mesh or a surface of the model, the groups of the target that get their temperatures only from it.
     exclude : str or sequence of str
         Names or patterns of the meshes, surfaces and lumped nodes that are not to be mapped, such as blankets.
     rotate, translate : three floats
         The model is turned about x, y and z in turn, in degrees, and then moved, in `length_unit`, to lie on the mesh.
     tolerance : float, optional
-        How far from a part of the model a grid may be, in `length_unit`. By default, 2% of the part's diagonal.
+        The largest distance of a grid from a part of the model, in `length_unit`. The default is 2% of the part's
+        diagonal.
     min_coverage : float
         The least share of the grids, from 0 to 1, that the model must cover. With 0, the unit is not checked either.
     fluxes : bool
         Whether to map the solar, albedo and planet fluxes that the surfaces absorb, in W/m2.
     face_values : path or DataFrame, optional
-        Values for a unit of area on the faces of nodes: the column node, perhaps time, and one for each quantity.
+        Values per unit area on the faces of nodes. The table has the columns node, optionally time, and one column
+        for each quantity.
     temperature_unit : str, optional
         degC, K or degF. By default it is the campaign's, or degC for another tool's results.
     first_subcase, first_set : int
-        The numbers of the first subcase and set of TEMP cards. Subcases always follow any that the deck has, as
-        Nastran demands. By default, sets follow its sets of temperatures and loads.
+        The numbers of the first subcase and set of TEMP cards. Subcases always follow those of the deck, as
+        Nastran demands. By default, the sets follow the deck's sets of temperatures and loads.
     result : Result or path, optional
-        A fit, whose values take the place of the campaign's.
+        A fit, its result.json or its folder. The fitted values replace the campaign's values.
     jobs : int, optional
         The most cores that the linear algebra may use. By default it uses all. The work runs in one process.
     progress
-        As for `fit`.
+        This is the same as for `fit`.
 
     Returns
     -------
     MappedResults
-        `temperatures` has case, time, grid and temperature, and `faces` the values on faces. `filled` counts the grids
-        that the model does not cover, and `grids` and `parts` say what each has its temperature from.
+        `temperatures` has the temperature of each grid. `faces` has the values on faces. `filled` counts the grids
+        that the model does not cover. `grids` and `parts` give the source of each temperature.
 
     Examples
     --------

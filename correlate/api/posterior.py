@@ -24,24 +24,24 @@ def posterior(
 ) -> Posterior:
     """Sample the posterior of the parameters by Markov chain Monte Carlo.
 
-    The prior is flat between the bounds, in the logarithm on a log scale, times the campaign's priors.
+    The prior is uniform between the bounds, or log-uniform for a log scale. The campaign's priors multiply it.
 
     Parameters
     ----------
     result : Result
-        From `fit`.
+        The fit, from `fit` or `load_result`.
     steps : int, optional
-        The most steps; by default, the chain runs until it has converged.
+        The largest number of steps. By default, the chain runs until it has converged.
     walkers : int, optional
         The size of the ensemble: at least twice the number of parameters, plus two.
     seed, jobs, cluster, progress
-        As for `fit`. By default the seed is the fit's.
+        These are the same as for `fit`. The default seed is the seed of the fit.
 
     Returns
     -------
     Posterior
-        `samples` and `parameters`, in the parameters' units. After Ctrl-C it is the chain so far, marked as
-        `interrupted`.
+        `samples` has the chain and `parameters` its summary, in the parameters' units. After Ctrl-C, the outcome is
+        the chain so far, and `interrupted` is true.
 
     Examples
     --------

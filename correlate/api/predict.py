@@ -35,23 +35,23 @@ def predict(
     Parameters
     ----------
     campaign : Campaign or Result
-        A result alone stands for both its campaign and itself.
+        The campaign. If a result is given here, both its campaign and its values are used.
     result : Result or path, optional
-        A fit, its result.json or that file's folder. Without one the campaign is fitted first or, if it has no
+        A fit, its result.json or its folder. Without a fit, the campaign is fitted first. If the campaign has no
         measurements, its priors and bounds are used.
     samples : int, optional
-        The number of solves for the bands, or 0 for linear ones. By default they are linear where that holds.
+        The number of solves for the bands, or 0 for linear bands. By default, the bands are linear if the model is.
     cases, nodes : str or sequence of str
-        Names or patterns; by default, every case that is not fitted, and every node.
+        The names or patterns to predict. The default is every case that is not fitted, and every node.
     estimate : bool
         Whether also to estimate the nodes of measured cases from their sensors.
     seed, budget, jobs, cluster, progress
-        As for `fit`. The budget is for a fit that is made first.
+        These are the same as for `fit`. `budget` applies only if the campaign is fitted first.
 
     Returns
     -------
     Prediction
-        `temperatures` with their bands in the campaign's unit, `margins` in K, and the verdict `passed`.
+        `temperatures` has the bands, in the campaign's unit. `margins` are in K. `passed` is the verdict.
 
     Examples
     --------

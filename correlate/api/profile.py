@@ -26,16 +26,16 @@ def profile(
     Parameters
     ----------
     result : Result
-        From `fit`.
+        The fit, from `fit` or `load_result`.
     parameters : str or sequence of str
-        The tuned parameters to profile; by default, all.
+        The tuned parameters to profile. The default is all of them.
     jobs, cluster, progress
-        As for `fit`.
+        These are the same as for `fit`.
 
     Returns
     -------
     Profile
-        `parameters` has the intervals in the parameters' units, and `curves` the rise of chi-square along each.
+        `parameters` has the intervals, in the parameters' units. `curves` has the rise of chi-square along each.
 
     Examples
     --------

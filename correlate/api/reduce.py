@@ -42,34 +42,35 @@ def reduce(
     Parameters
     ----------
     campaign : Campaign or Result
-        A result stands for its campaign with the fitted values.
+        The campaign. For a result, it is the fitted campaign with the fitted values.
     nodes : int, optional
-        The number of nodes that the reduced model is to have besides its boundaries. The groups are chosen.
+        The number of nodes of the reduced model, without its boundaries. The groups are then chosen automatically.
     groups : path, DataFrame or mapping, optional
         Each free node's group, in the columns node and group. A node may be a pattern or a label.
     by_label : bool
-        Whether each label is a group or, with `nodes`, no group may span two labels.
+        If true, each label is one group. Together with `nodes`, no group then contains two labels.
     keep : str or sequence of str
-        Names, patterns or labels of the nodes that are to stay as they are.
+        The names, patterns or labels of the nodes that are not merged.
     positive : bool
         Whether all couplings must be positive, which costs accuracy.
     hold_out : str or sequence of str
-        Names or patterns of cases that only judge the reduced model. By default, those that validate.
+        The names or patterns of the cases that only judge the reduced model. The default is the validation cases.
     max_temperature, max_flux, max_heater : float
-        The criteria: on a group's mean temperature in K, and on an interface flux and a heater's power in per cent.
+        The largest allowed errors: of a group's mean temperature in K, and of an interface flux and a heater's power
+        in per cent.
     exempt : str or sequence of str
         The nodes, groups or boundaries that are not judged, such as blankets.
     result : Result or path, optional
-        A fit, whose values take the place of the campaign's.
+        A fit, its result.json or its folder. The fitted values replace the campaign's values.
     jobs : int, optional
         The most cores that the linear algebra may use. By default it uses all. The work runs in one process.
     progress
-        As for `fit`.
+        This is the same as for `fit`.
 
     Returns
     -------
     Reduction
-        `reduced` is the new campaign, `groups` has each node's group, and `checks` each criterion in each case.
+        `reduced` is the new campaign. `groups` has the group of each node. `checks` has each criterion in each case.
         `recover` gives the detailed temperatures from the reduced ones.
 
     Examples

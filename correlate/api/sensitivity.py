@@ -37,38 +37,35 @@ def sensitivity(
     Parameters
     ----------
     campaign : Campaign or Result
-        A result stands for its campaign with the fitted values.
+        The campaign. For a result, it is the fitted campaign with the fitted values.
     method : str
-        local, at the nominal values; or morris or sobol, over the whole range.
+        local uses the nominal values. morris and sobol use the whole range of each parameter.
     samples : int, optional
-        For morris and sobol. Each takes about one solve for each parameter.
+        The number of samples for morris or sobol. A sample needs about one solve for each parameter.
     sigma : float
-        The noise of sensors that state none, K.
+        The noise of the sensors that have no sigma, K.
     cases : str or sequence of str
-        Names or patterns; by default, those with `use: fit`, or all if there is none.
+        The names or patterns of the cases. The default is the cases with `use: fit`, or all cases if there is none.
     sensors, phases : int, optional
-        Ask for the best so many sensor positions, and the best so many of the cases.
+        The number of sensor positions, and the number of cases, to choose for a test plan.
     candidates : str or sequence of str
-        Patterns of the nodes or sensors among which positions are chosen; by default, all nodes.
+        The patterns of the nodes or sensors from which the positions are chosen. The default is all nodes.
     keep : bool
-        Whether the positions add to the campaign's own sensors.
+        Whether the campaign's own sensors stay, in addition to the chosen positions.
     seed, jobs, cluster, progress
-        As for `fit`.
+        These are the same as for `fit`.
 
     Returns
     -------
     Sensitivity
-        `parameters` has a verdict on each, `effects` its effect on each sensor, and `design` the plan if one was asked
-        for.
+        `parameters` has a verdict on each parameter. `effects` has its effect on each sensor. `design` is the test
+        plan, if `sensors` or `phases` was given.
 
     Examples
     --------
     >>> names = correlate.sensitivity(campaign).worth_tuning
     """
-    seed, campaign = (
-        seed_for(seed, campaign) if isinstance(campaign, Result) else seed,
-        campaign_of("sensitivity", campaign),
-    )
+    subject, campaign = campaign, campaign_of("sensitivity", campaign)
     at_least(1, sensors=sensors, phases=phases)
     at_least(MIN_BLOCKS, samples=samples)
     if method != "local" and method not in METHODS:
@@ -84,7 +81,7 @@ def sensitivity(
     options = {
         "method": method,
         "samples": samples,
-        "seed": seed_for(seed, campaign),
+        "seed": seed_for(seed, subject),
         "sigma": sigma,
         "cases": as_list(cases),
     }

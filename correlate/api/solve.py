@@ -7,12 +7,12 @@ from correlate.campaign.campaign import Campaign
 
 
 def solve(campaign: Campaign | Result) -> Solution:
-    """Solve every case at the nominal values, or at those of a fit. For other values, give them to `load`.
+    """Solve every case at the nominal values, or at those of a fit. Give other values to `load`.
 
     Parameters
     ----------
     campaign : Campaign or Result
-        A result, fresh or loaded, stands for its campaign with the fitted values.
+        The campaign. For a result, it is the fitted campaign with the fitted values.
 
     Returns
     -------

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from correlate.cli import options, terminal
-from correlate.core.errors import InputError
 from correlate.core.output import as_json
 
 
@@ -21,10 +20,8 @@ def check(
     """Say how a campaign, a model or a log was read, and what looks wrong."""
     from correlate.api import check as checking
 
-    span = options.span(over)
-    if not (drift > 0 and span > 0):
-        raise InputError("--drift and --over must be above 0")
-    found = checking.check(file, drift=drift, over=span, read=options.log_keys(read), allow_command=allow_command)
+    span, keys = options.span(over), options.log_keys(read)
+    found = checking.check(file, drift=drift, over=span, read=keys, allow_command=allow_command)
     if json:
         print(as_json(found), end="")
     elif found["kind"] == "log":

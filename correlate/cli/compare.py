@@ -10,8 +10,8 @@ from correlate.optimisers import METHODS
 
 def compare(
     file: options.CampaignFile,
-    methods: Annotated[str, typer.Option(help="Separated by commas.")] = ",".join(METHODS),
-    seeds: Annotated[int, typer.Option(help="How many runs of each method.")] = 3,
+    methods: Annotated[str, typer.Option(help="The methods, separated by commas.")] = ",".join(METHODS),
+    seeds: Annotated[int, typer.Option(help="The number of runs of each method.")] = 3,
     budget: options.Budget = None,
     polish: options.Polish = None,
     loss: options.Loss = None,
@@ -28,10 +28,7 @@ def compare(
     from correlate.api import compare as comparing
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = (
-        options.load_with(file, settings, allow_command, fix=fix, free=free),
-        options.results_folder(out, file),
-    )
+    campaign, folder = options.load_with(file, settings, allow_command, fix, free), options.results_folder(out, file)
     refuse_overwriting(folder, [FILE], campaign.hashes)
     terminal.warn(campaign.warnings)
     names: list[Any] = [name.strip() for name in methods.split(",")]

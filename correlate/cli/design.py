@@ -29,7 +29,7 @@ def design(
     from correlate.api import design as designing
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = options.load_with(file, settings, False), options.results_folder(out, file)
+    campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
     refuse_overwriting(folder, Design.files(), [*campaign.hashes, *([result] if result else [])])
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("designing") as update:

@@ -25,11 +25,11 @@ def diagnose(
     result: Annotated[
         Path | None, typer.Option(help="A fit of this campaign: its result.json or folder.", show_default="fit first")
     ] = None,
-    level: Annotated[float, typer.Option(help="The chance that a sound model gets a suspect.")] = 0.01,
-    faults: Annotated[int, typer.Option(min=1, help="The most faults at once.")] = 4,
-    confirm: Annotated[int, typer.Option(min=1, help="The most refits after each screening.")] = 24,
+    level: Annotated[float, typer.Option(help="The probability that a correct model gets a suspect.")] = 0.01,
+    faults: Annotated[int, typer.Option(min=1, help="The largest number of simultaneous faults.")] = 4,
+    confirm: Annotated[int, typer.Option(min=1, help="The largest number of refits after each screening.")] = 24,
     apply: Annotated[
-        bool, typer.Option("--apply", help="Write amended.yaml, with the leading suspects put right.")
+        bool, typer.Option("--apply", help="Write amended.yaml, with the leading suspects corrected.")
     ] = False,
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 3 if there is a suspect, or the misfit is unexplained.")
@@ -48,10 +48,7 @@ def diagnose(
     from correlate.analysis.diagnosis.diagnosis import AMENDED, Diagnosis
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = (
-        options.load_with(file, settings, allow_command, fix=fix, free=free),
-        options.results_folder(out, file),
-    )
+    campaign, folder = options.load_with(file, settings, allow_command, fix, free), options.results_folder(out, file)
     refuse_overwriting(folder, [*Diagnosis.files(), *[AMENDED] * apply], campaign.hashes)
     found = diagnosed(
         _fit_of(campaign, result, allow_command) if result else campaign,

@@ -157,10 +157,7 @@ def fit(
     from correlate.api import fit as fitting
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = (
-        options.load_with(file, settings, allow_command, fix=fix, free=free),
-        options.results_folder(out, file),
-    )
+    campaign, folder = options.load_with(file, settings, allow_command, fix, free), options.results_folder(out, file)
     refuse_overwriting(folder, [*FILES, CHECKPOINT], campaign.hashes)
     extras = Extras(sensitivity, diagnose, cross_validate, profile, posterior, steps, jobs, cluster)
     extras.check(campaign)

@@ -18,14 +18,15 @@ def follow(
     file: options.CampaignFile,
     log: Annotated[Path | None, typer.Option(help="The file being written.", show_default="the case's")] = None,
     case: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose inputs to use.", show_default="the last with a log")
+        str | None,
+        typer.Option(metavar="NAME", help="The case whose inputs are used.", show_default="the last with a log"),
     ] = None,
     result: Annotated[Path | None, typer.Option(help="A fit's result.json.", show_default=False)] = None,
     drift: options.Drift = 0.1,
     over: options.Over = "2 h",
-    every: Annotated[float, typer.Option(help="Seconds between two looks at the log.")] = 5.0,
-    once: Annotated[bool, typer.Option("--once", help="Say how things stand, and end.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="A line of JSON each time.")] = False,
+    every: Annotated[float, typer.Option(help="The time between two checks of the log, s.")] = 5.0,
+    once: Annotated[bool, typer.Option("--once", help="Print the present status, and end.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print each status as a line of JSON.")] = False,
     settings: options.Set = None,
 ) -> None:
     """Follow a test while it runs: measured against predicted, margins, estimates, and how far it is from steady."""

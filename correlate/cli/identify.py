@@ -35,7 +35,8 @@ def identify(
         float, typer.Option(metavar="SHARE", help="The last share of the log, which only judges the network.")
     ] = 0.25,
     temperature_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of what states none: degC, K or degF.", show_default="the log's")
+        str | None,
+        typer.Option(metavar="UNIT", help="For columns without a unit: degC, K or degF.", show_default="the log's"),
     ] = None,
     read: options.Read = None,
     result: options.Fitted = None,

@@ -18,11 +18,13 @@ if TYPE_CHECKING:
 def map_onto(
     file: Annotated[Path, typer.Argument(help="A campaign, or another tool's model or results.", show_default=False)],
     onto: Annotated[Path, typer.Option(metavar="MESH", help="Nastran bulk data or a Gmsh mesh.", show_default=False)],
-    length_unit: Annotated[str, typer.Option(metavar="UNIT", help="The mesh's: m, cm, mm, um, in or ft.")] = "m",
+    length_unit: Annotated[str, typer.Option(metavar="UNIT", help="The mesh's unit: m, cm, mm, um, in or ft.")] = "m",
     cases: options.Cases = None,
     times: Annotated[
         list[str] | None,
-        typer.Option("--time", metavar="TIME", help="Such as 600 or 10min. May be repeated.", show_default="all"),
+        typer.Option(
+            "--time", metavar="TIME", help="A time, such as 600 or 10min. May be repeated.", show_default="all"
+        ),
     ] = None,
     every: Annotated[str | None, typer.Option(metavar="DURATION", help="Map a transient at this step.")] = None,
     nodes: Annotated[
@@ -39,7 +41,9 @@ def map_onto(
         list[str] | None, typer.Option(metavar="PATTERN", help="Parts or lumped nodes to leave out. May be repeated.")
     ] = None,
     rotate: Annotated[str, typer.Option(metavar="X,Y,Z", help="Turn the model about each axis, degrees.")] = "0,0,0",
-    translate: Annotated[str, typer.Option(metavar="X,Y,Z", help="Then move it, in the mesh's unit.")] = "0,0,0",
+    translate: Annotated[
+        str, typer.Option(metavar="X,Y,Z", help="Move the turned model, in the mesh's unit.")
+    ] = "0,0,0",
     tolerance: Annotated[
         float | None,
         typer.Option(help="How far a grid may be from a part, in the mesh's unit.", show_default="2% of its diagonal"),

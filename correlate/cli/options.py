@@ -26,23 +26,27 @@ Fix = Annotated[
 ]
 Free = Annotated[
     list[str] | None,
-    typer.Option("--free", metavar="PATTERN[=MIN:MAX]", help="Tune these, after any --fix. May be repeated."),
+    typer.Option(
+        "--free", metavar="PATTERN[=MIN:MAX]", help="Tune these parameters, after any --fix. May be repeated."
+    ),
 ]
 Cases = Annotated[
     list[str] | None, typer.Option("--case", metavar="PATTERN", help="Only these cases. May be repeated.")
 ]
-Seed = Annotated[int | None, typer.Option(help="One seed gives one answer.", show_default="0")]
-Budget = Annotated[int | None, typer.Option(help="The most parameter sets to solve.", show_default="the method's")]
+Seed = Annotated[int | None, typer.Option(help="The seed of the random numbers.", show_default="0")]
+Budget = Annotated[
+    int | None, typer.Option(help="The largest number of parameter sets to solve.", show_default="the method's")
+]
 Polish = Annotated[bool | None, typer.Option("--polish/--no-polish", help="End a global search with least squares.")]
 Loss = Annotated[
-    str | None, typer.Option(help="huber, soft_l1 or cauchy, to survive a bad channel.", show_default="squares")
+    str | None, typer.Option(help="A robust loss for a bad channel: huber, soft_l1 or cauchy.", show_default="squares")
 ]
-Jobs = Annotated[int | None, typer.Option(help="Processes to use.", show_default="all cores")]
-Cores = Annotated[int | None, typer.Option("--jobs", help="The most cores to use.", show_default="all")]
+Jobs = Annotated[int | None, typer.Option(help="The number of processes.", show_default="all cores")]
+Cores = Annotated[int | None, typer.Option("--jobs", help="The largest number of cores.", show_default="all")]
 Fitted = Annotated[Path | None, typer.Option("--result", help="A fit's result.json or folder, for its values.")]
 Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
-Drift = Annotated[float, typer.Option(help="A log is steady where it drifts by less than this, in K ...")]
-Over = Annotated[str, typer.Option(help="... over this long.")]
+Drift = Annotated[float, typer.Option(help="The largest drift of a steady log in the time --over, K.")]
+Over = Annotated[str, typer.Option(help="The time over which --drift is measured.")]
 Read = Annotated[
     list[str] | None,
     typer.Option(metavar="KEY=VALUE", help="A key of a case's log, such as time=Date. May be repeated."),

@@ -46,10 +46,7 @@ def predict(
     from correlate.api import predict as predicting
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = (
-        options.load_with(file, settings, allow_command, fix=fix, free=free),
-        options.results_folder(out, file),
-    )
+    campaign, folder = options.load_with(file, settings, allow_command, fix, free), options.results_folder(out, file)
     refuse_overwriting(folder, Prediction.files(), [*campaign.hashes, *([result] if result else [])])
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("predicting") as update:

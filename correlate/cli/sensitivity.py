@@ -15,12 +15,17 @@ if TYPE_CHECKING:
 def sensitivity(
     file: options.CampaignFile,
     method: Annotated[
-        Literal["local", "morris", "sobol"], typer.Option(help="At the nominal values, or over the whole range.")
+        Literal["local", "morris", "sobol"],
+        typer.Option(help="local uses the nominal values, and the others the whole range."),
     ] = "local",
     samples: Annotated[
-        int | None, typer.Option(help="Each takes about a solve a parameter.", show_default="morris 32, sobol 512")
+        int | None,
+        typer.Option(
+            help="The number of samples, each of about one solve for each parameter.",
+            show_default="morris 32, sobol 512",
+        ),
     ] = None,
-    sigma: Annotated[float, typer.Option(help="For sensors that have none, K.")] = 0.5,
+    sigma: Annotated[float, typer.Option(help="The noise of the sensors that have no sigma, K.")] = 0.5,
     cases: options.Cases = None,
     sensors: Annotated[int | None, typer.Option(metavar="N", help="Choose the best N sensor positions.")] = None,
     candidates: Annotated[
@@ -43,10 +48,7 @@ def sensitivity(
     from correlate.api import sensitivity as study
     from correlate.core.output import refuse_overwriting
 
-    campaign, folder = (
-        options.load_with(file, settings, allow_command, fix=fix, free=free),
-        options.results_folder(out, file),
-    )
+    campaign, folder = options.load_with(file, settings, allow_command, fix, free), options.results_folder(out, file)
     refuse_overwriting(folder, Sensitivity.files(), campaign.hashes)
     terminal.warn(campaign.warnings)
     with terminal.progress_bar("solving") as update:

@@ -14,8 +14,10 @@ from correlate.cli import options
 
 def serve(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The only folder that may be used.")] = Path(),
-    port: Annotated[int, typer.Option(min=0, max=65535, show_default="any that is free")] = 0,
-    browser: Annotated[bool, typer.Option(help="From a terminal, open it in your browser.")] = True,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The port on this machine.", show_default="any that is free")
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the address in your browser, if run from a terminal.")] = True,
     allow_command: options.AllowCommand = False,
 ) -> None:
     """Open a web interface on the campaigns in a folder: data, model, tuning, results, and a running test."""

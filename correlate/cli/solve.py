@@ -13,9 +13,6 @@ from correlate.core.errors import ComputationError
 if TYPE_CHECKING:
     from correlate.analysis.solution import Solution
 
-#: The most rows of states that are printed. states.csv has them all.
-MAX_STATES = 40
-
 
 def solve(
     file: Annotated[Path, typer.Argument(help="A campaign, or a model from another tool.", show_default=False)],
@@ -58,4 +55,4 @@ def summarise(solution: Solution) -> None:
         terminal.table(["case", "time, s", "boundary", "heat to hold it, W"], last.itertuples(index=False))
     if len(solution.states):
         last = solution.states.drop_duplicates(["case", "state"], keep="last")
-        terminal.table(["case", "time, s", "state", "value", "unit"], last[:MAX_STATES].itertuples(index=False))
+        terminal.table(["case", "time, s", "state", "value", "unit"], last.itertuples(index=False))
