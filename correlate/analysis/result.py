@@ -91,8 +91,6 @@ class Result(Displayed, os.PathLike[str]):
         The weighted RMS of model minus measured before and after the fit, K.
     passed, interrupted : bool
         Whether every acceptance criterion is met, and whether the search was stopped early.
-    parameters, cases, criteria, residuals, correlations, optima, history, coefficients : DataFrame
-        docs/reference/python.md and docs/reference/results.md have their columns.
     findings, warnings : list of str
         How far the values can be trusted, and what looked wrong. Each also has a `code`.
     id, note, parent : str
@@ -108,32 +106,50 @@ class Result(Displayed, os.PathLike[str]):
     4
     """
 
+    #: The campaign's title.
     title: str
+    #: The unit of every temperature in the tables.
     temperature_unit: str
+    #: The search method.
     method: str
+    #: The seed of the random numbers.
     seed: int
+    #: The most parameter sets that the search was allowed to solve.
     budget: int
+    #: The number of parameter sets that the search solved.
     evaluations: int
+    #: The number of parameter sets that had no solution.
     failed_evaluations: int
+    #: The duration of the search, s.
     seconds: float
     interrupted: bool
     initial_fitness: float
     fitness: float
     passed: bool
+    #: A row for each tuned parameter. `low` and `high` are the ends of its 95% interval.
     parameters: pd.DataFrame
+    #: A row for each case, with its fitness and the statistics of its residuals before and after the fit.
     cases: pd.DataFrame
+    #: A row for each acceptance criterion of each case.
     criteria: pd.DataFrame
+    #: The correlation coefficients of the parameters.
     correlations: pd.DataFrame
-    #: Sensors by parameters: the largest change of any fitted reading, K, for a step of `assessment.STEP`.
+    #: Sensors by parameters: the largest change of any fitted reading, K, when the parameter rises by one step. The
+    #: step is a tenth of the value or of the range, whichever is smaller.
     sensitivities: pd.DataFrame
+    #: The distinct optima at which local searches ended, indexed by their fitness, with a column for each parameter.
     optima: pd.DataFrame
+    #: The best fitness against the number of evaluations.
     history: pd.DataFrame
+    #: The coefficients of the particle swarm in each iteration.
     coefficients: pd.DataFrame
+    #: The offset of each channel that a robust loss treated as an outlier.
     outliers: dict[str, float]
     #: That key of result.json, without the correlations.
     uncertainty: dict[str, Any]
     findings: list[str]
     warnings: list[str]
+    #: The versions, the options, and the SHA-256 hash of each input file.
     provenance: dict[str, Any]
     analyses: dict[str, Analysis] = field(default_factory=dict)
     #: The calibrated copy of an imported deck and its list of changes, by path within the results' folder.
@@ -195,6 +211,7 @@ class Result(Displayed, os.PathLike[str]):
 
     @property
     def residuals(self) -> pd.DataFrame:
+        """Each reading, with the model's value and model minus measured, before and after the fit."""
         if self._residuals is None:
             raise NotStored(f"the {RESIDUALS} beside this is missing, changed, or from another fit", self.path)
         return self._residuals

@@ -64,9 +64,11 @@ class Design(Outcome):
 
     variables: list[Variable]
     unknowns: Floats
+    #: Each target and limit at its worst time, with its margin and its status: `met`, `binding` or `missed`.
     requirements: pd.DataFrame
     #: For each requirement, the times, the readings, and how far the band reaches beyond them.
     histories: dict[Requirement, tuple[Floats, Floats, Floats]]
+    #: The value of what was minimised or maximised, or None if there is no objective.
     objective: float | None
     #: The worst miss at each solve of the search, K.
     misses: list[float]
@@ -81,6 +83,7 @@ class Design(Outcome):
 
     @property
     def passed(self) -> bool:
+        """Whether every target and limit is met."""
         return not (self.requirements["status"] == "missed").any()
 
     @property

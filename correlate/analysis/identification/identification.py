@@ -30,20 +30,30 @@ class Identification(Outcome):
 
     name = "identification"
 
-    #: The RMS of model minus measured in what was fitted, and in what was held out, if anything was.
+    #: The RMS of model minus measured in the fitted part, K.
     fitness: float
+    #: The RMS of model minus measured in the held-out part, K, or None if nothing was held out.
     held_out: float | None
-    #: Whether the campaign's acceptance criteria are met, and whether the user stopped the search.
+    #: Whether the campaign's acceptance criteria are met.
     passed: bool
+    #: Whether the user stopped the search.
     interrupted: bool
     refits: int
+    #: The nodes of the network.
     nodes: pd.DataFrame
+    #: The couplings of the network.
     couplings: pd.DataFrame
+    #: Each term that the search added, with its value, its interval and its margin.
     terms: pd.DataFrame
+    #: The tuned parameters, with their 95% intervals.
     parameters: pd.DataFrame
+    #: Each sensor's errors in the fitted and the held-out part, and the spread of its readings, K.
     sensors: pd.DataFrame
+    #: The best network of each size, and which one was chosen.
     by_size: pd.DataFrame
+    #: The other networks that fit as well.
     alternatives: pd.DataFrame
+    #: Each reading, with the model's value and model minus measured.
     residuals: pd.DataFrame
     #: What a log with more excitation would show, and the other findings.
     advice: list[str]

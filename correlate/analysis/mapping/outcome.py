@@ -59,10 +59,12 @@ class MappedResults(Displayed):
 
     name: ClassVar[str] = "mapping"
 
-    #: None if the temperatures are another tool's.
+    #: The campaign that was solved, or None if the temperatures are another tool's.
     campaign: Campaign | None
     title: str
+    #: The unit of the temperatures.
     unit: str
+    #: The settings of the mapping, by name.
     options: dict[str, Any]
     mesh: StructureFile
     frame: Frame
@@ -70,6 +72,7 @@ class MappedResults(Displayed):
     face_values: Sequence[FaceValues]
     #: case, time, source_min, source_max, min, max, mean_error, overshoot. The last two are in K.
     ranges: pd.DataFrame
+    #: What looked wrong. Each warning is a `Finding`.
     warnings: list[Finding]
     inputs: Sequence[Path]
 
@@ -98,6 +101,7 @@ class MappedResults(Displayed):
 
     @property
     def verdict(self) -> str:
+        """The outcome in one sentence."""
         size = self.ways.size
         done = f"{counted(len(self.ranges), 'temperature field')} on {counted(size, 'grid')}"
         return f"{done}, of which the model covers {size - self.filled:,} and {self.filled:,} are filled"
@@ -188,7 +192,7 @@ class MappedResults(Displayed):
 
     @property
     def subcases(self) -> pd.DataFrame:
-        """Return `ranges` with the numbers of each time's subcase and set of TEMP cards."""
+        """The source's and the mapped range at each time, with the numbers of its subcase and its set of TEMP cards."""
         count = np.arange(len(self.ranges))
         return self.ranges.assign(subcase=self.options["first_subcase"] + count, set=self.options["first_set"] + count)
 

@@ -48,12 +48,13 @@ class Reduction(Outcome):
     name: ClassVar[str] = "reduction"
     table_files: ClassVar[tuple[str, ...]] = ("groups.csv", recovery.FILE)
 
+    #: The campaign of the reduced model.
     reduced: Campaign
-    #: node, group: for every free node.
+    #: The group of every free node of the detailed model.
     groups: pd.DataFrame
-    #: case, use, quantity, where, time, detailed, reduced, deviation, limit, unit: the largest of each quantity.
+    #: The largest deviation of each quantity between the reduced and the detailed model.
     deviations: pd.DataFrame
-    #: from, to, kind, factor: what the correlation did to the couplings.
+    #: The factors that the correlation applied to the couplings.
     factors: pd.DataFrame
     #: For each node that could not be merged, why not.
     staying: Mapping[str, str]
@@ -93,6 +94,7 @@ class Reduction(Outcome):
 
     @property
     def verdict(self) -> str:
+        """The outcome in one sentence."""
         sizes = f"{counted(len(self.groups), 'node')} reduced to {self.groups['group'].nunique():,}"
         if self.passed:
             largest = self.largest(TEMPERATURE, CORRELATED, HELD_OUT)
