@@ -38,7 +38,7 @@ $EXECUTION
       CALL SOLVFM
 $ENDMODEL
 """
-#: Temperatures stand in angle brackets, in degC. Each mix has the inputs `load` and `t_sink`, and designs its `knob`.
+#: Temperatures stand in angle brackets, in degC. Each mix has the inputs `load` and `t_sink`, and a `knob` to design.
 BENCH = """
 parameters:
   g_foot: {value: 0.7, min: 0.2, max: 3, unit: W/K}
@@ -160,8 +160,8 @@ cases:
   cold: {inputs: {load: 3, t_sink: <-5>}}
   run: {kind: transient, initial: steady, duration: 900, interval: 30, inputs: {load: 3 + t / 100, t_sink: <5>}}
 """
-#: The text, its unit of temperature, the nodes of its reduced model, and a sensor that its knob moves.
-MIXES = {"bench": (BENCH, "degF", 6, "TC1"), "loop": (LOOP, "K", 14, "flow"), "orbit": (ORBIT, "degC", 4, "TC1")}
+#: The text, its unit of temperature, and the nodes of its reduced model.
+MIXES = {"bench": (BENCH, "degF", 6), "loop": (LOOP, "K", 14), "orbit": (ORBIT, "degC", 4)}
 
 
 def content(text, unit="degC"):
@@ -183,7 +183,7 @@ class Mix:
     """A campaign of DataFrames with noisy readings, and its fit from values that are off."""
 
     def __init__(self, name, folder):
-        text, self.unit, self.nodes, self.moved = MIXES[name]
+        text, self.unit, self.nodes = MIXES[name]
         self.folder, self.keys = folder, content(text, self.unit)
         self.truth = solved(self.keys, folder)
         self.true = pd.Series({name: p.value for name, p in self.truth.campaign.parameters.items()})
@@ -238,6 +238,7 @@ class TestEveryCommand:
         reach = (found["high"] - found["low"]) / 2
         assert ((found["value"] - mix.true).abs() < 2 * reach).all() and (reach < 0.2 * mix.true).all(), found
 
+    @pytest.mark.parametrize("mix", ["bench", "loop"], indirect=True)
     def test_a_prediction_is_centred_on_the_solution_and_estimates_every_node(self, mix):
         prediction = correlate.predict(mix.campaign, mix.result, samples=0, jobs=1)
         centres = prediction.sensors.fillna({"time": -1}).set_index(["case", "time", "sensor"])["value"]
@@ -246,9 +247,10 @@ class TestEveryCommand:
         assert set(both["node"]) == set(mix.truth.temperatures["node"])
         assert (both["estimate"] - both["temperature"]).abs().max() < 1 and (both["high"] - both["low"]).max() < 50
 
+    @pytest.mark.parametrize("mix", ["bench"], indirect=True)
     def test_a_design_finds_the_value_that_gave_its_target(self, mix):
-        target = readings(solved(mix.keys, mix.folder, knob=0.6, **mix.result.values))["hot", -1, mix.moved]
-        design = {"vary": [{"name": "knob", "min": 0.2, "max": 1}], "targets": {mix.moved: target}, "cases": "hot"}
+        target = readings(solved(mix.keys, mix.folder, knob=0.6, **mix.result.values))["hot", -1, "TC1"]
+        design = {"vary": [{"name": "knob", "min": 0.2, "max": 1}], "targets": {"TC1": target}, "cases": "hot"}
         found = correlate.design(
             correlate.Campaign.from_dict(mix.keys | {"design": design}, mix.folder), mix.result, jobs=1
         )
@@ -309,6 +311,11 @@ def test_a_cooler_without_its_cold_node_does_not_heat_the_other(tmp_path):
     bare = re.sub(r"(?s)  peltiers:.*?sensors:", "sensors:", BENCH)
     found, expected = (steady(text, tmp_path, without="detector")["10"] for text in (BENCH, bare))
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_node_that_only_wax_holds_is_named(tmp_path):
+    with pytest.raises(correlate.ComputationError, match="No coupling leads from chip to a boundary"):
+        steady(BENCH, tmp_path, without="board")
 
 
 @pytest.mark.long

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
@@ -20,6 +21,7 @@ from solver.arrays import Floats
 from solver.expressions.functions import integral
 from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, symbol
+from solver.network.soundness import listed
 
 #: The sigma, in K, by which a sensor without one is weighted.
 DEFAULT_SIGMA = 1.0
@@ -36,7 +38,18 @@ def solving(campaign: Campaign, case: Case) -> Iterator[None]:
         )
         raise place.error(f"in the case '{case.name}', {error}") from None
     except ConvergenceError as error:
-        raise ComputationError(f"in the case '{case.name}': {error}{campaign.likely_cause}") from None
+        cause = f"{error}{_isolated(case)}{campaign.likely_cause}"
+        raise ComputationError(f"in the case '{case.name}': {cause}") from None
+
+
+def _isolated(case: Case) -> str:
+    """Name the nodes of a steady state that only a part's load ties to the rest, which no check beforehand refuses."""
+    model, is_steady = case.model, case.times is None or case.section.initial == "steady"
+    ends, size = (model.couplings.source, model.couplings.target), len(model.nodes)
+    groups = connected_components(sparse.coo_array((np.ones(ends[0].size), ends), (size, size)), directed=False)[1]
+    cooled = np.r_[np.flatnonzero(~model.nodes.free), model.loads.node[model.loads.advected]]
+    alone = list(model.nodes.name[~np.isin(groups, groups[cooled])])
+    return f". No coupling leads from {listed(alone, 5)} to a boundary" if alone and is_steady and model.states else ""
 
 
 def compile_problem(campaign: Campaign, free: Sequence[str] | None = None) -> Problem:
