@@ -142,3 +142,14 @@ def test_the_new_parts_keep_their_meaning():
 def test_a_result_is_mapped_with_its_values():
     mapped = correlate.map_onto(correlate.load_result("second"), "structure.bdf", nodes="grids.csv", cases="hot")
     assert mapped.temperatures["temperature"].to_list() == pytest.approx([55, 45], abs=0.1)
+
+
+def test_an_identification_starts_from_a_results_values(monkeypatch):
+    def stop(subject, _):
+        raise LookupError(subject._whole.parameters["c_box"].value)
+
+    monkeypatch.setattr("correlate.api.identify.NetworkSearch", stop)
+    for given, result in (("campaign.yaml", "second"), (correlate.load_result("second"), None)):
+        with pytest.raises(LookupError) as start:
+            correlate.identify(given, result=result)
+        assert start.value.args[0] == pytest.approx(200, rel=0.01)

@@ -109,6 +109,16 @@ def earlier_fit(result: Result | str | os.PathLike[str] | None) -> Result | Path
     return result_path(result)
 
 
+def campaign_and_fit(
+    function: str, subject: Campaign | Result, result: Result | str | os.PathLike[str] | None
+) -> tuple[Campaign, Result | Path | None]:
+    """Return the campaign and the fit whose uncertainty it is to have. A result as the subject stands for both."""
+    require_fit(function, subject, Campaign)
+    if isinstance(subject, Result):
+        return subject.campaign, earlier_fit(subject if result is None else result)
+    return subject, earlier_fit(result)
+
+
 @contextmanager
 def on_cores(jobs: int | None) -> Iterator[None]:
     """Let the linear algebra of work that runs in one process use at most `jobs` cores. As elsewhere, -1 is all."""

@@ -6,7 +6,7 @@ from correlate.analysis.design.designing import find_design
 from correlate.analysis.design.outcome import Design
 from correlate.analysis.execution import Execution
 from correlate.analysis.result import Result
-from correlate.api.arguments import earlier_fit, refuse_many_runs, require_fit, seed_for
+from correlate.api.arguments import campaign_and_fit, refuse_many_runs, seed_for
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
 
@@ -45,12 +45,8 @@ def design(
     >>> round(correlate.design(correlate.Campaign.from_dict(keys)).values["g"], 6)
     2.0
     """
-    require_fit("design", campaign, Campaign)
-    if isinstance(campaign, Result):
-        result = campaign if result is None else result
-        campaign = campaign.campaign
+    campaign, earlier = campaign_and_fit("design", campaign, result)
     refuse_many_runs(campaign, "a design", "import its model instead")
-    earlier = earlier_fit(result)
     options = {"seed": seed_for(seed, earlier if isinstance(earlier, Result) else campaign)}
     with reported(progress, "designing") as update:
         return find_design(campaign, earlier, options, Execution(jobs, None, update))

@@ -43,42 +43,42 @@ def fit(
 ) -> Result:
     """Tune the campaign's parameters to its measurements.
 
-    Options left out come from the campaign's `fit` section. A campaign with both a model and an `external` solver is
-    fitted on the model, and the result is then checked in the solver.
+    The defaults of the search come from the campaign's `fit` section. A campaign with both a model and an `external`
+    solver is fitted on the model. The result is then checked in the solver.
 
     Parameters
     ----------
     campaign : Campaign
-        From `load` or `Campaign.from_dict`.
+        The campaign, from `load` or `Campaign.from_dict`.
     method : str, optional
-        auto, lsq, mc, ga, apso, de or broyden.
+        The search method: auto, lsq, mc, ga, apso, de or broyden.
     seed : int, optional
-        Of the random numbers. One seed gives one answer, for any `jobs` or `cluster`.
+        The seed of the random numbers. One seed gives one answer, for any `jobs` or `cluster`.
     budget : int, optional
-        The most parameter sets to solve.
+        The largest number of parameter sets to solve.
     polish : bool, optional
         Whether to end a global search with least squares.
     loss : str, optional
-        squares, or the robust huber, soft_l1 or cauchy.
+        The loss function: squares, or one of the robust losses huber, soft_l1 and cauchy.
     jobs : int, optional
-        The number of processes; by default, one for each core.
+        The number of processes. The default is one for each core.
     cluster : str, optional
         The address of a Dask scheduler to run on.
     checkpoint : path, optional
         A file in which a long run keeps its state.
     resume : bool
-        Whether to go on from the checkpoint.
+        Whether to continue from the checkpoint.
     note : str, optional
         Why this fit was made, for `history` and the review pack.
     parent : Result or path, optional
-        The fit that this one follows, where the campaign does not come from that fit's calibrated.yaml.
+        The earlier fit that this fit follows. It is not needed if the campaign is that fit's calibrated.yaml.
     progress : callable or True, optional
-        Is called with an object that has `done`, `total` and the best `fitness` so far, K. True draws a bar.
+        True draws a bar. A function is called with an object that has `done`, `total` and the best `fitness`, K.
 
     Returns
     -------
     Result
-        After Ctrl-C, or KeyboardInterrupt raised by `progress`, it is the best so far, marked as `interrupted`.
+        The fit. After Ctrl-C, or a KeyboardInterrupt from `progress`, it is the best so far, and `interrupted` is true.
 
     Examples
     --------

@@ -9,7 +9,7 @@ from correlate.analysis.prediction.limits import choose, is_calibration
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.analysis.prediction.prediction import predict_cases
 from correlate.analysis.result import Result
-from correlate.api.arguments import at_least, earlier_fit, fitted_first, require_fit, seed_for
+from correlate.api.arguments import at_least, campaign_and_fit, fitted_first, seed_for
 from correlate.api.progress import Reporting, reported
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.selection import as_list
@@ -58,14 +58,11 @@ def predict(
     >>> correlate.predict(campaign, result, cases="flight").passed
     True
     """
-    require_fit("predict", campaign, Campaign)
-    if isinstance(campaign, Result):
-        result = campaign if result is None else result
-        campaign = campaign.campaign
+    campaign, earlier = campaign_and_fit("predict", campaign, result)
     at_least(MIN_SAMPLES, samples=samples or None)
     with reported(progress, "predicting") as update:
         cases, nodes, execution = as_list(cases), as_list(nodes), Execution(jobs, cluster, update)
-        choice, earlier = choose(campaign, cases, nodes), earlier_fit(result)
+        choice = choose(campaign, cases, nodes)
         seed = seed_for(seed, earlier if isinstance(earlier, Result) else campaign)
         source = "result" if earlier else "fit" if _can_be_fitted(campaign) else "priors"
         if source == "fit":

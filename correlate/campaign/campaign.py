@@ -112,8 +112,20 @@ class Campaign:
     ) -> "Campaign":
         """Make a campaign from the keys of a campaign file. Later changes to `content` do not reach it.
 
-        A DataFrame may stand for any table or log, a `solver.Model` for `model`, and a function for `external`.
-        Relative paths start at `folder`. `values` and `allow_command` are as for `load`.
+        Parameters
+        ----------
+        content : mapping
+            The keys. A DataFrame can stand for any table or log, a `solver.Model` for `model`, and a function for
+            `external`.
+        folder : path
+            The folder at which relative paths start.
+        values, allow_command
+            These are the same as for `load`.
+
+        Returns
+        -------
+        Campaign
+            The campaign, with all the files that it names read and checked.
         """
         from correlate.campaign.source.dictionary import Dictionary  # A campaign in a file need not wait for it.
 
@@ -125,7 +137,18 @@ class Campaign:
             return read_campaign(given.text, given.place, given_values(values), allow_command, function=given.function)
 
     def fix(self, patterns: str | Iterable[str]) -> "Campaign":
-        """Return a copy in which the parameters that match are held at their nominal values."""
+        """Return a copy in which the parameters that match are held at their nominal values.
+
+        Parameters
+        ----------
+        patterns : str or iterable of str
+            The names or patterns of the parameters. A pattern that matches nothing is an error.
+
+        Returns
+        -------
+        Campaign
+            The changed copy.
+        """
         sections = self.section.parameters
         matched = _matched(patterns, sections, "parameter")
         movable = [name for name in matched if name in self.parameters or sections[name].prior_sigma]
@@ -134,12 +157,35 @@ class Campaign:
     def free(self, patterns: str | Iterable[str], min: float | None = None, max: float | None = None) -> "Campaign":
         """Return a copy in which the parameters, or the constants of a deck, that match are tuned.
 
-        A bound that is left out is the parameter's own or, failing that, a factor of ten from its value.
+        Parameters
+        ----------
+        patterns : str or iterable of str
+            The names or patterns of the parameters. A pattern that matches nothing is an error.
+        min, max : float, optional
+            The bounds. The default is the parameter's own bound or, if it has none, a factor of ten from its value.
+
+        Returns
+        -------
+        Campaign
+            The changed copy.
         """
         return _freed(self, patterns, min, max)
 
     def rebound(self, patterns: str | Iterable[str], min: float | None = None, max: float | None = None) -> "Campaign":
-        """Return a copy in which the tuned parameters that match have other bounds."""
+        """Return a copy in which the tuned parameters that match have other bounds.
+
+        Parameters
+        ----------
+        patterns : str or iterable of str
+            The names or patterns of the parameters. A pattern that matches nothing is an error.
+        min, max : float, optional
+            The new bounds. Give one or both.
+
+        Returns
+        -------
+        Campaign
+            The changed copy.
+        """
         if min is None and max is None:
             raise InputError("give a new min, a new max, or both")
         return _freed(self, _matched(patterns, self.parameters, "tuned parameter"), min, max)
