@@ -145,10 +145,10 @@ def test_a_result_is_mapped_with_its_values():
 
 
 def test_an_identification_starts_from_a_results_values(monkeypatch):
-    def stop(subject, _):
-        raise LookupError(subject._whole.parameters["c_box"].value)
+    def stop(campaign, *_):
+        raise LookupError(campaign.parameters["c_box"].value)
 
-    monkeypatch.setattr("correlate.api.identify.NetworkSearch", stop)
+    monkeypatch.setattr("correlate.api.identify.CampaignSubject", stop)
     for given, result in (("campaign.yaml", "second"), (correlate.load_result("second"), None)):
         with pytest.raises(LookupError) as start:
             correlate.identify(given, result=result)
