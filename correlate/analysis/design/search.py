@@ -12,7 +12,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy.optimize import lsq_linear, minimize
-from scipy.stats import qmc
 
 from correlate.analysis.design.evaluation import Evaluation, Rows
 from correlate.core.errors import ComputationError, InputError
@@ -114,6 +113,8 @@ class Search:
 
     def _starts(self, ranked: list[tuple[tuple[float, ...], Floats]]) -> Iterator[Floats]:
         """Yield further starts. A controller that is saturated at each of the first gives no slope to follow."""
+        from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
+
         spread = qmc.Sobol(int(self.variables.max()) + 1, scramble=False).random(1 + STARTS + SCREENED)
         spread = spread[:, self.variables]
         yield from spread[1 : STARTS + 1]

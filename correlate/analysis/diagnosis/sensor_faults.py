@@ -7,7 +7,6 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
-from scipy.signal import lfilter
 
 from correlate.analysis.diagnosis.amendment import logger_of
 from correlate.analysis.diagnosis.faults import Fault, amount, factor
@@ -143,6 +142,8 @@ def _delays(
 
 def _lagged(readings: _Readings, time_constant: float) -> Floats:
     """Return the modelled readings after a first-order lag, which is exact where they are linear between times."""
+    from scipy.signal import lfilter  # it takes a second, which every page of an analysis would wait for
+
     time = readings.time
     grid = np.linspace(time[0], time[-1], min(round(np.ptp(time) / np.median(np.diff(time))), 4 * time.size) + 1)
     rises, ratio = np.diff(np.interp(grid, time, readings.modelled)), (grid[1] - grid[0]) / time_constant

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from scipy.optimize import lsq_linear
-from scipy.stats import qmc
 
 from correlate.analysis.execution import Execution
 from correlate.analysis.prediction.distribution import ParameterDistribution
@@ -237,6 +236,8 @@ def draw(known: ParameterDistribution, powers: Floats, count: int, seed: int) ->
     A draw beyond a bound goes to the most likely point within them, as a fit to such data would. Merely
     rejecting it would leave a band that never holds a true value on the bound.
     """
+    from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
+
     centre, uniform = known.column("value"), known.stems_from("bounds")
     if not centre.size:
         return np.empty((count, 0))
@@ -266,6 +267,8 @@ def _within(draws: Floats, root: Floats, low: Floats, high: Floats) -> Floats:
 
 def _with_inputs(draws: Floats, known: ParameterDistribution, seed: int) -> Floats:
     """Add to the draws a column for each of the case's uncertain inputs, and for each error of the discrepancy."""
+    from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
+
     covariance = known.covariance[draws.shape[1] :, draws.shape[1] :]
     if not covariance.size:
         return draws

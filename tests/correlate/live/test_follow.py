@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import pytest
 
@@ -157,3 +158,10 @@ def test_an_update_reads_only_new_lines_and_integrates_once(tmp_path, monkeypatc
         assert list(now.history["model"]) == pytest.approx(list(whole.residuals["initial"]), abs=1e-3)
     else:
         assert now.history["residual"].abs().max() < 2e-3
+
+
+def test_a_model_without_capacities_is_pointed_out(tmp_path):
+    massless = re.sub(r"capacity: [\w.]+", "capacity: 0", TRUE)
+    for text, is_massless in ((TRUE, False), (massless, True)):
+        notes = status(tmp_path, chamber.log(0.5), text).notes
+        assert any(getattr(note, "code", "") == "no_capacities" for note in notes) == is_massless
