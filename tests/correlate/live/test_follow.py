@@ -5,7 +5,7 @@ import re
 import pytest
 
 import correlate
-from correlate.campaign import loading
+from correlate.campaign import campaign as loading
 from correlate.live import growing
 from correlate.problem import runners
 from tests import chamber
@@ -85,7 +85,7 @@ def test_a_fit_gives_the_values(tmp_path):
 def test_what_cannot_be_followed_is_refused(tmp_path):
     assert "did you mean 'start'" in str(refusal(lambda: status(tmp_path, chamber.log(1), case="strat")))
     (tmp_path / "other.csv").write_text("Time (s),Power (W),Shroud\n0,1,2\n60,1,2\n120,1,2\n")
-    assert "no sensor reads" in str(refusal(lambda: status(tmp_path, chamber.log(1), log=tmp_path / "other.csv")))
+    assert "sensor reads a column" in str(refusal(lambda: status(tmp_path, chamber.log(1), log=tmp_path / "other.csv")))
 
 
 def test_the_command_prints_the_same(tmp_path, capsys):
