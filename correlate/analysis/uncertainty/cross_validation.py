@@ -27,6 +27,8 @@ from solver.arrays import Bools, Floats
 
 #: A case is predicted badly if that is this many times worse than both the fit and its sensors' noise.
 WORSE = 2.0
+#: A parameter is unmoved if it has made less than this share of its change in the whole fit.
+UNMOVED = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,23 +57,36 @@ class CrossValidation(Outcome):
     @property
     def overfitted(self) -> bool:
         """Whether the predictions are clearly worse than both the fit and the stated noise."""
-        return bool(self.predicted_fitness > WORSE * max(self.fitness, self._overall("noise")))
+        fitted, predicted, noise = (self._overall(column, fair=True) for column in ("fitted", "predicted", "noise"))
+        return bool(predicted > WORSE * max(fitted, noise))
 
-    def _overall(self, column: str) -> float:
-        return float(np.sqrt((self.cases[column] ** 2).mean()))
+    def _overall(self, column: str, *, fair: bool = False) -> float:
+        """Return the RMS over the cases. A `fair` one leaves out those that the others have no means to predict."""
+        kept = [not (fair and self._determined_only_by(name)) for name in self.cases.index]
+        return float(np.sqrt((self.cases.loc[kept, column] ** 2).mean()))
+
+    def _determined_only_by(self, case: str) -> list[str]:
+        """List the parameters that the fit has moved significantly, and that the other cases do not move at all."""
+        value, initial, low, high = (self.fitted[column] for column in ("value", "initial", "low", "high"))
+        unmoved = (self.values.loc[case] - initial).abs() < UNMOVED * (value - initial).abs()
+        return list(value.index[unmoved & ~initial.between(low, high)])
 
     @property
     def findings(self) -> list[str]:
-        figures = f"a case left out is predicted to {self.predicted_fitness:.3g} K, and fitted to {self.fitness:.3g} K"
+        fitted, predicted = (self._overall(column, fair=True) for column in ("fitted", "predicted"))
+        figures = f"a case left out is predicted to {predicted:.3g} K, and fitted to {fitted:.3g} K"
         found: list[str] = []
         if self.overfitted:
             advice = "Tune fewer parameters, give them priors, or add cases"
             found.append(Finding("overfitted", f"the model is overfitted: {figures}. {advice}"))
-        elif np.isfinite(self.predicted_fitness):
+        elif np.isfinite(predicted):
             found.append(Finding("not_overfitted", f"there is no sign of overfitting: {figures}"))
         for name, case in self.cases.iterrows():
             if np.isnan(case["predicted"]):
                 found.append(Finding("no_solution", f"'{name}' has no solution at the values fitted without it"))
+            elif only := self._determined_only_by(name):
+                text = f"only '{name}' determines {', '.join(only)}, so it is not counted in the test for overfitting"
+                found.append(Finding("poorly_predicted", f"{text}. The others predict it to {case['predicted']:.3g} K"))
             elif case["predicted"] > WORSE * max(case["fitted"], case["noise"], self.fitness):
                 found.append(Finding("poorly_predicted", self._poorly_predicted(name, case)))
         return found

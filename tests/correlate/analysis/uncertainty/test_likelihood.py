@@ -162,6 +162,15 @@ def test_a_case_does_not_help_to_predict_itself(fitted):
     assert found.values.at["c5", "b"] == pytest.approx(0, abs=0.15)
 
 
+def test_a_right_model_is_not_overfitted_because_one_case_alone_determines_a_parameter(fitted):
+    """The readings are exactly 2 q, and 5 K more in the last case, which alone feels b."""
+    cases = [f"{{inputs: {{q: {q}}}, measured: {{TC: {2 * q + 5 * (q > 3)}}}}}" for q in (1, 2, 3, 4)]
+    parameters = "a: {value: 1, min: 0, max: 9}, b: {value: 1, min: 0, max: 9}"
+    found = cross_validate(fitted(parameters, "a * q + b * max(q - 3, 0)", cases=cases), jobs=1)
+    assert found.cases["predicted"].to_list() == pytest.approx([0, 0, 0, 4], abs=1e-3)
+    assert not found.overfitted and "only 'c3' determines b" in found.findings[1]
+
+
 def test_bad_requests_are_refused(fitted):
     result = fitted(cases=["{inputs: {q: 1}, measured: {TC: 3}}"])
     for request in (cross_validate, lambda r: profile(r, parameters=["x"]), lambda r: posterior(r, walkers=3)):
