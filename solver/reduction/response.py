@@ -1,19 +1,19 @@
 """A model's response in one case, in the terms in which a detailed and a reduced model are compared."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from solver.arrays import Floats
-from solver.expressions.functions import duty, integral
+from solver.expressions.functions import duty, integral, maximum
 from solver.expressions.parse import parse
 from solver.expressions.tape import Tape
 from solver.expressions.tree import Expr
 from solver.model.model import Model
-from solver.model.parts import ADVECTIVE, RADIATIVE
+from solver.model.parts import ADVECTIVE, RADIATIVE, Heater
 from solver.model.values import Values
 from solver.network.network import Network, compile_steady
 from solver.steady.state import solve_steady
@@ -23,6 +23,8 @@ from solver.transient.transient import Transient, compile_transient
 
 #: A thermostat that switches this often in a case is cycling.
 CYCLING = 3
+#: The narrowest band in K of a proportional heater that stands for a thermostat. A narrower one could oscillate too.
+NARROWEST_BAND = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,18 @@ class LoadCase:
     def heater_powers(self) -> list[Expr]:
         """List outputs that end at each heater's mean power in W."""
         return [self.mean_of(parse(heater.power) * duty(heater.name)) for heater in self.model.heaters]
+
+    def with_proportional_heaters(self) -> "LoadCase":
+        """Return the case with a proportional heater for each thermostat, so that two models stay in step."""
+        return replace(self, model=replace(self.model, heaters=tuple(map(_proportional, self.model.heaters))))
+
+
+def _proportional(heater: Heater) -> Heater:
+    if heater.proportional:
+        return heater
+    low, high = parse(heater.on_below), parse(heater.off_above)
+    wider = maximum(NARROWEST_BAND - (high - low), 0) / 2
+    return replace(heater, on_below=low - wider, off_above=high + wider, proportional=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Summing a model's capacities, loads and couplings over groups of nodes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,6 +25,8 @@ from solver.reduction.fields import group_means
 SMALLEST_SHARE = 1e-3
 #: Loads are not shared if more than this many are distinct, as each would need an entry for every group near it.
 MAX_SHARED = 200
+#: The most labels of its nodes that the label of a group names.
+MOST_LABELS = 6
 #: Sums are taken apart, and tables added up, within expressions no deeper than this.
 _DEEPEST = 30
 
@@ -225,14 +227,26 @@ def summed_nodes(nodes: Nodes, groups: Groups, start: Floats | None) -> Nodes:
     """Add up the capacities of each group. It starts like its nodes or, if they differ, at their mean in `start`."""
     first, capacities = _totals(groups.column(nodes.capacity), groups.index)
     reduced = nodes[groups.first]
-    shared = np.bincount(groups.index, nodes.label != reduced.label[groups.index]) == 0
     return replace(
         reduced,
         name=groups.names,
-        label=np.where(shared, reduced.label, ""),
+        label=_joined_labels(nodes.label, groups),
         capacity=Values.of(capacities)[np.argsort(groups.index[first])],
         initial=_starts(nodes.initial, groups, start),
     )
+
+
+def _joined_labels(labels: Texts, groups: Groups) -> Texts:
+    """Label each group with its nodes' labels, the commonest first, so that a recipient can tell what it stands for."""
+    counts = [Counter[str]() for _ in groups.names]
+    for group, label in zip(groups.index.tolist(), labels, strict=True):
+        counts[group][label] += 1
+
+    def joined(count: Counter[str]) -> str:
+        named = [label for label, _ in count.most_common() if label][:MOST_LABELS]
+        return " + ".join([*named, "others"] if 0 < len(named) < len(count) else named)
+
+    return texts([joined(count) for count in counts])
 
 
 def _starts(initial: Values, groups: Groups, start: Floats | None) -> Values:

@@ -204,7 +204,7 @@ class DetailedNodes:
         return "; ".join(parts)
 
     def _named(self, numbers: Mapping[str, int]) -> dict[str, str]:
-        """Name each group after its commonest label. A node by itself keeps its name."""
+        """Name each group after its commonest label, marked if it has others too. A node by itself keeps its name."""
         members: defaultdict[int, list[str]] = defaultdict(list)
         for node, number in numbers.items():
             members[number].append(node)
@@ -212,7 +212,8 @@ class DetailedNodes:
         for own in (own for own in members.values() if len(own) > 1):
             label = Counter(self.labels[node] for node in own).most_common(1)[0][0]
             stem = re.sub(r"\W+", "_", label).strip("_")[:24]
-            stem = stem if stem.isidentifier() else "group"
+            mixed = any(self.labels[node] != label for node in own)
+            stem = stem + "_etc" * mixed if stem.isidentifier() else "group"
             counts[stem] += 1
             proposed[f"{stem}_{counts[stem]}"] = own
         taken = self._every | {name for case in self._campaign.cases.values() for name in case.sensors}

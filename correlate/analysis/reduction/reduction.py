@@ -40,7 +40,7 @@ from solver.network.soundness import listed
 from solver.reduction.condensation import MAX_NODES
 from solver.reduction.correlation import MAX_STEPS, Criteria, Target, respond_for_fluxes
 from solver.reduction.reduction import Reduced, reduce_cases
-from solver.reduction.response import Response, respond
+from solver.reduction.response import LoadCase, Response, respond
 
 #: Where there is no case to leave out, the model is checked with its loads multiplied by this.
 MADE_UP_FACTOR = 0.5
@@ -83,18 +83,21 @@ def reduce_campaign(
     groups, criteria, reduced = work.reduced(work.used)
     if request.positive:
         _refuse_negative(reduced.models)
-    cases = {name: response.case for name, response in work.detailed.items()}
-    written = (writer := ReducedCampaign(campaign, cases, reduced, work.interfaces)).read()
+    cases = {name: work.detailed[name].case for name in campaign.cases}
+    delivered = replace(reduced, models={name: reduced.models[name] for name in cases})
+    written = (writer := ReducedCampaign(campaign, cases, delivered, work.interfaces)).read()
     warnings += writer.warnings
     rows, histories = [], {}
     for name in campaign.cases:
-        own, histories[name] = work.judged(name, written, reduced, criteria)
-        rows += [(name, CORRELATED if name in work.used else HELD_OUT, *row) for row in own]
+        for run in work.runs([name]):
+            own, histories[run] = work.judged(name, run, written, reduced, criteria)
+            rows += [(run, CORRELATED if name in work.used else HELD_OUT, *row) for row in own]
     rows += work.unseen(reduced, criteria)
     factors = [(a, b, "radiative" if by_rays else "conductive", f) for (by_rays, a, b), f in reduced.factors.items()]
     weights = {
         name: Weights(cases[name].model.nodes.name, own.groups.names, own.fields)
         for name, own in reduced.condensations.items()
+        if name in cases
     }
     reduction = Reduction(
         campaign,
@@ -157,10 +160,17 @@ class _Work:
         self._given_groups = None if request.nodes is not None else self._named_groups()
         self._require_size()
         self.detailed: dict[str, Response] = {}
+        #: For each case in which a thermostat cycles, the name of its run with proportional heaters. Only that run
+        #: can be compared at each time, and means and extremes alone would hide a wrong time constant.
+        self.proportional: dict[str, str] = {}
         for name, case in campaign.cases.items():
             with solving(campaign, case):
                 readings = [sensor.reading for sensor in case.sensors.values()]
                 self.detailed[name] = respond_for_fluxes(cases[name], readings, self.interfaces[name], request.criteria)
+                if self.detailed[name].cycling:
+                    run = self.proportional[name] = f"{name}, proportional heaters"
+                    self.detailed[run] = respond(self.detailed[name].case.with_proportional_heaters())
+                    self.interfaces[run] = self.interfaces[name]
             self._step()
 
     def _named_groups(self) -> dict[str, str]:
@@ -175,6 +185,10 @@ class _Work:
             cause = f"a model of {detailed:,} free nodes may be reduced to {most:,} nodes at most, and not to {count:,}"
             raise InputError(cause, self.campaign.path)
 
+    def runs(self, cases: Sequence[str]) -> list[str]:
+        """List these cases and their runs with proportional heaters."""
+        return [*cases, *(self.proportional[name] for name in cases if name in self.proportional)]
+
     def _step(self) -> None:
         self._done += 1
         if self._progress:
@@ -182,7 +196,7 @@ class _Work:
 
     def reduced(self, used: Sequence[str]) -> _Attempt:
         """Group, condense and correlate with these cases."""
-        groups = self._given_groups
+        groups, used = self._given_groups, self.runs(used)
         attempt = self._condensed(used, groups) if groups else self._regrouped(used, self.request.nodes or 1)
         return attempt._replace(reduced=attempt.reduced.correlated(self._step))
 
@@ -227,15 +241,16 @@ class _Work:
         return _Attempt(groups, criteria, reduced)
 
     def judged(
-        self, name: str, written: Campaign, reduced: Reduced, criteria: Criteria
+        self, name: str, run: str, written: Campaign, reduced: Reduced, criteria: Criteria
     ) -> tuple[list[judging.Deviation], Histories | None]:
-        """Run a case of the reduced campaign, and compare it with the detailed one."""
-        detailed, target, case, unit = self.detailed[name], reduced.targets[name], written.cases[name], written.unit
-        sensors = self.campaign.cases[name].sensors
+        """Make one of the `runs` of a case of the reduced campaign, and compare it with the detailed one."""
+        detailed, target, case, unit = self.detailed[run], reduced.targets[run], written.cases[name], written.unit
+        sensors = self.campaign.cases[name].sensors if run == name else {}
         if lost := [sensor for sensor in sensors if sensor not in case.sensors]:
             raise InputError(f"in the case '{name}', the reduced model has nothing for {listed(lost)} to read")
         with solving(written, case):
             own = replace(load_case(written, case, detailed.case.times), integration=detailed.case.integration)
+            own = _with_ratings(own if run == name else own.with_proportional_heaters(), detailed.case.model)
             response = respond(own, [case.sensors[sensor].reading for sensor in sensors])
         self._step()
         condensation = reduced.condensations[name]
@@ -250,25 +265,33 @@ class _Work:
     def unseen(self, reduced: Reduced, criteria: Criteria) -> list[tuple[Any, ...]]:
         """Unless cases are held out, judge the method on the last case or, if it is the only one, a made-up one."""
         *others, last = self.used
-        if len(self.used) < len(self.detailed):
+        if len(self.used) < len(self.campaign.cases):
             return []
         if not others and not np.any(self.detailed[last].case.model.loads.power.scale):
             self.warnings.append(Finding("nothing_left_out", "with one case and no loads, no other case was checked"))
             return []
         try:
-            if others:
-                reduced = self.reduced(others).reduced
-                detailed, model, target = self.detailed[last], reduced.models[last], reduced.targets[last]
-            else:
-                case = self.detailed[last].case
-                detailed, model = respond(replace(case, model=_relieved(case.model))), _relieved(reduced.models[last])
-                target = Target.of(detailed, reduced.condensations[last].groups, self.interfaces[last], criteria)
-            response = respond(replace(detailed.case, model=model))
+            reduced = self.reduced(others).reduced if others else reduced
+            return [row for run in self.runs([last]) for row in self._unseen_run(run, reduced, criteria, not others)]
         except (InputError, ComputationError, ModelError, ConvergenceError) as error:
             self.warnings.append(Finding("nothing_left_out", f"the check on a case left out failed: {error}"))
             return []
-        lead = (last, LEFT_OUT) if others else (f"{last}, half the loads", MADE_UP)
+
+    def _unseen_run(self, run: str, reduced: Reduced, criteria: Criteria, made_up: bool) -> list[tuple[Any, ...]]:
+        detailed, model, target = self.detailed[run], reduced.models[run], reduced.targets[run]
+        if made_up:
+            detailed, model = respond(replace(detailed.case, model=_relieved(detailed.case.model))), _relieved(model)
+            target = Target.of(detailed, reduced.condensations[run].groups, self.interfaces[run], criteria)
+        response = respond(replace(detailed.case, model=model))
+        lead = (f"{run}, half the loads", MADE_UP) if made_up else (run, LEFT_OUT)
         return [(*lead, *row) for row in judging.deviations(detailed, response, target, self.campaign.unit)]
+
+
+def _with_ratings(case: LoadCase, detailed: Model) -> LoadCase:
+    """Give back its power to each heater that only switches loads, for which a campaign writes a power of 0."""
+    switching = {heater.name: heater.power for heater in detailed.heaters if not heater.nodes}
+    heaters = (replace(h, nodes=(), power=switching[h.name]) if h.name in switching else h for h in case.model.heaters)
+    return replace(case, model=replace(case.model, heaters=tuple(heaters)))
 
 
 def _histories(target: Target, response: Response, unit: str) -> Histories:
@@ -322,14 +345,12 @@ def _notes(reduction: Reduction, reduced: Reduced, work: _Work) -> list[Finding]
     if negative := reduction.size["reduced"]["negative"]:
         text = f"{negative:,} of the couplings are negative, as condensation makes them; --positive gives none"
         notes.append(Finding("negative_couplings", text))
-    if cycling := [name for name, response in work.detailed.items() if response.cycling]:
-        text = (
-            f"a thermostat cycles in {listed(cycling, 5)}, so means and extremes are compared there, and not each time"
-        )
-        notes.append(Finding("cycling", text))
+    if work.proportional:
+        text = f"a thermostat cycles in {listed(list(work.proportional), 5)}, so means and extremes are compared there"
+        notes.append(Finding("cycling", f"{text}; a second run, with proportional heaters, is compared at each time"))
     largest = reduction.largest(judging.RECOVERED, CORRELATED, HELD_OUT)
     text = f"each detailed node's temperature is recovered within {largest:.2g} K"
-    notes.append(Finding("recovery", text + ", or its mean where a thermostat cycles" * bool(cycling)))
+    notes.append(Finding("recovery", text + ", apart from a thermostat's ripple" * bool(work.proportional)))
     written = reduction.reduced
     if outside := [path.name for path in written.hashes if path != written.path and not in_memory(path)]:
         text = f"reduced.yaml reads {listed(outside, 8)} from outside its folder, so a recipient needs that too"

@@ -13,10 +13,10 @@ from correlate.formats.decks.units import Units
 from correlate.formats.imported import ImportedCase
 from solver import Heater, Model
 from solver.arrays import Floats
-from solver.expressions.functions import duty
+from solver.expressions.functions import duty, where
 from solver.expressions.operators import Op
 from solver.expressions.scope import STEFAN_BOLTZMANN
-from solver.expressions.tree import ONE, ZERO, Expr, apply, mask, mean, names, substitute, temperature, total
+from solver.expressions.tree import ONE, ZERO, Expr, apply, mask, mean, names, split_scale, substitute, temperature, total
 from solver.model.columns import Couplings, Loads, Nodes, texts
 from solver.model.parts import RADIATIVE
 from solver.model.values import Values
@@ -152,11 +152,11 @@ def _with_heater(model: Model, name: str, band: DeadBand, rows: list[int], units
     loads, state = model.loads, duty(name)
     switched, powers, rests = [], [], []
     for k in rows:
-        parts = summands(loads.power.entry(k))
-        if own := [part for part in parts if substitute([part], {state: ZERO})[0] is ZERO]:
+        power, rest = _switched_part(loads.power.entry(k), state)
+        if power is not ZERO:
             switched.append(k)
-            powers.append(total(substitute(own, {state: ONE})))
-            rests.append(total([part for part in parts if part not in own]))
+            powers.append(power)
+            rests.append(rest)
     nodes: tuple[str, ...] = ()
     if len(set(powers)) == 1:
         chosen = np.array(switched)
@@ -169,6 +169,25 @@ def _with_heater(model: Model, name: str, band: DeadBand, rows: list[int], units
         name, nodes, power=power, on_below=low, off_above=high, sensors=tuple(sensors), initially_on=band.initially_on
     )
     return model.extended([heater])
+
+
+def _switched_part(load: Expr, state: Expr) -> tuple[Expr, Expr]:
+    """Split a load into power x `state` + rest. The power may hold only under a condition, such as after the start."""
+    powers, rests = [], []
+    for part in summands(load):
+        scale, term = split_scale(part)
+        if not part.uses & mask(Op.DUTY):
+            rests.append(part)
+        elif substitute([part], {state: ZERO})[0] is ZERO:
+            powers += substitute([part], {state: ONE})
+        elif term.op is Op.WHERE and not term.args[0].uses & mask(Op.DUTY):
+            condition, *branches = term.args
+            sides = zip(*(_switched_part(branch, state) for branch in branches), strict=True)
+            for found, (yes, no) in zip((powers, rests), sides, strict=True):
+                found.append(scale * (yes if yes is no else where(condition, yes, no)))
+        else:
+            rests.append(part)
+    return total(powers), total(rests)
 
 
 def _threshold(sensed: Expr, level: Expr, sensors: list[str], units: Units) -> Expr:

@@ -343,3 +343,65 @@ def test_1600_nodes_go_to_80_within_half_a_kelvin_in_an_unseen_case(tmp_path):
     reduction = correlate.reduce(campaign, nodes=80, hold_out="case3")
     assert reduction.passed and reduction.groups["group"].nunique() == 80
     assert worst(campaign, reduction.reduced, reduction.groups) < 0.5
+
+
+def test_a_group_of_several_labels_says_so(tmp_path):
+    _, reduction, small = reduced(bar(), tmp_path, nodes=1)
+    nodes = small.cases["hot"].model.nodes
+    assert (nodes.name[0], nodes.label[0]) == ("left_etc_1", "left + middle + right")
+
+
+def test_a_cycling_thermostat_hides_no_wrong_time_constant(tmp_path):
+    """A light skin and a heavy block are merged. Their mean settles to the same extremes, but at the wrong rate."""
+    nodes = [{"name": "skin", "capacity": 300}, {"name": "block", "capacity": 3000}, {"name": "sink", "boundary": "t"}]
+    nodes += [{"name": "valve", "capacity": 200}, {"name": "wall", "boundary": -20}]
+    pairs = ("skin", "sink", 1), ("skin", "block", 1), ("valve", "wall", 0.2)
+    model = {
+        "nodes": nodes,
+        "couplings": [{"from": a, "to": b, "kind": "conductive", "value": g} for a, b, g in pairs],
+        "heaters": [{"name": "trim", "nodes": "valve", "power": 9, "on_below": 0, "off_above": 10}],
+    }
+    nodes[0]["power"] = "where(t_on < time and time < 40000, 100, 0)"
+    case = {"kind": "transient", "duration": 80000, "initial": 0, "inputs": {"t": 0, "t_on": 100}}
+    content, groups = {"model": model, "cases": {"a": case}}, {"skin": "unit", "block": "unit"}
+    campaign, reduction, small = reduced(content, tmp_path, groups=groups, max_temperature=0.3, exempt="sink")
+    true = worst(campaign, small, reduction.groups.query("group == 'unit'"))
+    assert reduction.largest("temperature", "correlated") == pytest.approx(true, abs=0.05)
+    assert true > 0.3 and not reduction.passed
+
+
+THERMOSTAT = """$MODEL M
+$NODES
+ D1 = 'a', T = 5.0, C = 100.0; D2 = 'b', T = 5.0, C = 100.0; D3 = 'c', T = 5.0, C = 9.0; D4 = 'c', T = 5.0, C = 9.0;
+ B9 = 'wall', T = -20.0;
+$CONDUCTORS
+ GL(1, 2) = 9.0; GL(2, 3) = 0.3; GL(3, 4) = 0.3; GL(4, 9) = 0.3;
+$CONSTANTS
+$REAL
+ ON = 0.0;
+$CONTROL
+ TIMEND = 9000.0; OUTINT = 100.0;
+$VARIABLES1
+      IF (SOLVER(:2) .EQ. 'SS') THEN
+        QI1 = 2.5
+        QI2 = 0.0
+      ELSE
+        IF (T1 .LT. 4.0) ON = 1.0
+        IF (T1 .GT. 6.0) ON = 0.0
+        QI1 = 4.0 * ON
+        QI2 = SECOND * ON
+      END IF
+$EXECUTION
+      CALL SOLVFM
+      CALL SLCRNC
+$ENDMODEL
+"""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("second", ["0.0", "1.0"])
+def test_the_power_of_a_decks_thermostat_is_judged_after_a_steady_start(tmp_path, second):
+    (tmp_path / "m.d").write_text(THERMOSTAT.replace("SECOND", second))
+    reduction = correlate.reduce(correlate.load(tmp_path / "m.d"), nodes=3)
+    heater = reduction.deviations.query("quantity == 'heater power' and case == 'transient'").iloc[0]
+    assert [heater["detailed"], heater["reduced"]] == pytest.approx([25 * 0.1] * 2, rel=0.03)  # 25 K over 0.1 W/K
