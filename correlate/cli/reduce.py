@@ -47,6 +47,10 @@ def reduce(
         Path | None,
         typer.Option(metavar="FILE", help="Recover the detailed temperatures from this temperatures.csv."),
     ] = None,
+    names: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="With --recover: the names.csv of the exported deck that was run."),
+    ] = None,
     result: options.Fitted = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 3 if a criterion is missed.")] = False,
     settings: options.Set = None,
@@ -61,8 +65,10 @@ def reduce(
     if recover:
         if nodes is not None or any((groups, by_label, keep, positive, hold_out, exempt, result, settings)):
             raise InputError("--recover takes a saved reduction as it is: correlate reduce FOLDER --recover FILE")
-        _recover(file, recover, out)
+        _recover(file, recover, names, out)
         return
+    if names:
+        raise InputError("--names goes with --recover")
     campaign, folder = options.load_with(file, settings), options.results_folder(out, file)
     refuse_overwriting(folder, Reduction.files(), [*campaign.hashes, *filter(None, (groups, result))])
     terminal.warn(campaign.warnings)
@@ -91,17 +97,16 @@ def reduce(
         raise typer.Exit(terminal.CRITERIA_MISSED)
 
 
-def _recover(saved: Path, temperatures: Path, out: Path | None) -> None:
+def _recover(saved: Path, temperatures: Path, names: Path | None, out: Path | None) -> None:
     """Write recovered.csv, by default beside the temperatures. Of the saved reduction, only the weights are read."""
     from correlate.analysis.reduction.outcome import folder_of
     from correlate.analysis.reduction.recovery import FILE, Recovery, read_temperatures
     from correlate.core.output import as_csv, write_files
 
     weights = folder_of(saved) / FILE
-    recovered = Recovery.read(weights).recover(read_temperatures(temperatures))
-    terminal.wrote(
-        write_files(out or temperatures.parent, {"recovered.csv": as_csv(recovered)}, [weights, temperatures])
-    )
+    recovered = Recovery.read(weights).recover(read_temperatures(temperatures, names))
+    inputs = [weights, temperatures, *filter(None, [names])]
+    terminal.wrote(write_files(out or temperatures.parent, {"recovered.csv": as_csv(recovered)}, inputs))
 
 
 def summarise(reduction: Reduction) -> None:

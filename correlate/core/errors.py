@@ -53,6 +53,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """Return the end of a message about an unknown name: the closest known one, or else the first few."""
     if not (names := list(dict.fromkeys(known))):
         return ""
+    if numbered := [candidate for candidate in names if name and candidate.endswith((f".{name}", f":{name}"))]:
+        # A deck's node, written without its submodel.
+        return "; did you mean " + " or ".join(f"'{candidate}'" for candidate in numbered[:4]) + "?"
     return did_you_mean(name, names) or f"; known: {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
 
 

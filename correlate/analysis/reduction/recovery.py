@@ -86,7 +86,8 @@ class Recovery:
         nearest = min(known.values(), key=lambda own: len(set(own.reduced) ^ set(wide.columns)))
         wide = wide.reindex(columns=nearest.reduced)
         if missing := list(wide.columns[wide.isna().any()]):
-            raise InputError(f"the case '{case}' lacks temperatures of the reduced model's {listed(missing, 5)}")
+            cause = f"the case '{case}' lacks temperatures of the reduced model's {listed(missing, 5)}"
+            raise InputError(f"{cause}. If they come from an exported deck, give its names.csv as --names")
         fields = {
             name: pd.DataFrame(wide[own.reduced].to_numpy(float) @ own.fields.T, columns=own.detailed)
             for name, own in known.items()
@@ -100,9 +101,16 @@ class Recovery:
         return pd.DataFrame(dict(zip(_TEMPERATURES, (case, times, nodes, first.to_numpy().ravel()), strict=True)))
 
 
-def read_temperatures(file: Path) -> pd.DataFrame:
-    """Read a temperatures.csv, as `solve` writes it."""
-    return _read(file, _TEMPERATURES, "time", "temperature")
+def read_temperatures(file: Path, names: Path | None = None) -> pd.DataFrame:
+    """Read a temperatures.csv, as `solve` writes it. An export's `names` give the nodes their names from before."""
+    table = _read(file, _TEMPERATURES, "time", "temperature")
+    if names is None:
+        return table
+    nodes = _read(names, ("kind", "name", "exported")).query("kind == 'node'").drop_duplicates()
+    if len(twice := nodes["exported"][nodes["exported"].duplicated()]):
+        cause = f"the node {twice.iloc[0]} stands for different nodes in different cases"
+        raise InputError(f"{cause}; export with --numbers, or only one --case", names)
+    return table.replace({"node": dict(zip(nodes["exported"], nodes["name"], strict=True))})
 
 
 def _read(file: Path, columns: tuple[str, ...], *numbers: str) -> pd.DataFrame:

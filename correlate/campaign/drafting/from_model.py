@@ -1,7 +1,7 @@
 """Drafting a campaign for the user's model: which values to tune, and which are likely to differ by case."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -27,7 +27,7 @@ from solver import Model
 from solver.arrays import Bools
 from solver.expressions.scope import PREDEFINED
 from solver.expressions.tree import Expr, names
-from solver.model.parts import COUPLING_KINDS, RADIATIVE
+from solver.model.parts import COUPLING_KINDS
 from solver.model.values import Values
 
 _OPTICAL = re.compile(r"(?<![a-z])(eps|emis|alp|abs)", re.IGNORECASE)
@@ -196,15 +196,23 @@ def _coupling_factors(uses: _Uses, already: Collection[str]) -> Iterator[_Propos
     couplings, taken = uses.model.couplings, {*uses.model.constants, *uses.undefined}
     covered = uses.couplings_with(already)
     labels, overlapping = Counter(couplings.label[couplings.label != ""]), set(couplings.label[covered])
-    radiating = set(couplings.label[couplings.kind == RADIATIVE])
-    groups = [("label", label, count, label in overlapping) for label, count in labels.most_common()]
+    by_kind = defaultdict[str, Counter[str]](Counter)
+    for (label, kind), count in Counter(zip(couplings.label, couplings.kind.tolist(), strict=True)).items():
+        by_kind[label][COUPLING_KINDS[kind]] = count
+    groups = []
+    for label, _ in labels.most_common():
+        # Conduction and radiation under one label, such as a submodel's, have no error in common.
+        for word, count in by_kind[label].most_common():
+            chosen = {"label": label, "kind": word} if len(by_kind[label]) > 1 else {"label": label}
+            groups.append((chosen, word, count, label in overlapping))
     covered |= couplings.label != ""
     for kind, count in sorted(Counter(couplings.kind.tolist()).items()):
-        groups.append(("kind", COUPLING_KINDS[kind], count, bool(covered[couplings.kind == kind].any())))
-    for key, group, count, overlaps in groups:
-        taken.add(name := identifier(f"f_{group}", taken))
-        keys = tuned(1, 1.3 if group in radiating or group == "radiative" else 3)
-        yield _Proposal(name, keys, f"scales {counted(count, 'coupling')}", not overlaps, {key: group, "scale": name})
+        word = COUPLING_KINDS[kind]
+        groups.append(({"kind": word}, word, count, bool(covered[couplings.kind == kind].any())))
+    for chosen, word, count, overlaps in groups:
+        taken.add(name := identifier("_".join(["f", *chosen.values()]), taken))
+        keys = tuned(1, 1.3 if word == "radiative" else 3)
+        yield _Proposal(name, keys, f"scales {counted(count, 'coupling')}", not overlaps, chosen | {"scale": name})
 
 
 def _adjustments(proposals: list[_Proposal]) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
+from correlate.campaign.editing.conditions import CONDITION, Conditions
 from correlate.campaign.model.imports import Origin
 from correlate.core.errors import InputError
 from correlate.core.findings import Finding
@@ -59,9 +60,9 @@ class CalibratedCopy:
 
     @property
     def warnings(self) -> list[Finding]:
-        """A warning for each file and cause of what is not written."""
+        """A warning for each file and cause of what is not written, apart from the conditions of the test."""
         lacking: dict[tuple[str, str], list[str]] = {}
-        for change in self.unwritten:
+        for change in (change for change in self.unwritten if change.not_written != CONDITION):
             lacking.setdefault((change.file, change.not_written), []).append(change.what)
         found = []
         for (file, cause), what in lacking.items():
@@ -121,7 +122,8 @@ class _Copying:
         for path, original in zip(layout.paths, originals, strict=True):
             if hashlib.sha256(original.data).hexdigest() != self.campaign.hashes[path]:
                 raise InputError(f"{path.name} has changed since it was read")
-        written = _WriteBack(self.cases, values, layout, originals)
+        conditions = Conditions(self.campaign, self.cases, values)
+        written = _WriteBack(self.cases, values, layout, originals, conditions)
         includes = redirected(layout, originals)
         edits = {span: edit for span, (_, edit) in written.edits.items()} | includes
         names = [f"{self.folder}/{name}" for name in copy_names(layout)]
@@ -132,7 +134,8 @@ class _Copying:
             what = f"every {what.rpartition(' of ')[0]}" if span in layout.common_factors else what
             texts = originals[span.file].shown(span, edit)
             changes.append(Change(names[span.file], originals[span.file].line(span), what, *texts))
-        missing = [*((self._describe(key), cause) for key, cause in written.unwritten.items()), *self._additions()]
+        missing = [(self._describe(key), cause) for key, cause in written.unwritten.items()]
+        missing += self._additions(conditions)
         changes += [Change(names[0], None, what, not_written=cause) for what, cause in dict.fromkeys(missing)]
         return CalibratedCopy(files, changes)
 
@@ -148,7 +151,7 @@ class _Copying:
         couplings, names = (model := origin.run().model).couplings, model.nodes.name
         return f"{COUPLING_KINDS[couplings.kind[row]]} {names[couplings.source[row]]} to {names[couplings.target[row]]}"
 
-    def _additions(self) -> Iterator[tuple[str, str]]:
+    def _additions(self, conditions: Conditions) -> Iterator[tuple[str, str]]:
         """Yield each part of the campaign's models that is no value of the deck, and why it is not written."""
         added = "the campaign adds it; `correlate export` writes the whole model"
         for case, origin in self.cases:
@@ -162,7 +165,8 @@ class _Copying:
             yield from ((f"load on {names[node]}", added) for node in model.loads.node[len(base.loads) :])
             yield from ((f"heater {heater.name}", added) for heater in model.heaters[len(base.heaters) :])
             yield from ((f"state {state.name}", "no deck can hold it") for state in model.states if state.reported)
-            yield from ((f"constant {name}", "the cases set it") for name in case.inputs if name in base.constants)
+            for name in (name for name in case.inputs if name in base.constants):
+                yield f"constant {name}", conditions.cause_of_input(name, case, origin)
             yield from ((f"absence of {name}", f"only the case '{case.name}' has it") for name in case.section.without)
         for path in self.imported.paths[len(self.imported.layout.paths) if self.imported.layout else 0 :]:
             yield f"loads and couplings from {path.name}", "they stand for the deck's ACD file, which is not copied"
@@ -288,8 +292,14 @@ class _WriteBack:
     """Finds a deck's `edits`, each with the key of its span. `unwritten` says why an entry stays as it was."""
 
     def __init__(
-        self, cases: list[tuple[Case, Origin]], values: Mapping[str, Expr], layout: Layout, originals: list[Original]
+        self,
+        cases: list[tuple[Case, Origin]],
+        values: Mapping[str, Expr],
+        layout: Layout,
+        originals: list[Original],
+        conditions: Conditions,
     ) -> None:
+        self.conditions = conditions
         self.cases, self.values, self.layout, self.originals = cases, values, layout, originals
         self.entries = _Entries(len(layout.conductor_spans))
         self.edits: dict[Span, tuple[Key, Edit]] = {}
@@ -341,6 +351,8 @@ class _WriteBack:
         stuck = self._read_again and any(key[0] == "constant" for key in self.unwritten)
         for entry in np.flatnonzero(found.differs).tolist():
             key, factor, value = self.entries.key(entry), float(found.factor[entry]), float(found.value[entry])
+            if key in self.conditions.causes:
+                self.unwritten[key] = self.conditions.causes[key]
             if key in self.unwritten or stuck:
                 continue
             if not self._spans(key):
@@ -351,6 +363,8 @@ class _WriteBack:
                 chosen[entry] = Edit(chosen.get(entry, Edit()).factor * factor)
             elif not np.isnan(value) and key not in self.layout.factors and key[0] in ("T", "C", "G"):
                 chosen[entry] = Edit(text=real(self._in_deck_units(key, value)))
+            elif key in self.conditions.fixed:
+                self.unwritten[key] = CONDITION
             else:
                 self.unwritten[key] = (
                     "it is not one number or factor for all cases, or the deck has another form for it"

@@ -16,7 +16,19 @@ from solver.arrays import Floats
 from solver.expressions.functions import duty, where
 from solver.expressions.operators import Op
 from solver.expressions.scope import STEFAN_BOLTZMANN
-from solver.expressions.tree import ONE, ZERO, Expr, apply, mask, mean, names, split_scale, substitute, temperature, total
+from solver.expressions.tree import (
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    mask,
+    mean,
+    names,
+    split_scale,
+    substitute,
+    temperature,
+    total,
+)
 from solver.model.columns import Couplings, Loads, Nodes, texts
 from solver.model.parts import RADIATIVE
 from solver.model.values import Values

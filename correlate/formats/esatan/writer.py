@@ -20,6 +20,7 @@ _RESERVED = re.compile(
     r"|MODULE|SOLTYP|OUTIME|OPBLOK|NCSGMN|WIDTH|HEADER|CURRENT|INTRP\d|INTERP|INTCY.|NODFN1|CNDFN1|SOLVFM|SLCRNC"
 )
 _DIALECT = Dialect("degC", _RESERVED, 18, "{result} = INTRP1({x}, TABLE{table}, 1)")
+_NUMBER = re.compile(r"(?:\w+:)*[0-9]+")
 _LOADS = {"internal": "QI", "solar": "QS", "albedo": "QA", "planet": "QE"}
 
 
@@ -57,17 +58,21 @@ def write(case: ExportedCase, chosen: Mapping[str, int] | None = None) -> tuple[
 
 
 def _nodes(deck: DeckWriter, numbers: list[int]) -> list[str]:
-    """Write the node records. A node that had to be numbered has its name as its label."""
+    """Write the node records. A node's label is its name, unless that is only a number; a comment has the other."""
     nodes = deck.model.nodes
     temperatures, capacities = deck.temperatures(start_temperatures(deck.case, can_cycle=True)), deck.capacities()
     loads = deck.loads(lambda kind: _LOADS.get(kind, "QI"), reset=True)
     lines = []
     for k, (name, label, held) in enumerate(zip(nodes.name, nodes.label, nodes.boundary.given, strict=True)):
-        own = name == str(numbers[k]) or nodes.auxiliary[k]
-        fields = [f"{'B' if held else 'D'}{numbers[k]} = '{comment(label if own else name)}'", f"T = {temperatures[k]}"]
+        shown, remark = name, label
+        if name == str(numbers[k]) or nodes.auxiliary[k]:
+            shown, remark = label, ""
+        elif label and _NUMBER.fullmatch(name):
+            shown, remark = label, f"was node {name}"
+        fields = [f"{'B' if held else 'D'}{numbers[k]} = '{comment(shown)}'", f"T = {temperatures[k]}"]
         fields += [] if held else [f"C = {capacities[k] or '0.0'}"]
         fields += [f"{letters} = {loads[letters, k]}" for letters in _LOADS.values() if (letters, k) in loads]
-        lines.append(f"  {', '.join(fields)};" + (f"  # {comment(label)}" if label and not own else ""))
+        lines.append(f"  {', '.join(fields)};" + f"  # {comment(remark)}" * bool(remark))
     return lines
 
 

@@ -37,6 +37,7 @@ from solver.expressions.tree import (
     lookup,
     mask,
     mean,
+    names,
     number,
     rewrite,
     substitute,
@@ -303,12 +304,20 @@ class DeckWriter:
         sensed, low, high = (self._in_deck(from_kelvin(self.unit, value)) for value in settings)
         self.logic.set_if(low, sensed, f"{state} = 1.0D0")
         self.logic.set_if(sensed, high, f"{state} = 0.0D0")
-        if not self.case.duration or self.case.start == "steady":
+        if not self.case.duration or (self.case.start == "steady" and self._acts_at_start(heater)):
             self.case.warn(
                 "thermostat_in_steady_state",
                 f"the thermostat '{heater.name}' is written as it switches. In a steady solution ours holds the "
                 "middle of its dead band, and another tool may not converge",
             )
+
+    def _acts_at_start(self, heater: Heater) -> bool:
+        terms = [
+            parse(heater.power) * duty(heater.name),
+            *self.model.loads.power.terms,
+            *self.model.couplings.value.terms,
+        ]
+        return heater.name in names(substitute(terms, {TIME: number(0)}), Op.DUTY)
 
 
 def start_temperatures(case: ExportedCase, can_cycle: bool) -> Floats | None:

@@ -41,7 +41,7 @@ def write(case: ExportedCase, chosen: Mapping[str, int] | None = None) -> tuple[
     controls |= {"TIMEND": real(case.duration), "OUTPUT": real(case.interval)} if case.duration else {}
     calls = ["STEADY"] * (not case.duration or case.start == "steady") + ["TRANSIENT"] * bool(case.duration)
     whole = {
-        "OPTIONS DATA": [f"TITLE {comment(f'{case.title}, case {case.name}')}"],
+        "OPTIONS DATA": [f"TITLE {comment(f'{case.title}, case {case.name}')}", f"C Units: {unit}, W, J, s, m2"],
         "CONTROL DATA, GLOBAL": [f"    {name} = {value}" for name, value in controls.items()],
         "REGISTER DATA": [f"    {name} = {value}" for name, value in deck.constants],
         **blocks,

@@ -346,7 +346,7 @@ def test_1600_nodes_go_to_80_within_half_a_kelvin_in_an_unseen_case(tmp_path):
 
 
 def test_a_group_of_several_labels_says_so(tmp_path):
-    _, reduction, small = reduced(bar(), tmp_path, nodes=1)
+    *_, small = reduced(bar(), tmp_path, nodes=1)
     nodes = small.cases["hot"].model.nodes
     assert (nodes.name[0], nodes.label[0]) == ("left_etc_1", "left + middle + right")
 

@@ -154,6 +154,12 @@ def test_a_deck_offers_the_constants_that_matter(tmp_path):
     assert not campaign.warnings
 
 
+def test_conduction_and_radiation_under_one_label_get_a_factor_each(tmp_path):
+    deck = "$MODEL M\n$NODES\nD1, T = 0.0; B2, T = 0.0;\n$CONDUCTORS\nGL(1, 2) = 1.0; # mli\nGR(1, 2) = 0.1; # mli\n"
+    campaign = correlate.load(init(tmp_path / "new", sources=write(tmp_path / "m.d", deck + "$ENDMODEL\n"))[0])
+    assert {name: p.max for name, p in campaign.parameters.items()} == {"f_mli_conductive": 3, "f_mli_radiative": 1.3}
+
+
 @pytest.mark.parametrize("deck", ["esatan/remote-unit/RU_tm.d", "sinda/transceiver/case0.inp"])
 def test_real_decks_solve_as_they_did_alone(deck, shared_data, tmp_path):
     campaign = correlate.load(init(tmp_path, sources=shared_data / deck)[0])

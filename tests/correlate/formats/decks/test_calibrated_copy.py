@@ -117,6 +117,16 @@ def test_copies_of_real_decks_give_the_calibrated_temperatures(shared_data, writ
     assert abs(found - solved(original)).max() > 0.1
 
 
+@pytest.mark.parametrize(("load", "warns"), [("3", False), ("3 * f", True)])
+def test_a_constant_that_the_cases_set_is_a_warning_only_if_it_is_tuned(box, write, load, warns):
+    box("QI1 = W", constants="\n$REAL\nW = 1.0;")
+    model = "model: {file: box.d, adjust: [{kind: conductive, scale: f}]}"
+    cases = f"cases: {{a: {{inputs: {{W: {load}}}}}}}"
+    path = write("c.yaml", f"parameters: {{f: {{value: 1, min: 0.5, max: 3}}}}\n{model}\n{cases}")
+    copy = calibrated_copy(correlate.load(path), {"f": 2.0})
+    assert [change.what for change in copy.unwritten] == ["constant W"] and bool(copy.warnings) == warns
+
+
 def test_a_deck_that_changed_since_the_fit_is_not_copied(box):
     campaign = correlate.load(box())
     box("QI1 = 1.0")

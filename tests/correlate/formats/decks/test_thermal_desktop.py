@@ -246,6 +246,31 @@ def test_orbital_loads_are_scaled_apart_from_the_others_and_the_copy_has_that(
     assert solved(tmp_path / "calibrated/tiles.inp").to_numpy() == pytest.approx(solved(path, f=1.5).to_numpy())
 
 
+@pytest.mark.parametrize(
+    ("factor", "watts", "warns"), [("q", 1, False), ("3", 1, True), ("f", 2, False), ("known", 4, False)]
+)
+def test_a_chamber_test_leaves_the_copy_in_orbit(decks, changed, write, solved, tmp_path, factor, watts, warns):
+    changed(decks / "sinda_loadq_text/tiles.inp", "INSERT SUN.hra", "HEADER SOURCE DATA, TILE\n 2, 1.\nINSERT SUN.hra")
+    campaign = f"""
+        parameters: {{f: {{value: 1, min: 0.5, max: 3}}, known: {{value: 4, min: 1, max: 5, fixed: true}}}}
+        model:
+          file: decks/sinda_loadq_text/tiles.inp
+          adjust:
+            - {{kind: conductive, scale: f}}
+            - {{loads: orbital, scale_power: 0}}
+            - {{nodes: TILE.9, boundary: -100}}
+            - {{nodes: TILE.2, loads: internal, scale_power: {factor}}}
+        cases: {{cold: {{inputs: {{q: 7}}}}}}
+    """
+    copy = calibrated_copy(correlate.load(write("c.yaml", campaign)), {"f": 2.0})
+    assert bool(copy.warnings) == warns
+    (tmp_path / "calibrated").mkdir()
+    for name, content in copy.files.items():
+        (tmp_path / name).write_bytes(content)
+    rises = solved(tmp_path / "calibrated/tiles.inp", "steady") - SINK
+    assert rises.tolist() == pytest.approx([10, 5 + watts, 0])  # the sun's 10 and 5 W, through 1 W/K
+
+
 def test_the_copy_has_scaled_binary_conductors(decks, write, solved):
     path = write("c.yaml", "model: {file: decks/sinda_k_in/tiles.inp, adjust: [{label: GLOW, scale: 3}]}")
     wanted, copy = solved(path), calibrated_copy(correlate.load(path), {})
@@ -358,3 +383,8 @@ C Contact - Edge Contactor[LID][0]::3B
     model = correlate.load(changed(decks / "sinda_k_in/tiles.inp", "INSERT GLOW.k_in", more)).cases["steady"].model
     seal, edge = "LID: Face Contactor-Seal 3A", "LID: Edge Contactor 3B"
     assert list(model.couplings.label[2:]) == [seal, seal, "LID", "LID", edge, edge, "LID"]
+
+
+def test_a_node_without_its_submodel_is_suggested_with_it(decks, write):
+    with pytest.raises(correlate.InputError, match=r"did you mean 'TILE\.2'"):
+        correlate.load(write("c.yaml", "model: decks/sinda_loadq_text/tiles.inp\nsensors: {TC: {nodes: 2}}"))

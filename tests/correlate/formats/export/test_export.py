@@ -158,3 +158,44 @@ def test_no_cell_is_a_formula_and_no_file_leaves_the_folder(round_trip, tmp_path
     decks = export(source, "esatan", tmp_path / "decks").files[:5]
     assert [path.name for path in decks] == ["case____up.d", "case_C__x.d", "case_nul.d", "case_COM¹.d", "case_a_.d"]
     assert {path.parent for path in decks} == {tmp_path / "decks"}
+
+
+UNITS = """$MODEL M
+$NODES
+ D10 = 'transmitter', T = 0.0, QI = 6.0; D21 = 'panel', T = 0.0; D22 = 'foot', T = 0.0; B99 = 'plate', T = 0.0;
+$CONDUCTORS
+ GL(10, 21) = 2.0; GL(21, 22) = 3.0; GL(22, 99) = 1.0;
+$ENDMODEL
+"""
+
+
+def test_a_renumbered_node_keeps_its_label_and_its_temperatures_can_be_recovered(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "m.d").write_text(UNITS)
+    assert command("reduce", "m.d", "--nodes", "2", "--keep", "transmitter", "--out", "small") == 0
+    assert command("export", "small/reduced.yaml", "--to", "esatan", "--numbers", "20:29", "--out", "sent") == 0
+    text = (tmp_path / "sent/steady.d").read_text()
+    assert "D20 = 'transmitter'" in text and "# was node 10\n" in text and "# panel + foot\n" in text
+    assert command("solve", "sent/steady.d", "--out", "run") == 0
+    assert command("reduce", "small", "--recover", "run/temperatures.csv") == 2
+    assert command("reduce", "small", "--recover", "run/temperatures.csv", "--names", "sent/names.csv") == 0
+    assert pd.read_csv("run/recovered.csv")["temperature"].tolist() == pytest.approx([11, 8, 6, 0], abs=0.01)
+
+
+def test_the_command_takes_a_fits_values(tmp_path):
+    path = write(tmp_path, CHAIN)
+    assert command("fit", path, "--method", "lsq", "--jobs", "1", "--out", tmp_path / "fit") == 0
+    assert command("export", path, "--to", "sinda", "--result", tmp_path / "fit", "--out", tmp_path / "x") == 0
+    found = solve(load(tmp_path / "x/hot.inp")).temperatures["temperature"]
+    assert found.tolist() == pytest.approx([65, 45, 40], abs=1e-3)
+
+
+def test_a_thermostat_that_is_idle_in_the_steady_start_gets_no_warning(tmp_path):
+    def warnings(power):
+        heater = f"  heaters: [{{name: trim, nodes: box, power: '{power}', on_below: 0, off_above: 4}}]\ncases:\n"
+        case = "  warm: {kind: transient, duration: 9, inputs: {heater: 1, t_plate: 0}}\n"
+        text = changed(changed(CHAIN, "cases:\n", heater + case), "name: box,", "name: box, capacity: 9,")
+        written = export(campaign(tmp_path, text), "sinda", tmp_path / "x", cases="warm")
+        return [warning.code for warning in written.warnings]
+
+    assert warnings("5") == ["thermostat_in_steady_state"] and not warnings("where(t > 0, 5, 0)")
