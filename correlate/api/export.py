@@ -113,8 +113,9 @@ def _check_numbers(numbers: tuple[int, int] | None, kind: str) -> None:
 
 def _deck_files(decks: dict[str, tuple[str, list[Renaming]]], suffix: str) -> _Files:
     stems, renamed = file_names(decks), {case: rows for case, (_, rows) in decks.items()}
-    first = next(iter(renamed.values()))
-    renamed = {"": first} if all(rows == first for rows in renamed.values()) else renamed
+    shared = set.intersection(*map(set, renamed.values()))
+    own = {case: [row for row in rows if row not in shared] for case, rows in renamed.items()}
+    renamed = {"": [row for row in next(iter(renamed.values())) if row in shared]} | own
     files = {stems[case] + suffix: text for case, (text, _) in decks.items()}
     return files, [(case, *row) for case, rows in renamed.items() for row in rows]
 

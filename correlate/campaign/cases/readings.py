@@ -53,8 +53,9 @@ def read_measured(
     rows = _rows_of_case(table, case)
     timed = table.find("time") is not None
     time = in_seconds(table, "time") if timed else np.full(table.rows, np.nan)
-    _warn_of_lost_rows(table, case, rows, time, scope)
-    if (name_column := _first(table, _NAME_COLUMNS)) is None:
+    name_column = _name_column(table, known)
+    _warn_of_lost_rows(table, case, name_column, rows, time, scope)
+    if name_column is None:
         meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
         for column in (column for column in table.columns if column not in meant):
             scope.findings.warn(
@@ -64,7 +65,7 @@ def read_measured(
         return {
             n: _reading(table, Quantities(table, c), c, time, np.flatnonzero(rows), scope) for n, c in columns.items()
         }
-    names, column = table.text(name_column), _value_column(table, case)
+    names, column = table.text(name_column), _value_column(table, case, name_column)
     values = Quantities(table, column, None if table.unit(column) else table.find("unit"))
     by_name: dict[str, list[int]] = {}
     for row in np.flatnonzero(rows).tolist():
@@ -98,6 +99,17 @@ def _first(table: Table, names: tuple[str, ...]) -> str | None:
     return next(filter(None, map(table.find, names)), None)
 
 
+def _name_column(table: Table, known: Collection[str]) -> str | None:
+    """Find the column of the sensors' names by its heading, or else by its cells. A wide table has none."""
+    headed, names = _first(table, _NAME_COLUMNS), set(known)
+    is_settled = not names.isdisjoint(table.text(headed)) if headed else any(map(table.find, known))
+    if is_settled:
+        return headed
+    keys = set(map(table.find, (*_CASE_COLUMNS, *_VALUE_COLUMNS, "time")))
+    counts = {column: len(names.intersection(table.text(column))) for column in table.columns if column not in keys}
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else headed
+
+
 def _rows_of_case(table: Table, case: str) -> Bools:
     if (column := _first(table, _CASE_COLUMNS)) is None:
         return np.ones(table.rows, bool)
@@ -110,11 +122,13 @@ def _rows_of_case(table: Table, case: str) -> Bools:
     return rows
 
 
-def _warn_of_lost_rows(table: Table, case: str, rows: Bools, time: Floats, scope: Scope) -> None:
+def _warn_of_lost_rows(
+    table: Table, case: str, name_column: str | None, rows: Bools, time: Floats, scope: Scope
+) -> None:
     """Warn of rows whose case looks misspelt, unless it is numbered apart or repeats this case's readings."""
     if not scope.case_names or (column := _first(table, _CASE_COLUMNS)) is None:
         return
-    cases, name_column = each(plain, table.text(column)), _first(table, _NAME_COLUMNS)
+    cases = each(plain, table.text(column))
     written = dict.fromkeys(cases)
     own = set(map(plain, scope.case_names))
     taken = {name.casefold() for name in own if name not in written}
@@ -137,9 +151,9 @@ def _warn_of_lost_rows(table: Table, case: str, rows: Bools, time: Floats, scope
         scope.findings.warn("unused_rows", cause if other else "the rows that name no case are left out", place)
 
 
-def _value_column(table: Table, case: str) -> str:
+def _value_column(table: Table, case: str, name_column: str) -> str:
     """Return the column named like the case, or as a value, or the only one left."""
-    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time", "unit")))
+    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time", "unit"))) | {name_column}
     others = [column for column in table.columns if column not in keys]
     if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
         return found

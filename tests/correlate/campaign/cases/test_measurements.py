@@ -18,6 +18,9 @@ def measured(loaded, case):
         "case,box,bracket\nhot,65,45\ncold,0,-8\n",
         "Case;Box (K);Bracket (degF)\nhot;338,15;113\ncold;273,15;17,6\n",
         "sensor,cold,hot\nbox,0,65\nbracket,-8,45\n",
+        "Thermocouple;Location;HOT;COLD\nbox;lid;65,0;0\nbracket;foot;45;-8\n",
+        "Channel,TC,hot,cold\n101,box,65,0\n102,bracket,45,-8\n",
+        "case,TC,reading\nhot,box,65\nhot,bracket,45\ncold,box,0\ncold,bracket,-8\n",
         "case,time,sensor,temperature\nhot,,box,65\nhot,,bracket,45\ncold,,box,0\ncold,,bracket,-8\n",
     ],
 )
