@@ -34,5 +34,5 @@ def export(
         campaign = with_fit(campaign, fit, unmatched)
     span = (int(ends[1]), int(ends[2])) if ends else None
     written = writing.export(campaign, to, folder, cases=cases or (), numbers=span)
-    terminal.warn([*(w for w in campaign.warnings if not w.startswith("waived: ")), *unmatched, *written.warnings])
+    terminal.warn([*(w for w in campaign.warnings if w.code != "waived"), *unmatched, *written.warnings])
     terminal.wrote(written.files)

@@ -48,7 +48,7 @@ def read_measured(
     path = scope.files.path(measured.file, place)
     if (results := _reference_temperatures(path, known, steady, scope, place)) is not None:
         return {name: Reading(time, values, Place(path)) for name, (time, values) in results.items()}
-    expect = [*_CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", case, *list(known)[:50]]
+    expect = [*_CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", "thermocouple", "TC", case, *list(known)[:50]]
     table = scope.files.table(measured.file, measured, place, expect)
     rows = _rows_of_case(table, case)
     timed = table.find("time") is not None

@@ -153,7 +153,9 @@ class _Copying:
 
     def _additions(self, conditions: Conditions) -> Iterator[tuple[str, str]]:
         """Yield each part of the campaign's models that is no value of the deck, and why it is not written."""
-        added = "the campaign adds it; `correlate export` writes the whole model"
+        models = (case.model for case, _ in self.cases)
+        exportable = all(state.value is not None for model in models for state in model.states)
+        added = "the campaign adds it" + "; `correlate export` writes the whole model" * exportable
         for case, origin in self.cases:
             base, model = origin.run().model, origin.amended
             assert model
