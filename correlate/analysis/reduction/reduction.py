@@ -168,7 +168,7 @@ class _Work:
                 readings = [sensor.reading for sensor in case.sensors.values()]
                 self.detailed[name] = respond_for_fluxes(cases[name], readings, self.interfaces[name], request.criteria)
                 if self.detailed[name].cycling:
-                    run = self.proportional[name] = f"{name}, proportional heaters"
+                    run = self.proportional[name] = f"{name}, proportional"
                     self.detailed[run] = respond(self.detailed[name].case.with_proportional_heaters())
                     self.interfaces[run] = self.interfaces[name]
             self._step()
@@ -366,6 +366,15 @@ def _cautions(reduction: Reduction, reduced: Reduced) -> list[Finding]:
         cautions.append(
             Finding("nothing_merged", f"nothing was merged: the model has {counted(free, 'free node')}, {cause}")
         )
+    campaign = reduction.campaign
+    measured = any(case.measurements for case in campaign.cases.values())
+    if (
+        measured
+        and not campaign.result_id
+        and (tuned := [n for n in campaign.parameters if n not in campaign.overrides])
+    ):
+        text = f"no fit was given, so the model has the nominal values of {listed(tuned, 5)}"
+        cautions.append(Finding("nominal_values", f"{text}; to reduce the calibrated model, add --result"))
     if len(missed := checks[checks["use"].isin([LEFT_OUT, MADE_UP]) & ~checks["passed"]]):
         how = "a model reduced without it" if missed["use"].iloc[0] == LEFT_OUT else "the reduced model"
         text = f"on an unseen case {how} misses the criteria: {describe(missed)}"

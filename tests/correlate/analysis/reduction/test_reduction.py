@@ -405,3 +405,11 @@ def test_the_power_of_a_decks_thermostat_is_judged_after_a_steady_start(tmp_path
     reduction = correlate.reduce(correlate.load(tmp_path / "m.d"), nodes=3)
     heater = reduction.deviations.query("quantity == 'heater power' and case == 'transient'").iloc[0]
     assert [heater["detailed"], heater["reduced"]] == pytest.approx([25 * 0.1] * 2, rel=0.03)  # 25 K over 0.1 W/K
+
+
+def test_a_campaign_with_measurements_and_no_fit_gets_a_warning():
+    content = bar(parameters={"g": {"value": 1.0, "min": 0.1, "max": 10}, "eps": 0.0})
+    content["cases"] = {"hot": content["cases"]["hot"] | {"measured": {"c11": 88}}}
+    campaign = correlate.Campaign.from_dict(content)
+    assert "nominal_values" in codes(correlate.reduce(campaign, groups=THIRDS))
+    assert "nominal_values" not in codes(correlate.reduce(correlate.fit(campaign, "lsq", jobs=1), groups=THIRDS))
