@@ -10,10 +10,10 @@ import pandas as pd
 
 from correlate.analysis.execution import Execution
 from correlate.analysis.identification.assessment import assess
-from correlate.analysis.identification.columns import assumed_unit, likely_unit
 from correlate.analysis.identification.from_campaign import CampaignSubject
 from correlate.analysis.identification.from_log import LogSubject
 from correlate.analysis.identification.identification import Identification
+from correlate.analysis.identification.inputs import assumed_unit, likely_unit
 from correlate.analysis.identification.search import NetworkSearch
 from correlate.analysis.identification.subject import Subject
 from correlate.analysis.result import Result

@@ -12,9 +12,8 @@ from correlate.analysis.diagnosis.amendment import Amendment, amended, amended_t
 from correlate.analysis.diagnosis.faults import Fault
 from correlate.analysis.diagnosis.refit import UNUSABLE
 from correlate.analysis.identification import terms
-from correlate.analysis.identification.excitation import advice
 from correlate.analysis.identification.identification import Identification
-from correlate.analysis.identification.network import NetworkTables
+from correlate.analysis.identification.network import NetworkTables, advice
 from correlate.analysis.identification.search import MAX_REFITS, Found
 from correlate.analysis.identification.selection import TIED
 from correlate.analysis.identification.subject import Subject, residuals_of, with_text

@@ -14,7 +14,6 @@ from correlate.analysis.diagnosis.amendment import Amendment
 from correlate.analysis.diagnosis.faults import ROOM, ROOM_KELVIN
 from correlate.analysis.diagnosis.network_faults import NEAR_ROOM
 from correlate.analysis.diagnosis.refit import Series, Trial
-from correlate.analysis.identification.columns import left_aside
 from correlate.analysis.identification.excerpt import (
     Rows,
     Stretch,
@@ -25,7 +24,7 @@ from correlate.analysis.identification.excerpt import (
     stretches,
     usual_step,
 )
-from correlate.analysis.identification.inputs import Input, input_channels, read_inputs
+from correlate.analysis.identification.inputs import Input, input_channels, left_aside, read_inputs
 from correlate.analysis.identification.regression import RECIPES, Histories, first_networks, proportional_groups
 from correlate.analysis.identification.sensors import MAX_SENSED, MIN_READINGS, choose_sensors, named_columns, unmasked
 from correlate.analysis.identification.subject import (

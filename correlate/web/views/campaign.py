@@ -16,9 +16,9 @@ from correlate.web.views.judge import judge_view
 from correlate.web.views.live import live_view
 from correlate.web.views.model import model_view
 from correlate.web.views.predict import predict_view
+from correlate.web.views.start import upload
 from correlate.web.views.tab import Tab
 from correlate.web.views.tune import tune_view
-from correlate.web.views.upload import upload
 from correlate.web.workspace import Workspace, stamp
 
 VIEWS: dict[str, Callable[[Tab, Campaign], None]] = {

@@ -26,10 +26,9 @@ from correlate.web.figures.histories import log_figure
 from correlate.web.figures.style import Figure
 from correlate.web.views import widgets
 from correlate.web.views.background import Pane
-from correlate.web.views.log_options import LogOptions
+from correlate.web.views.start import upload
 from correlate.web.views.tab import Tab
-from correlate.web.views.upload import upload
-from correlate.web.views.window import WindowForm
+from correlate.web.views.window import LogOptions, WindowForm
 from correlate.web.workspace import stamp
 
 

@@ -25,11 +25,10 @@ from correlate.web.views import widgets
 from correlate.web.views.background import Pane
 from correlate.web.views.data import choose_log, with_logs
 from correlate.web.views.job import fitted, job_panel
-from correlate.web.views.log_options import LogOptions
 from correlate.web.views.predict import margin_headings, margin_row
 from correlate.web.views.tab import Tab
 from correlate.web.views.time_slider import SOLVING
-from correlate.web.views.window import new_name
+from correlate.web.views.window import LogOptions, new_name
 from correlate.web.workspace import stamp
 
 MAX_ROWS = 300

@@ -1,6 +1,6 @@
-"""The form that makes a case or a mask of a time window of a log."""
+"""The forms for a log: how it is read, when it is steady, and the case or mask that a time window becomes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
@@ -12,6 +12,7 @@ from correlate.campaign.editing import edits
 from correlate.campaign.editing.stretches import case_on, model_case, windows_on, written
 from correlate.campaign.editing.text import Change
 from correlate.campaign.source.document import parse_value
+from correlate.core import units
 from correlate.core.errors import InputError
 from correlate.logs.log import Log
 from correlate.logs.plateaus import Plateau, window_keys
@@ -22,6 +23,44 @@ from correlate.web.views.tab import Tab
 
 def new_name(campaign: Campaign, stem: str) -> str:
     return next(name for k in count(1) if (name := f"{stem}_{k}") not in campaign.cases)
+
+
+class LogOptions:
+    """The fields for --drift, --over and --read. What is typed is kept in `choices`."""
+
+    def __init__(self, choices: dict[str, Any], changed: Callable[[], None], with_keys: bool = True) -> None:
+        self._choices, self._changed = choices, changed
+        self._field("drift", "Steady: under, K", "0.1", 120)
+        self._field("over", "over", "2 h", 80)
+        if with_keys:
+            self._field("keys", "How to read it, if need be", "", 200).props('placeholder="such as day_first: true"')
+
+    def _field(self, key: str, label: str, default: str, width: int) -> Any:
+        def typed(event: Any) -> None:
+            self._choices[key] = event.args
+            self._changed()
+
+        return widgets.entry(label, self._choices.setdefault(key, default), width).on("change", typed)
+
+    def drift(self) -> float:
+        try:
+            return float(self._choices["drift"])
+        except ValueError:
+            raise InputError(f"the drift is a number of kelvin, such as 0.1, not '{self._choices['drift']}'") from None
+
+    def over(self) -> float:
+        if not any(map(str.isalpha, self._choices["over"])):
+            raise InputError(f"say what unit of time '{self._choices['over']}' is in, as in 2 h or 30 min")
+        try:
+            return units.seconds(self._choices["over"])
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+    def keys(self) -> dict[str, Any]:
+        keys = parse_value(f"{{{self._choices['keys']}}}")
+        if not isinstance(keys, dict) or not all(isinstance(key, str) for key in keys) or "file" in keys:
+            raise InputError("say how to read the log in a campaign's words, such as `time: Date, day_first: true`")
+        return keys
 
 
 class WindowForm:

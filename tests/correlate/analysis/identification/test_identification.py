@@ -12,11 +12,10 @@ import correlate
 from benchmarks.identification import prediction_error, trial
 from correlate.analysis.diagnosis.amendment import Amendment
 from correlate.analysis.diagnosis.refit import Series, Trial
-from correlate.analysis.identification.columns import likely_unit
 from correlate.analysis.identification.criterion import Criterion, autocorrelation_time
 from correlate.analysis.identification.from_campaign import CampaignSubject
 from correlate.analysis.identification.from_log import LogSubject
-from correlate.analysis.identification.inputs import MAX_INPUTS, input_channels, read_inputs
+from correlate.analysis.identification.inputs import MAX_INPUTS, input_channels, likely_unit, read_inputs
 from correlate.analysis.identification.sensors import MAX_SENSED
 from correlate.analysis.identification.subject import Treatment
 from correlate.cli import main
