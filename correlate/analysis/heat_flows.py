@@ -217,15 +217,29 @@ def _integrated(campaign: Campaign, case: Case, values: Mapping[str, float], cho
     return view.runner.outputs(np.array(list(values.values())))[-chosen.size :]
 
 
-def by_parts(flows: Flows) -> Flows:
-    """Return the flows with each mesh as one node, and each of its fixed-temperature boundaries as another.
+def pipe_cells(model: Model) -> dict[str, str]:
+    """Return the pipe to which each cell of a single-phase circuit belongs."""
+    if not model.shapes:
+        return {}
+    from solver.physics.fluids.circuit import CircuitShape  # few models have any
 
-    The couplings within a mesh mean nothing one by one, and would crowd out the joints between parts.
+    circuits = [shape for shape in model.shapes.values() if isinstance(shape, CircuitShape) and shape.nodes_are_fluid]
+    return {
+        cell: link.name for shape in circuits for link in shape.links for cell in link.profile if cell in model.index
+    }
+
+
+def by_parts(flows: Flows) -> Flows:
+    """Return the flows with each pipe and each mesh as one node, and each fixed-temperature boundary of a mesh too.
+
+    The couplings within a mesh or a pipe mean nothing one by one, and would crowd out the joints between parts.
     """
     model, couplings = flows.model, flows.model.couplings
-    if not (parts := meshed_parts(model)):
+    parts, cells = meshed_parts(model), pipe_cells(model)
+    if not parts and not cells:
         return flows
     names = model.nodes.name.copy()
+    names[[model.index[cell] for cell in cells]] = list(cells.values())
     for part in parts.values():
         names[model.positions(part.nodes)] = part.name
         for label, points in part.held.items():

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from correlate.analysis.result import Result, load_result
-from correlate.core.errors import InputError, suggestion
+from correlate.analysis.result import Result, SavedAnalysis, load_result
+from correlate.core.errors import ComputationError, InputError, suggestion
 from correlate.core.output import refuse_overwriting, write_files
 from correlate.reporting.basis import Basis
 from correlate.reporting.fit import fit_document
@@ -35,7 +35,8 @@ def report(
     """Write a fit's review pack: report.xlsx, report.docx, and figures/ with each figure as SVG and PNG.
 
     Nothing is fitted. What a saved result lacks, such as heat flows, comes from solving the calibrated.yaml beside
-    it. If that or its inputs are missing or have changed, the pack says what it leaves out.
+    it. If that or its inputs are missing or have changed, the pack says what it leaves out. The cases with
+    `use: predict` are predicted, so the pack has their bands and their margins to the limits.
 
     Parameters
     ----------
@@ -71,6 +72,7 @@ def report(
         cause = f"the cases have {rows:,} measured sensors together, and a workbook takes {MAX_WORKBOOK_ROWS:,}"
         raise InputError(f"{cause}; residuals.csv has them all, so ask for docx or figures alone")
     basis = Basis(fitted)
+    _add_prediction(basis)
     document, contents = fit_document(basis), dict[str, bytes]()
     if "xlsx" in formats:
         from correlate.reporting.workbook import workbook
@@ -85,6 +87,24 @@ def report(
     inputs = basis.campaign.hashes if basis.campaign else ()
     files = write_files(target, contents, inputs, extras=figures, command="report" * ("figures" in formats))
     return ReviewPack(files, list(basis.omissions))
+
+
+def _add_prediction(basis: Basis) -> None:
+    """Predict the cases with `use: predict`, unless a prediction is attached, so that the pack has their margins."""
+    result, campaign = basis.result, basis.campaign
+    cases = [name for name, use in basis.uses.items() if use == "predict"]
+    if not cases or not isinstance(result.analyses.get("prediction"), SavedAnalysis | None):
+        return
+    from correlate.api.predict import predict
+
+    try:
+        if campaign is None:
+            raise InputError("the model cannot be solved")
+        prediction = predict(campaign, result, cases=cases, estimate=False)
+    except (InputError, ComputationError) as error:
+        basis.omit("not_predicted", f"the bands and margins of {', '.join(cases)}", error)
+    else:
+        basis.result = replace(result, analyses=result.analyses | {prediction.name: prediction})
 
 
 def _formats(to: str | Sequence[str]) -> set[str]:

@@ -80,8 +80,10 @@ def summarise(prediction: Prediction) -> None:
     unit, margins = prediction.campaign.unit, prediction.margins
     if len(margins):
         worst = deciding(margins)
-        least = f"{worst.band_margin:.0%} of the duty" if worst.kind == "heater" else f"{worst.band_margin:.2f} K"
-        least += f", and {worst.required:g} K is required" if worst.required else ""
+        own = worst.unit if worst.kind == "signal" else "K"
+        others = {"heater": f"{worst.band_margin:.0%} of the duty", "signal": f"{worst.band_margin:.4g} {own}"}
+        least = others.get(worst.kind, f"{worst.band_margin:.2f} K")
+        least += f", and {worst.required:g} {own} is required" if worst.required else ""
         verdict = f"{'PASSED' if prediction.passed else 'NOT PASSED'}: the least margin, with its band, is {least}"
         terminal.say(verdict, f"bold {'green' if prediction.passed else 'red'}")
     extremes = prediction.extremes.query("width > 0") if prediction.extremes["width"].any() else prediction.extremes
@@ -91,6 +93,16 @@ def summarise(prediction: Prediction) -> None:
         ["case", "node", f"predicted, {unit}", "95% band", "mostly from"],
         [(e.case, e.node, _span(e.min, e.max), _span(e.low, e.high), e.mostly) for e in extremes.itertuples()],
     )
+    if len(signals := prediction.bands.query("kind == 'signal'")):
+        ends = {"least": ("value", "min"), "most": ("value", "max"), "low": ("low", "min"), "high": ("high", "max")}
+        spans = signals.groupby(["case", "name", "unit"], sort=False).agg(**ends, mostly=("mostly", "first"))
+        terminal.table(
+            ["case", "sensor", "unit", "predicted", "95% band", "mostly from"],
+            [
+                (*s.Index, _span(s.least, s.most, ".4g"), _span(s.low, s.high, ".4g"), s.mostly)
+                for s in spans.itertuples()
+            ],
+        )
     if len(margins):
         headings = [
             "limit",
@@ -111,5 +123,5 @@ def summarise(prediction: Prediction) -> None:
     terminal.bullets(prediction.findings)
 
 
-def _span(low: float, high: float) -> str:
-    return f"{low:.2f}" if low == high else f"{low:.2f} to {high:.2f}"
+def _span(low: float, high: float, spec: str = ".2f") -> str:
+    return f"{low:{spec}}" if low == high else f"{low:{spec}} to {high:{spec}}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +13,9 @@ from correlate.core.errors import ComputationError
 
 if TYPE_CHECKING:
     from correlate.analysis.solution import Solution
+
+#: The most states and cases that are printed.
+MAX_STATES, MAX_CASES = 60, 6
 
 
 def solve(
@@ -54,5 +58,19 @@ def summarise(solution: Solution) -> None:
         last = solution.held.drop_duplicates(["case", "boundary"], keep="last")
         terminal.table(["case", "time, s", "boundary", "heat to hold it, W"], last.itertuples(index=False))
     if len(solution.states):
-        last = solution.states.drop_duplicates(["case", "state"], keep="last")
-        terminal.table(["case", "time, s", "state", "value", "unit"], last.itertuples(index=False))
+        _show_states(solution)
+
+
+def _show_states(solution: Solution) -> None:
+    """Print each case's last states, with the cases side by side."""
+    from correlate.problem.states import in_usual_units
+
+    last = in_usual_units(solution.states.drop_duplicates(["case", "state"], keep="last"), solution.campaign.unit)
+    ends = last.groupby("case", sort=False)["time"].max()
+    wide = last.pivot_table("value", ["state", "unit"], "case", sort=False).reindex(columns=ends.index[:MAX_CASES])
+    cases = [case if math.isnan(time) else f"{case} at {time:g} s" for case, time in ends[:MAX_CASES].items()]
+    rows = [(*named, *row) for named, *row in wide[:MAX_STATES].itertuples()]
+    terminal.table(["state", "unit", *cases], rows, MAX_STATES)
+    if len(wide) > MAX_STATES or len(ends) > MAX_CASES:
+        shown = f"{len(rows)} of {len(wide):,} states, and {len(cases)} of {len(ends):,} cases"
+        terminal.say(f"These are {shown}. states.csv has all, in SI units.")

@@ -122,6 +122,8 @@ _MULTIPLES: dict[str, dict[str, float]] = {
     "K": {"degC": 1.0, "degF": 5 / 9, "mK": 1e-3},  # differences
     "1": {"%": 0.01, "-": 1.0},
 }
+#: The units of gauge pressure, each with that of absolute pressure.
+GAUGE = {"barg": "bar", "mbarg": "mbar", "kPag": "kPa", "psig": "psi"}
 _SPELLINGS = str.maketrans({"\u00b2": "2", "\u00b3": "3", "\u00b5": "u", "\u03bc": "u"})
 
 

@@ -108,7 +108,8 @@ class Follower:
         reading = [column for name in channels.dropna(subset="measured")["sensor"] for column in columns[name]]
         offers = self._offers(Steadiness(log, reading, self._over, faults).plateaus(self._drift))
         duties = _attempt(lambda: self._duties(campaign, case), notes) or []
-        margins = _margins(campaign, case, channels, estimates, duties).drop(columns=["case", "time"])
+        others = duties + _limited_signals(campaign, case, log, notes)
+        margins = _margins(campaign, case, channels, estimates, others).drop(columns=["case", "time"])
         notes = list(dict.fromkeys(notes))
         return Status(log.duration, log.rows, campaign.unit, channels, history, estimates, margins, offers, notes)
 
@@ -211,12 +212,25 @@ def _latest(log: Log, column: str, unit: str) -> float:
     return np.nan if _is_silent(channel, log) or _impossible(log.temperature(column))[-1] else float(channel.values[-1])
 
 
+def _limited_signals(campaign: Campaign, case: Case, log: Log, notes: list[str]) -> list[tuple[Any, ...]]:
+    """Return the present reading of each sensor that has a limit and reads no temperature."""
+    last = {
+        m.sensor.name: m.values[-1]
+        for m in case.measurements
+        if not all(_is_silent(log.channel(column, campaign.unit), log) for column in _columns(m.sensor, case, log))
+    }
+    limited = dict.fromkeys(name for kind, name, _ in limits_of(case, campaign.section.limits) if kind == "signal")
+    for name in (name for name in limited if name not in last):
+        notes.append(Finding("limit_not_checked", f"'{name}' has no recent reading, so its limit is not checked"))
+    return [("signal", name, *[last[name]] * 3) for name in limited if name in last]
+
+
 def _margins(
-    campaign: Campaign, case: Case, channels: pd.DataFrame, estimates: pd.DataFrame, duties: list[tuple[Any, ...]]
+    campaign: Campaign, case: Case, channels: pd.DataFrame, estimates: pd.DataFrame, others: list[tuple[Any, ...]]
 ) -> pd.DataFrame:
     """Tabulate the margins. The limit of a sensor that has no reading is held against the estimate of its nodes."""
     nodes = estimates.set_index("node")[["estimate", "low", "high"]]
-    rows = [("node", *row) for row in nodes.itertuples()] + duties
+    rows = [("node", *row) for row in nodes.itertuples()] + others
     measured = channels.set_index("sensor")["measured"].dropna()
     for name, sensor in case.sensors.items():
         if name in measured:

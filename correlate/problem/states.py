@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.core.findings import Finding
+from correlate.core.units import TemperatureUnit, conversion, multiple
 from correlate.problem.runners import FAILURES, Runner
 from solver.arrays import Floats
 from solver.expressions.operators import Op
@@ -15,6 +16,8 @@ from solver.model.parts import CONDUCTIVE
 from solver.network.readout import Readout
 
 COLUMNS = ["case", "time", "state", "value", "unit"]
+#: For an SI unit, the one that engineers read, and the range in SI of the largest value for which that is used.
+_USUAL_UNITS = {"Pa": ("bar", 1e4, np.inf), "kg/s": ("g/s", 0, 1), "m3/s": ("L/min", 0, 1), "m3": ("L", 0, 1)}
 #: The most ranges that one case is warned of.
 MAX_BREACHES = 5
 #: A state whose size is off its scale by more than this factor is solved too roughly, or needlessly finely.
@@ -41,6 +44,20 @@ def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(columns=COLUMNS)
     long = wide[list(units)].rename_axis(index="time", columns="state").stack().reset_index(name="value")
     return long.assign(case=case, unit=long["state"].map(units))[COLUMNS]
+
+
+def in_usual_units(states: pd.DataFrame, temperature_unit: TemperatureUnit) -> pd.DataFrame:
+    """Convert a table of states for a reader: to bar, g/s, L/min and L, and temperatures to the campaign's unit.
+
+    All states of one SI unit are converted or none, so that they can be compared.
+    """
+    value, unit = states["value"].astype(float), states["unit"]
+    for si, (usual, least, most) in _USUAL_UNITS.items():
+        if least <= value[own := states["unit"] == si].abs().max() < most:
+            value, unit = value.mask(own, value * (multiple(si, usual) or 1.0)), unit.mask(own, usual)
+    slope, offset = conversion("K", temperature_unit)
+    own = (unit == "K") & states["state"].astype(str).str.fullmatch(r".+\.\w+_temperature")  # others are differences
+    return states.assign(value=value.mask(own, slope * value + offset), unit=unit.mask(own, temperature_unit))
 
 
 def range_findings(case: str, runner: Runner, values: Floats) -> list[Finding]:

@@ -89,5 +89,8 @@ def section_of(analysis: Analysis) -> Section:
     layout = _LAYOUTS[analysis.name]
     blocks, parts = list(layout.lead(analysis)), [part for part in layout.sections(analysis) if part.blocks]
     for part in parts:
-        blocks += [Heading(part.title), *part.blocks] if len(parts) > 1 else part.blocks
+        if len(parts) > 1 and isinstance(part.blocks[0], Heading):  # or the part's own heading would stand empty
+            blocks += [Heading(f"{part.title}: {b.text}") if isinstance(b, Heading) else b for b in part.blocks]
+        else:
+            blocks += [Heading(part.title), *part.blocks] if len(parts) > 1 else part.blocks
     return Section(layout.title, blocks)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.assessment import objective_behind
-from correlate.analysis.heat_flows import Flows, flows_of
+from correlate.analysis.heat_flows import Flows, flows_of, pipe_cells
 from correlate.analysis.result import SAVED, NotStored, Result
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.provenance import CALIBRATED
@@ -44,13 +44,14 @@ class NodeNames:
         models = [case.model for case in campaign.cases.values()]
         self._labels = {n: label for m in models for n, label in zip(m.nodes.name, m.nodes.label, strict=True) if label}
         self._meshes = {node: part.name for m in models for part in meshed_parts(m).values() for node in part.nodes}
+        self._meshes |= {cell: pipe for model in models for cell, pipe in pipe_cells(model).items()}
 
     def shown(self, name: str) -> str:
         label = self._labels.get(name, "")
         return f"{name} ({label})" if label not in name and _NUMBERED.fullmatch(name) else name
 
     def parts(self, names: pd.Series) -> pd.Series:
-        """Return the mesh that each node belongs to, or else the node itself."""
+        """Return the mesh or the pipe that each node belongs to, or else the node itself."""
         return names.map(lambda name: self._meshes.get(name, name))
 
 
@@ -72,7 +73,7 @@ class Basis:
             self.residuals = result.residuals
         except NotStored:
             what = "each sensor's readings, deviations and histories"
-            self._omit("residuals_missing", what, "residuals.csv is missing, changed, or from another fit")
+            self.omit("residuals_missing", what, "residuals.csv is missing, changed, or from another fit")
         if result.path is None:
             self.campaign, self.section = result.campaign, result.campaign.section
             self.identity = self.section.document
@@ -83,9 +84,10 @@ class Basis:
             if solve:
                 self._solve(result.campaign)
         except (InputError, ComputationError) as error:
-            self._omit("model_missing", _FROM_KEYS * (self.section is None) + _FROM_MODEL, _without_folder(error))
+            self.omit("model_missing", _FROM_KEYS * (self.section is None) + _FROM_MODEL, error)
 
-    def _omit(self, code: str, what: str, why: str) -> None:
+    def omit(self, code: str, what: str, why: str | Exception) -> None:
+        why = why if isinstance(why, str) else _without_folder(why)
         self.omissions.append(Finding(code, f"left out: {what}. The cause: {why}"))
 
     def _read_keys(self, saved: Path) -> None:
@@ -113,7 +115,7 @@ class Basis:
             raise InputError("it no longer gives the deviations that this result has", campaign.path)
         if len(runnable) < len(problem.comparisons):
             what = "the model's curves between readings, and the check that calibrated.yaml still gives this result"
-            self._omit(
+            self.omit(
                 "not_solved", what, "the external solver is run only with --allow-command, or if its function is given"
             )
         self.campaign, self.comparisons = campaign, runnable

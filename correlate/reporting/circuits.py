@@ -24,7 +24,7 @@ PITCH, LEFT, RIGHT, LANE = 0.8, 2.1, 0.9, 2.6
 #: The most rows and lanes that fit a page.
 MAX_ROWS, MAX_LANES = 30, 7
 #: The units in which values read better, and their size in SI.
-_SHOWN_IN = {"Pa": ("bar", 1e5), "kg/s": ("g/s", 1e-3), "m3": ("L", 1e-3)}
+_SHOWN_IN = {"Pa": ("bar", 1e5), "kg/s": ("g/s", 1e-3), "m3": ("L", 1e-3), "m3/s": ("L/min", 1e-3 / 60)}
 _TUBES = ("pipe", "heat_exchanger", "evaporator", "condenser")
 _VESSELS = ("tank", "reservoir", "accumulator")
 
@@ -46,7 +46,8 @@ class _Instant:
         """Write each value after the last word of its name."""
         for name in names:
             last = name.rpartition(".")[2].removesuffix("_temperature")
-            word = "" if owner in (name, last) else plain(last.replace("_", " "), 18) + " "
+            short = last.removeprefix("pressure_").removeprefix("volume_").replace("_", " ")
+            word = "" if owner in (name, last) else plain(short, 18) + " "
             if name in self.nodes or name.endswith("_temperature"):
                 yield from (f"{word}{value:z.2f} {DEGREES[self.unit]}" for value in self.temperatures((name,)))
             elif name in self.states:

@@ -126,10 +126,10 @@ def _against(basis: Basis, readings: pd.DataFrame) -> Table:
                 *[formatted(row.time / seconds, places) if np.isfinite(row.time) else ""] * timed,
                 unit_name(reading.unit),
                 *(
-                    _fixed(x, row.unit)
+                    _fixed(x, row.unit, row.limit)
                     for x in (reading.measured, reading.initial, reading.model, reading.initial_residual)
                 ),
-                Cell(_fixed(reading.residual, row.unit), "bad" if row.use > 1 else ""),
+                Cell(_fixed(reading.residual, row.unit, row.limit), "bad" if row.use > 1 else ""),
                 formatted(row.limit, "g", "±"),
             ]
         )
@@ -166,5 +166,8 @@ def _every_reading(basis: Basis) -> Table:
     return Table([*headings, "Deviation before", "Deviation after"], rows, caption, title=title)
 
 
-def _fixed(value: float, unit: str) -> str:
-    return formatted(value, "z.2f") if unit == "K" else number(value, 4)
+def _fixed(value: float, unit: str, limit: float) -> str:
+    """Write a temperature to 0.01 K, and another reading to about a hundredth of its limit."""
+    if unit != "K" and not 0 < limit < np.inf:
+        return number(value, 4)
+    return formatted(value, f"z.{2 if unit == 'K' else max(2 - round(np.log10(limit)), 0)}f")

@@ -78,7 +78,23 @@ def fit_document(basis: Basis) -> Document:
         counted(len(result.parameters), "tuned parameter"),
         result.provenance["created"][:10],
     ]
-    return compose(result.title, sections, subtitle=" · ".join(facts), lead=lead(basis), identity=basis.identity)
+    verdict, *remarks = lead(basis)
+    first = [verdict, *_prediction_verdict(result), *remarks]
+    return compose(result.title, sections, subtitle=" · ".join(facts), lead=first, identity=basis.identity)
+
+
+def _prediction_verdict(result: Result) -> list[Block]:
+    """Return the verdict of an attached prediction, since a model that passes may still exceed its limits."""
+    if "prediction" not in result.analyses:
+        return []
+    from correlate.analysis.prediction.outcome import Prediction
+    from correlate.reporting.prediction import prediction_lead
+
+    prediction = result.analyses["prediction"]
+    if not isinstance(prediction, Prediction):
+        return []
+    own = [warning for warning in prediction.warnings if warning not in result.warnings]
+    return [*prediction_lead(prediction), Bullets(own, "Warnings of the prediction", "caution")]
 
 
 def fit_summary(result: Result) -> list[Block]:

@@ -12,6 +12,8 @@ from correlate.reporting.blocks import Block, Grid, Paragraph, Section, Table, d
 from solver.model.parts import ADVECTIVE, COUPLING_KINDS
 
 MAX_ROUTES, MAX_BOUNDARIES = 20, 10
+#: A route is not among the largest if it has less than this share of the largest flow in every case.
+NEGLIGIBLE = 1e-4
 #: The most rows in the workbook's sheet of couplings, which the cases share.
 MAX_COUPLINGS = 50_000
 
@@ -71,6 +73,7 @@ def _routes(flows: dict[str, Flows], nodes: NodeNames) -> list[Block]:
     ]
     table = pd.DataFrame({name: case.along(chosen) for name, case in flows.items()}, names)
     table = table.iloc[np.argsort(-table.abs().max(axis=1).to_numpy(), kind="stable")]
+    table = table[~(table.abs() < NEGLIGIBLE * table.abs().max()).all(axis=1)]
     text = "In W, positive along the arrow. Couplings in parallel are added up."
     return [_grid(table, text, "Heat flow, W", "Largest heat flows")]
 

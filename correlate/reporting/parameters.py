@@ -111,7 +111,7 @@ def _sensitivities(whole: pd.DataFrame, readings: pd.DataFrame, sensors: int, pa
         "value or of its range, whichever is less. It is linear about the fitted values."
     )
     if (readings["unit"] != "K").any():
-        text += " A power, flow or duty is given in the kelvin that it counts for in the fitness."
+        text += " Other sensors are not in their own units here, but in the kelvin that they count for in the fitness."
     if shown.shape != whole.shape:
         text += f" Shown are the most sensitive {len(shown)} of {len(whole):,} sensors"
         text += f" and {shown.shape[1]} of {whole.shape[1]} parameters."

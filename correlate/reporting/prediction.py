@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from correlate.analysis.prediction.bands import PARTS
-from correlate.analysis.prediction.limits import deciding, margin_cells
+from correlate.analysis.prediction.limits import SHOWN, THERMAL, deciding, margin_cells
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.core.units import KELVIN, report_time_unit
 from correlate.reporting.basis import NodeNames
@@ -25,6 +25,7 @@ from correlate.reporting.blocks import (
     Tone,
     Verdict,
     formatted,
+    number,
 )
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import (
@@ -210,9 +211,8 @@ def prediction_lead(prediction: Prediction) -> list[Block]:
     name, side = NodeNames(prediction.campaign).shown(worst.name), worst.side.replace("max_", "largest ")
     text = f"The least margin is that of {name} to its {side}, in the case '{worst.case}'."
     text += f" Outside the tested range: {', '.join(prediction.extrapolated)}." if prediction.extrapolated else ""
-    shown = "{:.0%}" if worst.kind == "heater" else "{:.1f} K"
-    figures = [("Margin", shown.format(worst.margin)), ("With the 95% band", shown.format(worst.band_margin))]
-    figures += [("Required", shown.format(worst.required))] if worst.required else []
+    shown = [cell if isinstance(cell, str) else f"{cell:.1f} K" for cell in margin_cells(worst)[2:]]
+    figures = list(zip(["Margin", "With the 95% band", *["Required"] * bool(worst.required)], shown, strict=False))
     return [Verdict(word, text, _TONES[worst.status], figures)]
 
 
@@ -227,8 +227,12 @@ def _basis(prediction: Prediction) -> list[Block]:
         for name, size in case.section.uncertain.items()
     ]
     tables = [
-        Table(["Parameter", "Value", "Standard deviation", "From"], list(prediction.parameters.itertuples())),
-        Table(["Case", "Uncertain input", "Standard deviation"], inputs),
+        Table(
+            ["Parameter", "Value", "Standard deviation", "From"],
+            list(prediction.parameters.itertuples()),
+            title="Parameters of the prediction",
+        ),
+        Table(["Case", "Uncertain input", "Standard deviation"], inputs, title="Uncertain inputs"),
     ]
     lacking = ", and model discrepancy" if prediction.discrepancy["status"] == "found" else ""
     filled = [table for table in tables if table.rows]
@@ -260,19 +264,28 @@ def _margins(prediction: Prediction, names: NodeNames) -> list[Block]:
     margins = margins.assign(name=margins["name"].map(names.shown))
     rows = [
         (m.case, m.name, m.side, *_fixed(*margin_cells(m)), Cell(m.status, _TONES[m.status]))
-        for m in margins.groupby(margins["kind"] == "heater").head(MAX_ROWS).itertuples()
+        for m in margins[margins["kind"] != "signal"].groupby(margins["kind"] == "heater").head(MAX_ROWS).itertuples()
+    ]
+    signals = [
+        (m.case, m.name, m.side, m.unit, *(number(getattr(m, k), 4) for k in SHOWN), Cell(m.status, _TONES[m.status]))
+        for m in margins[margins["kind"] == "signal"].itertuples()
     ]
     headings = ["Case", "Name", "Side", f"Limit, {unit}", f"Predicted, {unit}", "Margin, K", "With band, K"]
-    caption = _caption(len(rows), len(prediction.margins), "smallest", "margins.csv")
-    drawn = margins.query("kind != 'heater'").drop_duplicates(["case", "kind", "name"])
+    caption = _caption(len(rows), len(prediction.margins) - len(signals), "smallest", "margins.csv")
+    drawn = margins[margins["kind"].isin(THERMAL)].drop_duplicates(["case", "kind", "name"])
     return [
         *([_margins_picture(drawn)] if len(drawn) else []),
-        Table([*headings, "Required, K", "Status"], rows, caption),
+        Table([*headings, "Required, K", "Status"], rows, caption, title="Margins"),
+        Table(
+            ["Case", "Sensor", "Side", "Unit", "Limit", "Predicted", "Margin", "With band", "Required", "Status"],
+            signals,
+            title="Margins of other quantities",
+        ),
     ]
 
 
 def _ends(table: pd.DataFrame, low: str, high: str, names: NodeNames) -> list[str]:
-    """Choose the nodes to show, which of a mesh are only the coldest and the hottest."""
+    """Choose the nodes to show, which of a mesh or a pipe are only the coldest and the hottest."""
     parts = table.groupby(names.parts(table["node"]), sort=False)
     return [*table["node"][parts[low].idxmin()], *table["node"][parts[high].idxmax()]]
 
@@ -303,8 +316,12 @@ def _temperatures(prediction: Prediction, names: NodeNames, clock: _Clock) -> li
         caption += f"{_caption(len(rows), len(free), 'most critical or least certain', 'prediction.csv')}"
         own, limits = own.assign(node=own["node"].map(names.shown)), limits.assign(name=limits["name"].map(names.shown))
         picture = _bands_picture(own, [row[0] for row in rows], limits, unit, clock)
-        picture = replace(picture, name=f"temperatures-{case}")
-        tables = [Table(headings, rows, caption), _sensors(prediction.sensors.query("case == @case"), len(central) > 1)]
+        picture = replace(picture, title=f"Predicted temperatures in {case}", name=f"temperatures-{case}")
+        sensors = _sensors(prediction.sensors.query("case == @case"), len(central) > 1)
+        tables = [
+            Table(headings, rows, caption, title=f"Nodes in {case}"),
+            replace(sensors, title=f"Sensors in {case}"),
+        ]
         heading = f"{case}, outside the tested range" if case in prediction.extrapolated else case
         blocks += [Heading(heading), picture, Details("As tables, with the sensors", tables)]
     return blocks
@@ -314,7 +331,10 @@ def _sensors(readings: pd.DataFrame, is_transient: bool) -> Table:
     central = {"Least": ("value", "min"), "Most": ("value", "max")} if is_transient else {"Predicted": ("value", "max")}
     table = readings.groupby(["sensor", "unit"], sort=False).agg(Low=("low", "min"), **central, High=("high", "max"))
     units = DEGREES | {"1": "duty"}
-    rows = [(name, units.get(unit, unit), *_fixed(*row)) for (name, unit), row in table.head(MAX_ROWS).iterrows()]
+    rows = [
+        (name, units.get(unit, unit), *(_fixed(*row) if unit in DEGREES else (number(value, 4) for value in row)))
+        for (name, unit), row in table.head(MAX_ROWS).iterrows()
+    ]
     return Table(
         ["Sensor", "Unit", *table.columns], rows, _caption(len(rows), len(table), "first", "predicted_sensors.csv")
     )

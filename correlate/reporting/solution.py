@@ -41,7 +41,7 @@ def solution_sections(solution: Solution) -> list[Section]:
     pictures += [mesh_picture(solution.campaign, n, n, field) for n, field in list(solution.fields.items())[:MAX_CASES]]
     blocks: list[Block] = [Bullets(list(solution.unsolved.values()), "No solution", "bad"), table, *pictures]
     blocks += drawn_circuits(_last_instants(solution), solution.campaign.unit)
-    return [Section("Solution", [*blocks, *state_blocks(solution.states, clock)])]
+    return [Section("Solution", [*blocks, *state_blocks(solution.states, solution.campaign.unit, clock)])]
 
 
 def _last_instants(solution: Solution) -> Iterator[tuple[str, Model, pd.Series, pd.DataFrame]]:

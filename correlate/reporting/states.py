@@ -10,9 +10,10 @@ import pandas as pd
 
 from correlate.core.units import TemperatureUnit, conversion
 from correlate.problem.runners import FAILURES
-from correlate.problem.states import state_table
+from correlate.problem.states import in_usual_units, state_table
 from correlate.reporting.basis import Basis
 from correlate.reporting.blocks import Block, Paragraph, Picture, Section, Table, number
+from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import SERIES, decimate, new_figure, plain
 from solver import Model
 
@@ -32,24 +33,31 @@ def states_section(basis: Basis) -> Section:
                 last = pd.Series(slope * case.runner.temperatures(values)[-1] + offset, case.runner.model.nodes.name)
                 circuits.append((name, case.runner.model, last, tables[-1]))
     tables = [table for table in tables if len(table)]
-    return Section(
-        "States", [*drawn_circuits(circuits, unit), *state_blocks(pd.concat(tables), basis.clock)] if tables else []
-    )
+    if not tables:
+        return Section("States", [])
+    states = pd.concat(tables, ignore_index=True)
+    title = "Flows, pressures and other states" if {"Pa", "kg/s"} <= set(states["unit"]) else "States"
+    return Section(title, [*drawn_circuits(circuits, unit), *state_blocks(states, unit, basis.clock)])
 
 
 def drawn_circuits(cases: Iterable[tuple[str, Model, pd.Series, pd.DataFrame]], unit: TemperatureUnit) -> list[Block]:
     """Draw the fluid circuits of the first cases, each given with its nodes' last temperatures and its states."""
-    blocks: list[Block] = []
-    for case in (case for case in cases if case[1].shapes and len(blocks) < MAX_CIRCUITS):
+    blocks, omitted = list[Block](), list[str]()
+    for case in (case for case in cases if case[1].shapes):
         from correlate.reporting.circuits import circuit_blocks  # few models have any
 
-        blocks += circuit_blocks(*case, unit)
-    return blocks
+        if len(blocks) < MAX_CIRCUITS:
+            blocks += circuit_blocks(*case, unit)
+        else:
+            omitted.append(case[0])
+    note = f"No circuit is drawn for these cases, whose states are in the tables: {', '.join(omitted)}."
+    return blocks + [Paragraph(note, "muted")] * bool(omitted)
 
 
-def state_blocks(states: pd.DataFrame, clock: tuple[str, float]) -> list[Block]:
+def state_blocks(states: pd.DataFrame, unit: TemperatureUnit, clock: tuple[str, float]) -> list[Block]:
     """Show a table with the columns of states.csv. `clock` is the name and the seconds of the unit of time."""
     blocks: list[Block] = []
+    states = in_usual_units(states, unit).replace({"unit": DEGREES})
     steady, timed = states[states["time"].isna()], states.dropna(subset="time")
     if len(steady):
         wide = steady.pivot_table("value", ["state", "unit"], "case", sort=False)

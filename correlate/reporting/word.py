@@ -90,14 +90,18 @@ class _Writer:
             self._append(table_element(Table(["Role", "Name", "Date", "Signature"], signers), plain=True))
 
     def contents(self) -> None:
-        """Write the table of contents as links. It has no page numbers, which only a word processor could know."""
+        """Write the table of contents as links. Only a word processor knows the pages, and it is asked for them."""
+        following = self.file.settings.element.xpath("w:footnotePr | w:endnotePr | w:compat")[0]
+        following.addprevious(element('<w:updateFields w:val="true"/>'))
         self._add("Contents", "TOC Heading")
         for count, section in enumerate(self._document.sections, 1):
             entry = self._add(style="toc 1")
             if count == 1:
-                _begin_field(entry, r'TOC \o "1-1" \h \n')
+                _begin_field(entry, r'TOC \o "1-1" \h')
             entry._p.append(link := element(f'<w:hyperlink w:anchor="_Toc{count:09}"/>'))
-            link.append(_run(entry, f"{count}\t{section.title}")._r)
+            _run(entry, f"{count}\t{section.title}\t")
+            _field(entry, rf"PAGEREF _Toc{count:09} \h", "")
+            link.extend(list(link.itersiblings()))
             if count == len(self._document.sections):
                 _field_mark(entry, "end")
 
@@ -209,6 +213,7 @@ def _set_styles(file: Any) -> None:
         styles[name].paragraph_format.keep_with_next = True
     styles["Figure"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.CENTER
     styles["toc 1"].paragraph_format.tab_stops.add_tab_stop(Mm(8))
+    styles["toc 1"].paragraph_format.tab_stops.add_tab_stop(Twips(TEXT_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
     for name in ("Header", "Footer"):
         styles[name].paragraph_format.tab_stops.add_tab_stop(Twips(TEXT_WIDTH), WD_TAB_ALIGNMENT.RIGHT)
     styles.element.append(element(TABLE_STYLE))

@@ -87,10 +87,10 @@ def _fitted(head: Sequence[_Cell], rows: Sequence[Sequence[_Cell]]) -> tuple[lis
     """Return widths that fit the page, and the lettering's size. Words wrap first; only then do the letters shrink."""
 
     def unbroken(cell: _Cell, is_heading: bool = False) -> float:
+        # With room to spare, as a machine without Arial takes a wider font.
         word = min(max(map(len, cell.text.split()), default=0), LONGEST_WORD)
         if cell.upright or (cell.right and not is_heading):
-            return 2 if cell.upright else len(cell.text) * (1.15 if cell.bold else 1)
-        # With room to spare, as a machine without Arial takes a wider font.
+            return 2 if cell.upright else len(cell.text) * (1.25 if cell.bold else 1.1)
         return word * (1.2 if cell.bold else 1.1) + (0.5 if cell.right else 1.5)
 
     least, most = np.zeros((2, len(head)))

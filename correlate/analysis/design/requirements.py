@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from correlate.analysis.prediction.limits import Limit, Limits, check_limits, is_calibration, limits_of
+from correlate.analysis.prediction.limits import Limits, check_limits, is_calibration, limits_of
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.model.sensors import Sensor, node_sensor
@@ -70,12 +70,7 @@ def _cases(campaign: Campaign, patterns: Sequence[str], place: Place) -> list[Ca
 
 def limits_in(campaign: Campaign, case: Case) -> Limits:
     """Return the limits of the campaign, the design and the case, of which the later replace the earlier."""
-    own = section_of(campaign).limits
-    found = limits_of(case, campaign.section.limits) | limits_of(case, own)
-    for name in (name for name in own if name in case.sensors and not case.sensors[name].is_temperature):
-        ends = own[name].model_dump(include={"min", "max"}, exclude_none=True)
-        found |= {("signal", name, side): Limit(end, own[name].margin or 0.0) for side, end in ends.items()}
-    return found
+    return limits_of(case, campaign.section.limits) | limits_of(case, section_of(campaign).limits)
 
 
 def read_requirements(campaign: Campaign, cases: Sequence[Case], has_law: Mapping[str, bool]) -> list[Requirement]:

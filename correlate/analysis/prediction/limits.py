@@ -1,4 +1,4 @@
-"""Limits on temperatures and heaters' duties: the cases and nodes to which they apply, and the margins to them."""
+"""Limits on temperatures, other readings and heaters' duties: where they apply, and the margins to them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import pandas as pd
 from correlate.analysis.prediction.scenario import check_uncertain
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
+from correlate.campaign.model.states import state_named
 from correlate.campaign.schema.prediction import LimitSection
 from correlate.campaign.selection import cases_matching, nodes_matching
 from correlate.core.errors import InputError, suggestion
@@ -19,16 +20,18 @@ from solver.model.columns import texts
 from solver.model.selection import matching
 
 COLUMNS = ["case", "kind", "name", "side", "limit", "time", "temperature", "edge", "margin", "band_margin", "status"]
-COLUMNS += ["required"]
+COLUMNS += ["required", "unit"]
 #: The columns that every table of margins shows, in the order of `margin_cells`.
 SHOWN = ["limit", "temperature", "margin", "band_margin", "required"]
 
+#: The kinds of limit that are on a temperature. The others are `signal` and `heater`.
+THERMAL = ("node", "sensor")
 #: The keys of a limit that apply to heaters, and those that only qualify another.
 DUTY_KEYS, QUALIFIERS = ("max_duty", "over"), ("margin", "over")
 
 
 class Limit(NamedTuple):
-    """A limit in the campaign's unit or as a duty, and the margin in K that is `required` to it."""
+    """A limit and the margin that is `required` to it: in the campaign's unit and K, or in a signal's own unit."""
 
     value: float
     required: float
@@ -45,8 +48,8 @@ def _named(case: Case, pattern: str, key: str) -> list[tuple[str, str]]:
     if key in DUTY_KEYS:
         heaters = texts([heater.name for heater in case.model.heaters])
         return [("heater", name) for name in heaters[matching(heaters, pattern)]] if heaters.size else []
-    if pattern not in case.model.index and pattern in case.sensors and case.sensors[pattern].is_temperature:
-        return [("sensor", pattern)]
+    if pattern not in case.model.index and pattern in case.sensors:
+        return [("sensor" if case.sensors[pattern].is_temperature else "signal", pattern)]
     return [("node", node) for node in nodes_matching(case, pattern)]
 
 
@@ -60,10 +63,11 @@ def check_limits(campaign: Campaign) -> None:
                 if key in DUTY_KEYS:
                     heaters = [heater.name for heater in cases[0].model.heaters]
                     raise here.error(f"there is no heater '{pattern}'{suggestion(pattern, heaters)}")
-                if pattern in cases[0].sensors:
-                    raise here.error(f"the sensor '{pattern}' reads no temperature, and limits apply to temperatures")
+                if state := state_named(cases[0].model, pattern):
+                    sensor = f"NAME: {{value: state({pattern}), unit: {state.unit or 1}, sigma: ...}}"
+                    raise here.error(f"'{pattern}' is a state; add the sensor `{sensor}`, and limit that sensor")
                 hint = suggestion(pattern, [*cases[0].model.index, *cases[0].sensors])
-                raise here.error(f"there is no node or temperature sensor '{pattern}'{hint}")
+                raise here.error(f"there is no node or sensor '{pattern}'{hint}")
             if "margin" in keys and not {"min", "max"} & keys.keys() and not _has_limit(cases, pattern, general):
                 raise here.error(f"'{pattern}' has a margin, but no min or max to keep it from")
 
@@ -96,8 +100,9 @@ def heaters_of(limits: Limits) -> dict[str, float | None]:
 
 
 def margin_table(campaign: Campaign, bands: pd.DataFrame, limits: Mapping[str, Limits]) -> pd.DataFrame:
-    """Tabulate margins, positive within the limit: in K, or as a duty. The tightest come first, and heaters last.
+    """Tabulate margins, positive within the limit: in K, in a signal's unit, or as a duty.
 
+    Temperatures come first, then signals, then heaters, and of each the tightest first.
     `edge` is where the band comes nearest to the limit, at `time`.
     """
     rows = [(case, *key, *limit[:2]) for case, own in limits.items() for key, limit in own.items()]
@@ -106,7 +111,7 @@ def margin_table(campaign: Campaign, bands: pd.DataFrame, limits: Mapping[str, L
     if table.empty:
         return pd.DataFrame(columns=COLUMNS)
     upper = table["side"] != "min"
-    sign = np.where(upper, 1, -1) * np.where(table["kind"] == "heater", 1, KELVIN[campaign.unit][0])
+    sign = np.where(upper, 1, -1) * np.where(table["kind"].isin(THERMAL), KELVIN[campaign.unit][0], 1)
     table["edge"] = table["high"].where(upper, table["low"])
     table["margin"], table["band_margin"] = (sign * (table["limit"] - table[key]) for key in ("value", "edge"))
     groups = table.groupby(keys, sort=False)
@@ -115,13 +120,20 @@ def margin_table(campaign: Campaign, bands: pd.DataFrame, limits: Mapping[str, L
     worst = worst.assign(temperature=central["value"].to_numpy(), margin=central["margin"].to_numpy())
     spare = worst["band_margin"] - worst["required"]
     worst["status"] = np.select([worst["margin"] < 0, spare < 0], ["exceeded", "at risk"], "within")
-    return worst.iloc[np.lexsort((spare, worst["kind"] == "heater"))][COLUMNS].reset_index(drop=True)
+    signal, heater = (worst["kind"] == kind for kind in ("signal", "heater"))
+    worst["unit"] = np.where(heater, "1", campaign.unit).astype(object)
+    worst.loc[signal, "unit"] = [campaign.cases[m.case].sensors[m.name].unit for m in worst[signal].itertuples()]
+    size = worst[["limit", "temperature"]].abs().max(axis=1).where(signal, 1.0)  # signals differ in their units
+    return worst.iloc[np.lexsort((spare / size, signal, heater))][COLUMNS].reset_index(drop=True)
 
 
 def margin_cells(row: Any) -> list[Any]:
-    """Return the SHOWN cells of a row of margins: numbers, or for a heater per cent as text."""
+    """Return the SHOWN cells of a row of margins: numbers for a temperature, and otherwise text with the unit."""
     if row.kind == "heater":
         return [*(f"{getattr(row, column):.0%}" for column in SHOWN[:-1]), ""]
+    if row.kind == "signal":
+        cells = [f"{getattr(row, column):z.4g} {row.unit}".removesuffix(" 1") for column in SHOWN]
+        return [*cells[:-1], cells[-1] if row.required else ""]
     return [float(getattr(row, column)) for column in SHOWN]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from correlate.analysis.prediction.limits import COLUMNS
+from correlate.analysis.prediction.limits import COLUMNS, THERMAL
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.editing.sheets.sheet import matcher
 from correlate.campaign.provenance import input_hashes
@@ -53,7 +53,7 @@ class SavedPrediction:
         own = self.bands[self.bands["case"] == case]
         widths = (own["high"] - own["low"]).groupby(own["name"], sort=False).max().sort_values(ascending=False)
         widths = widths if pattern or not widths.any() else widths[widths > 0]  # such as deep space
-        limited = self.margins[(self.margins["case"] == case) & (self.margins["kind"] != "heater")]["name"]
+        limited = self.margins[(self.margins["case"] == case) & self.margins["kind"].isin(THERMAL)]["name"]
         found = pd.Series(list(filter(matcher(pattern.strip()), dict.fromkeys([*limited, *widths.index]))), dtype=str)
         in_part = found.groupby(found.str.replace(r"(?<=\D)\d+$", "", regex=True)).cumcount()  # panel_1, panel_2, ...
         return list(found.iloc[in_part.to_numpy().argsort(kind="stable")][:count])

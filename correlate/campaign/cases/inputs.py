@@ -16,6 +16,7 @@ from correlate.logs.log import Channel
 from solver.expressions.averaging import time_average
 from solver.expressions.curve import Curve
 from solver.expressions.functions import greater, where
+from solver.expressions.operators import Op
 from solver.expressions.scope import PREDEFINED, bind
 from solver.expressions.tree import OWN_TEMPERATURE, TIME, TIMED, Expr, lookup, names, number, substitute, symbol
 
@@ -57,6 +58,9 @@ class InputReader:
             undefined.remove("sunlit")
         uses = dict.fromkeys(undefined, False) | self._thermometers(boundaries, inputs)
         channels = {name: self._channel(name, inputs, uses[name]) for name in undefined if name not in PREDEFINED}
+        for name, meaning in ({name: symbol(name) for name in channels} | inputs).items():
+            if meaning.op is Op.SYMBOL and (channel := channels.get(meaning.payload)):
+                self.scope.warn_if_taken_as_si(name, f"the column '{channel.name}'", channel.unit)
         inputs |= {name: _in_time(channel) for name, channel in channels.items()}
         if "T" in undefined:
             inputs["T"] = self.scope.from_kelvin(OWN_TEMPERATURE)

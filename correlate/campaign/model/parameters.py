@@ -47,6 +47,7 @@ def read_values(
         bound = bind(list(values.values()), values)
     scope.nominal = {name: b.value for name, b in zip(values, bound, strict=True) if b.value is not None}
     scope.definitions = values
+    scope.labels = {name: section.unit for name, section in sections.items()}
     return values
 
 

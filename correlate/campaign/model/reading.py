@@ -53,7 +53,8 @@ def in_seconds(keys: Keys) -> Keys:
 def warn_if_unusual(keys: Keys, value: Expr, unit: str, usual: tuple[float, float], likely: str = "") -> None:
     """Warn of a value outside the `usual` range in its SI `unit`, which is more likely to be in another unit."""
     if (number := keys.nominal(value)) and not usual[0] <= number <= usual[1]:
-        advice = f"if it is in {likely}, write `{number:g} {likely}`" if likely else "write any other unit after it"
+        written = keys.written if str(keys.written).isidentifier() else f"{number:g}"
+        advice = f"if it is in {likely}, write `{written} {likely}`" if likely else "write any other unit after it"
         keys.scope.findings.warn("unusual_value", f"{keys.key} of {number:g} {unit} is unusual; {advice}", keys.place)
 
 

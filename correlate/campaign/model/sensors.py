@@ -90,7 +90,7 @@ def _read_value(unit: str, model: Model, keys: Keys) -> tuple[str, Expr]:
         return "K", value if is_kelvin else scope.to_kelvin(value)
     if unit in KELVIN and unit != "K":
         raise (keys.place / "unit").error(f"a temperature is read in the campaign's unit, {scope.unit}")
-    return DIFFERENCE if unit == "K" else unit, in_unit(value, unit, model, keys.place / "unit")
+    return DIFFERENCE if unit == "K" else unit, in_unit(value, unit, model, keys)
 
 
 def _main_nodes(reading: Expr) -> tuple[str, ...]:

@@ -11,16 +11,16 @@ from correlate.core.section import Section
 
 
 class LimitSection(Section):
-    """The limits on a temperature or on the duty of a heater. The short form is `[min, max]`."""
+    """The limits on a temperature, on a sensor's reading or on a heater's duty. The short form is `[min, max]`."""
 
     other_form = {"type": "array", "items": {"type": ["number", "null"]}, "minItems": 2, "maxItems": 2}  # noqa: RUF012
 
     min: float | None = None
-    """The lowest allowed temperature, in the campaign's unit."""
+    """The lowest allowed value: a temperature in the campaign's unit, or another reading in its sensor's unit."""
     max: float | None = None
-    """The highest allowed temperature, in the campaign's unit."""
+    """The highest allowed value: a temperature in the campaign's unit, or another reading in its sensor's unit."""
     margin: float | None = Field(default=None, ge=0)
-    """The distance that the whole prediction band must keep from `min` and `max`, K."""
+    """The distance that the whole prediction band must keep from `min` and `max`, in K or in the sensor's unit."""
     max_duty: float | None = Field(default=None, gt=0, le=1)
     """The largest allowed mean duty of a heater in its worst orbit or cycle, from 0 to 1."""
     over: Duration | None = None

@@ -9,7 +9,7 @@ from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope
 from correlate.core.errors import InputError, suggestion
 from correlate.core.section import Section
-from correlate.core.units import to_si, units_like
+from correlate.core.units import GAUGE, to_si, units_like
 from solver import Model
 from solver.expressions.scope import bind
 from solver.expressions.tree import Expr, names, number, substitute, symbol
@@ -47,6 +47,9 @@ class Keys:
             written, unit = without_unit(self.written.strip(), self.key, *wanted)
         except InputError as error:
             raise self.place.error(error.cause) from None
+        if unit is None and re.fullmatch(r'[^\W\d]\w*|column\("[^"]*"\)', written):
+            self.scope.places.in_si.setdefault(written, []).append((self.place, wanted))
+            self.scope.warn_if_taken_as_si(written, f"the parameter '{written}'", self.scope.labels.get(written))
         return replace(self, written=written), unit
 
     def in_si(self, wanted: str) -> "Keys":
@@ -121,8 +124,8 @@ class Keys:
 
 
 def unknown_unit(key: str, unit: str, *wanted: str) -> str:
-    if unit in ("barg", "psig"):
-        return f"pressures are absolute, so add the ambient pressure to the value in {unit}, and write {unit[:-1]}"
+    if unit in GAUGE:
+        return f"pressures are absolute, so add the ambient pressure to the value in {unit}, and write {GAUGE[unit]}"
     known = ", ".join(name for si in wanted for name in units_like(si))
     return f"'{unit}' is no unit for {key}; use {known}"
 

@@ -8,7 +8,7 @@ from correlate.campaign.source.files import Files
 from correlate.core.errors import suggestion
 from correlate.core.findings import Findings
 from correlate.core.section import Section
-from correlate.core.units import ABSOLUTE_ZERO_HINT, KELVIN, TemperatureUnit
+from correlate.core.units import ABSOLUTE_ZERO_HINT, KELVIN, TemperatureUnit, to_si
 from solver.expressions.operators import Op
 from solver.expressions.parse import FUNCTION_NAMES, parse
 from solver.expressions.tree import Expr, lookup, mask, names, rewrite, symbol
@@ -48,6 +48,8 @@ class Places:
     melting: dict[str, tuple[str, Expr, Expr, Place]] = field(default_factory=dict)
     #: Each emissivity or absorptivity that is no plain number, with its key.
     optical: dict[Expr, tuple[str, Place]] = field(default_factory=dict)
+    #: For each name that is a key's whole value, with no unit after it: the key's place, and the SI units it takes.
+    in_si: dict[str, list[tuple[Place, tuple[str, ...]]]] = field(default_factory=dict)
 
 
 @dataclass
@@ -69,6 +71,8 @@ class Scope:
     varied: set[str] = field(default_factory=set)
     #: The parameters that have a prior, and those that follow from them.
     uncertain: set[str] = field(default_factory=set)
+    #: The unit with which each parameter is labelled.
+    labels: dict[str, str] = field(default_factory=dict)
     functions: dict[str, Function] = field(default_factory=dict)
     #: The campaign's `fluids` as they are written. Each is read when a part first names it.
     fluids: dict[str, tuple[Section, Place]] = field(default_factory=dict)
@@ -79,6 +83,14 @@ class Scope:
         if name in self.uncertain:
             text = f"{use} takes '{name}' as exact, so intervals and bands lack what its prior_sigma would add there"
             self.findings.warn("unused_prior", text, place)
+
+    def warn_if_taken_as_si(self, name: str, what: str, unit: str | None) -> None:
+        """Warn where a key takes a name in SI, although `what` it stands for is labelled with another unit."""
+        for place, wanted in self.places.in_si.get(name, ()):
+            sizes = [to_si(unit, si) for si in wanted] if unit else []
+            if any(sizes) and sizes[0] != 1:
+                cause = f"{what} is in {unit}, but is taken in {wanted[0]} here; write `{name} {unit}`"
+                self.findings.warn("unconverted_unit", cause, place)
 
     def expression(self, written: float | str, place: Place) -> Expr:
         with place.blame():

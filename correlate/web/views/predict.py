@@ -6,7 +6,7 @@ from typing import Any
 
 from nicegui import ui
 
-from correlate.analysis.prediction.limits import deciding, margin_cells
+from correlate.analysis.prediction.limits import THERMAL, deciding, margin_cells
 from correlate.api.interactive.saved_fits import SavedFit, kept_fit, results_folder, saved_fits
 from correlate.api.interactive.saved_prediction import SavedPrediction
 from correlate.campaign.campaign import Campaign
@@ -108,7 +108,7 @@ def _verdict(prediction: SavedPrediction) -> None:
             row.status, ("A limit is exceeded", "bad")
         )
         ui.label(verdict).classes(f"big {tone}")
-        margin = margin_row(row)[5] + " K" * (row.kind != "heater")
+        margin = margin_row(row)[5] + " K" * (row.kind in THERMAL)
         widgets.muted(f"The tightest is {row.name} in {row.case}, with a margin of {margin} from its band.")
 
 
@@ -141,4 +141,5 @@ def margin_headings(unit: str) -> list[str]:
 def margin_row(row: Any) -> list[str]:
     limit, *cells = margin_cells(row)
     shown = [cell if isinstance(cell, str) else widgets.fixed(cell) for cell in cells]
-    return [row.name, f"duty {limit}" if row.kind == "heater" else f"{row.side} {limit:g}", row.status, *shown]
+    side = "duty" if row.kind == "heater" else row.side
+    return [row.name, f"{side} {limit}" if isinstance(limit, str) else f"{side} {limit:g}", row.status, *shown]

@@ -108,6 +108,9 @@ def equations(component: Component, assembly: Assembly) -> Iterator[Part]:
         assembly.carry(flow_in(component), ends, [assembly.at(end).enthalpy for end in ends])
         length = CONDUCTION * (getattr(component, "diameter", None) or 0.01)
         yield Coupling(*ends, "conductive", assembly.at(ends[0]).conductivity * length, label=f"{component.name}.axial")
+    if not assembly.circuit.fluid.gas:  # A gas's is metered at standard conditions, which differ from rig to rig.
+        volume_flow = flow_in(component) / assembly.at(ends[0]).density
+        yield State(f"{component.name}.volume_flow", value=volume_flow, unit="m3/s")
     if not isinstance(component, Pump):
         yield State(f"{component.name}.pressure_drop", value=drop, unit="Pa")
 

@@ -170,9 +170,10 @@ def _supply(name: str, boundary: Boundary, assembly: Assembly) -> Iterator[Part]
 def _shape(circuit: Circuit, exchangers: Sequence[HeatExchanger]) -> CircuitShape:
     sides, links = {side for exchanger in exchangers for side in exchanger.between}, []
     for part in circuit.components:
-        also = {"pump": ["pressure_rise"], "valve": ["opening"], "regulator": ["opening"]}.get(part.kind, [])
+        also = ["pressure_rise" if isinstance(part, Pump) else "pressure_drop"]
+        also += ["opening"] if part.kind in ("valve", "regulator") else []
         also += ["heat"] if isinstance(part, Pipe) and (part.walls or part.power is not ZERO) else []
-        shown = tuple(f"{part.name}.{quantity}" for quantity in ("flow", *also))
+        shown = tuple(f"{part.name}.{quantity}" for quantity in ("flow", "volume_flow", *also))
         kind, profile = (
             "heat_exchanger" if part.name in sides else part.kind,
             cell_names(part) if isinstance(part, Pipe) else (),

@@ -209,7 +209,7 @@ def test_margins_are_in_kelvin_and_the_nearest_limit_wins(tmp_path):
         ({"uncertain": {"qq": 1}}, "line 1: 'qq' is no input or parameter; did you mean 'q'"),
         ({"uncertain": {"q": -1}}, "should be a standard deviation"),
         ({"uncertain": {"spare": 1}}, "'spare' is used by nothing"),
-        ({"limits": {"bx": {"max": 1}}}, "no node or temperature sensor 'bx'"),
+        ({"limits": {"bx": {"max": 1}}}, "no node or sensor 'bx'"),
         ({"limits": {"box": {"min": 2, "max": 1}}}, "not below"),
         ({"limits": {"box": {"margin": 5}}}, "'box' has a margin, but no min or max"),
         ({"limits": {"box": {"max": 5, "margin": -1}}}, "greater than or equal to 0"),

@@ -301,12 +301,6 @@ def test_the_cells_are_exact_with_a_heater_and_friction_too(cells, ends):
     assert steady(circuit)["out"] == pytest.approx(far - (far - 20) * math.exp(-conductance / flow / CP), abs=1e-3)
 
 
-def test_a_limit_on_a_flow_meter_is_refused_with_the_reason():
-    sensors = {"FM": {"value": "state(in.inflow)", "unit": "g/s", "sigma": 1}}
-    with pytest.raises(InputError, match="'FM' reads no temperature"):
-        correlate.predict(campaign(line(1e-3), sensors=sensors, limits={"FM": {"min": 1}}))
-
-
 def test_a_diagnosis_seeks_no_coupling_to_the_fluid_from_other_nodes():
     nodes = [WALL, {"name": "a", "boundary": 0}, {"name": "b"}, {"name": "c"}]
     model = {"couplings": [{"from": "a", "to": end, "kind": "conductive", "value": 1} for end in "bc"]}
