@@ -2,7 +2,7 @@
 
     python -m benchmarks.readers [--limits] [NAME ...]
 
-Each file is read in a new process with at most 6 GB, after a tiny one has loaded the libraries. The time is that of the
+Each reader has a new process with at most 6 GB, in which a tiny file loads the libraries. The time is that of the
 processor, and the memory is the peak. Both include the second process that reads binary files.
 """
 
@@ -39,6 +39,7 @@ from correlate.formats.tables.containers import request
 from correlate.logs import free_text, series
 from correlate.logs.log import LogFile, read_log
 from correlate.logs.summary import describe_log
+from solver.physics.fem.mesh import MAX_NODES
 
 MEMORY, SECONDS, TINY = 6 * 2**30, 300, 20
 
@@ -504,7 +505,7 @@ READERS = {
     "esatan-out": Reader("nodes", esatan_output, listed_of, 500),
     "chart": Reader("series", chart, listed_of, 200),
     "nastran": Reader("elements", strip, elements_of, 1000),
-    "structure": Reader("elements", strip, structure_of, 2000),
+    "structure": Reader("elements", strip, structure_of, 2000, MAX_NODES // 2 - 1),
     **{
         f"{kind}-{own}": Reader("elements", partial(strip, own=own), read, 300)
         for kind, read in (("nastran", elements_of), ("structure", structure_of))
