@@ -52,7 +52,7 @@ def read_measured(
     table = scope.files.table(measured.file, measured, place, expect)
     rows = _rows_of_case(table, case)
     timed = table.find("time") is not None
-    time = in_seconds(table, "time") if timed else np.full(table.rows, np.nan)
+    time = in_seconds(table, "time", scope) if timed else np.full(table.rows, np.nan)
     name_column = _name_column(table, known)
     _warn_of_lost_rows(table, case, name_column, rows, time, scope)
     if name_column is None:

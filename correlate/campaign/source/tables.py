@@ -102,11 +102,12 @@ def campaign_conversion(unit: str | None, temperature_unit: str) -> tuple[float,
     return 1.0 if unit in ("mS", "uS", "nS", "\u03bcS") else seconds_in(unit) or 1.0, 0.0  # These are siemens.
 
 
-def in_seconds(table: Table, column: str) -> Floats:
+def in_seconds(table: Table, column: str, scope: Scope) -> Floats:
     """Read a column of times, in the unit of its header or else in seconds."""
     if (size := seconds_in(unit := table.unit(column) or "s")) is None:
-        raise _unknown(table, column, unit, ["ms", "s", "min", "h", "d"])
-    return size * table.numbers(column)
+        text = f"'{table.require(column)}' is in '{unit}', which is not known, and is taken to be in seconds"
+        scope.findings.warn("assumed_unit", f"{text}; give it in s, min, h or d", Place(table.path, table.header_line))
+    return (size or 1.0) * table.numbers(column)
 
 
 def _unit(table: Table, column: str) -> str | None:

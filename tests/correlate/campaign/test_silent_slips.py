@@ -220,8 +220,7 @@ def test_a_unit_of_time_in_a_table_counts_however_it_is_spelt(tmp_path, unit, si
     case = correlate.load(tmp_path / "a.yaml").cases["run"]
     assert case.measurements[0].time.tolist() == pytest.approx([0, 7200])
     (tmp_path / "box.csv").write_text("time [weeks],box\n0,20\n2,30\n")
-    with pytest.raises(correlate.InputError, match="is in 'weeks'"):
-        correlate.load(tmp_path / "a.yaml")
+    assert "assumed_unit" in [warning.code for warning in correlate.load(tmp_path / "a.yaml").warnings]
 
 
 def test_a_campaign_with_blank_keys_can_be_written_with_other_values(tmp_path):

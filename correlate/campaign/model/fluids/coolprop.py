@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from correlate.core.cache import cached_arrays
-from correlate.core.errors import InputError, require_extra, suggestion
+from correlate.core.errors import InputError, did_you_mean, require_extra
 from solver.arrays import Floats
 from solver.expressions.functions import exp
 from solver.expressions.spline import Spline
@@ -167,8 +167,8 @@ def _open(name: str) -> Any:
             return state
     except ValueError:
         pass
-    hint = suggestion(name, library.get_global_param_string("FluidsList").split(","))
-    hint = hint if "did you mean" in hint else "; give its properties under `fluids`"
+    known = library.get_global_param_string("FluidsList").split(",")
+    hint = did_you_mean(name, known) or "; give its properties under `fluids`"
     raise InputError(f"there is no fluid '{name}' under `fluids`, nor a pure one in CoolProp{hint}")
 
 

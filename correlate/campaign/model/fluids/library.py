@@ -14,7 +14,7 @@ from correlate.campaign.model.fluids.coolprop import coolprop_fluid, coolprop_sa
 from correlate.campaign.model.reading import entries, warn_if_unusual
 from correlate.campaign.schema.fluids import FluidSection
 from correlate.campaign.source.keys import Keys, unknown_unit
-from correlate.core.errors import InputError, suggestion
+from correlate.core.errors import InputError, did_you_mean
 from correlate.core.units import KELVIN, to_si
 from correlate.formats.tables import TableFile
 from correlate.formats.tables.names import as_unit, fold, split_unit
@@ -84,7 +84,7 @@ def _blamed(keys: Keys, own: Keys) -> Iterator[None]:
         yield
     except InputError as error:
         name, known = str(keys.written), keys.scope.fluids
-        if name not in known and "did you mean" in (hint := suggestion(name, known)):
+        if name not in known and (hint := did_you_mean(name, known)):
             raise keys.place.error(f"there is no fluid '{name}'{hint}") from None
         raise own.place.error(error.cause) from None
 
