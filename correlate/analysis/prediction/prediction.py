@@ -140,9 +140,12 @@ def _scenarios(
     unsolved: dict[str, str],
 ) -> list[Scenario]:
     scenarios, cases = [], with_estimates(campaign, known.starts).cases
+    slope, offset = conversion(campaign.unit, "K")
     for name, shown in nodes.items():
+        own = limits.get(name, {})
+        kelvin = {key[1:]: slope * limit.value + offset for key, limit in own.items() if key[0] in ("node", "sensor")}
         try:
-            scenarios.append(scenario_of(campaign, cases[name], known, shown, heaters_of(limits.get(name, {}))))
+            scenarios.append(scenario_of(campaign, cases[name], known, shown, heaters_of(own), kelvin))
         except ComputationError as error:
             unsolved[name] = str(error)
     return scenarios
@@ -211,7 +214,7 @@ def _validate_case(campaign: Campaign, case: Case, known: ParameterDistribution,
     tables, sensors = [], bands[bands["kind"] == "sensor"].groupby("name")
     for measurement in _temperatures_read(case, known):
         band = sensors.get_group(measurement.sensor.name)
-        rows = [0] if case.times is None else np.searchsorted(case.times, measurement.time).clip(0, len(band) - 1)
+        rows = [0] if case.times is None else np.searchsorted(band["time"], measurement.time).clip(0, len(band) - 1)
         value, low, high, *parts = band[["value", "low", "high", *PARTS]].to_numpy()[rows].T
         noise = slope * _noise(measurement, known)
         low, high = widened(value, (low, high), noise)

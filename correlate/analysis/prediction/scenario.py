@@ -8,6 +8,7 @@ import numpy as np
 from correlate.analysis.prediction.discrepancy.errors import perturbed
 from correlate.analysis.prediction.distribution import ParameterDistribution, Variable, independent
 from correlate.analysis.prediction.duty import duty_sensors
+from correlate.analysis.prediction.peaks import with_peak_times
 from correlate.analysis.prediction.tested_range import NodeHistory, Range
 from correlate.analysis.views import MAX_NUMBERS, View, compile_view
 from correlate.campaign.campaign import Campaign
@@ -85,8 +86,12 @@ def scenario_of(
     known: ParameterDistribution,
     nodes: Sequence[str],
     heaters: Mapping[str, float | None] | None = None,
+    limits: Mapping[tuple[str, str], float] | None = None,
 ) -> Scenario:
-    """Solve the case for these nodes, for its sensors, and for heaters with the times over which their duties count."""
+    """Solve the case for these nodes, for its sensors, and for heaters with the times over which their duties count.
+
+    With `limits`, in K by name and side, even if there are none, the case also gets the times of its peaks.
+    """
     # Each parameter is defined by a variable of another name, so that a case's input may still replace or shift it.
     values = {**campaign.values, **{name: symbol(f"<{name}>") for name in known.names}}
     case, inputs = _with_uncertain(case, values)
@@ -94,7 +99,10 @@ def scenario_of(
     # In a steady case, every duty shows whether a band reaches saturation.
     heaters = dict.fromkeys(heater.name for heater in case.model.heaters) if case.times is None else heaters or {}
     free = {f"<{variable.name}>": variable.value for variable in known.variables}
-    sensors = [*map(node_sensor, nodes), *case.sensors.values(), *duty_sensors(campaign, case, heaters, free, values)]
+    sensors = [*map(node_sensor, nodes), *case.sensors.values()]
+    if limits is not None:
+        case = with_peak_times(campaign, case, sensors, limits, free, values)
+    sensors += duty_sensors(campaign, case, heaters, free, values)
     if found and found.names and not campaign.is_external:
         wrong = perturbed(case, found.names, found.groups)
         case, sensors, free = wrong.case, wrong.read_by(sensors), free | dict.fromkeys(wrong.variables, 0.0)
