@@ -32,6 +32,7 @@ from correlate.core.errors import InputError, newer_format, suggestion
 from correlate.core.findings import Finding
 from correlate.core.paths import permitted
 from correlate.core.units import TemperatureUnit
+from correlate.core.wording import counted
 from correlate.formats.file_sets import digest_of
 from correlate.formats.files import is_file
 from correlate.formats.memory import MemoryFile, in_memory
@@ -136,6 +137,29 @@ class Campaign:
         with given.blame():
             return read_campaign(given.text, given.place, given_values(values), allow_command, function=given.function)
 
+    def amend(self, content: Mapping[str, Any]) -> "Campaign":
+        """Return a copy with further or changed keys, such as a new case and its limits.
+
+        Parameters
+        ----------
+        content : mapping
+            Keys of a campaign file, as for `from_dict`. A mapping is merged into the campaign's mapping of the same
+            key. None removes a key. Any other value, a list too, replaces the campaign's value.
+
+        Returns
+        -------
+        Campaign
+            The changed copy. Its relative paths start at the same folder.
+
+        Examples
+        --------
+        >>> campaign.amend({"limits": {"box": {"max": 60}}, "title": "With a limit"}).title
+        'With a limit'
+        """
+        from correlate.campaign.amending import with_keys
+
+        return with_keys(self, content)
+
     def fix(self, patterns: str | Iterable[str]) -> "Campaign":
         """Return a copy in which the parameters that match are held at their nominal values.
 
@@ -191,7 +215,8 @@ class Campaign:
         return _freed(self, _matched(patterns, self.parameters, "tuned parameter"), min, max)
 
     def __repr__(self) -> str:
-        return f"<Campaign {self.path}: {len(self.parameters)} tuned parameters, {len(self.cases)} cases>"
+        size = f"{counted(len(self.parameters), 'tuned parameter')}, {counted(len(self.cases), 'case')}"
+        return f"<Campaign {self.path}: {size}>"
 
     @property
     def path(self) -> Path:

@@ -26,7 +26,7 @@ from solver.arrays import Floats
 from solver.expressions.tree import Expr
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Case:
     """One case with its model and measurements. `times` is None if it is steady.
 
@@ -53,6 +53,10 @@ class Case:
     orbit_period: float | None = None
     #: Whether it is compiled for a single solve, which does not repay the trials of a coarser form.
     is_solved_once: bool = False
+
+    def __repr__(self) -> str:
+        section = self.section
+        return f"<Case {self.name}: {section.kind}, use {section.use}, inputs {section.inputs}>"
 
     @property
     def fitted(self) -> bool:

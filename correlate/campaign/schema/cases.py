@@ -16,7 +16,7 @@ from pydantic import (
 from correlate.campaign.schema.model import ModelSection
 from correlate.campaign.schema.prediction import Deviation, LimitSection
 from correlate.campaign.schema.sensors import CriteriaSection
-from correlate.campaign.schema.values import Duration, Moment, Names, Quantity, listed
+from correlate.campaign.schema.values import Duration, Input, Moment, Names, Quantity, listed
 from correlate.core.section import Section
 from correlate.formats.tables import TableFile
 from correlate.logs.options import LogFile
@@ -150,7 +150,7 @@ class CaseSection(Section):
     """The use of the case. `fit` tunes the parameters, `validate` only compares, and `predict` only solves."""
     description: str = ""
     """A description of the case, for the report."""
-    inputs: dict[str, Quantity] = Field(default_factory=dict)
+    inputs: dict[str, Input] = Field(default_factory=dict)
     """The values that differ between cases, by name. They can use parameters, other inputs and log columns."""
     measured: Measured = Field(default_factory=dict)
     """The measurements: a table file, or a value for each sensor. A transient takes `{TC1: {10 min: 25.3}}`."""

@@ -20,6 +20,13 @@ def _quantity(given: Any) -> float | str:
     raise ValueError("should be a number or an expression")
 
 
+def _input(given: Any) -> float | str:
+    if isinstance(given, list | dict):
+        remedy = "To make it change in time, put it in a column of the case's `log`, or give the case `phases`"
+        raise ValueError(f"should be a number or an expression. {remedy}")
+    return _quantity(given)
+
+
 def _moment(given: Any) -> float | str | datetime:
     if isinstance(given, date):
         return given if isinstance(given, datetime) else datetime(given.year, given.month, given.day)
@@ -49,6 +56,8 @@ def listed(given: Any) -> Any:
 Identifier: TypeAlias = Annotated[str, AfterValidator(_usable)]
 #: A number or an expression.
 Quantity: TypeAlias = Annotated[float | str, PlainValidator(_quantity, json_schema_input_type=float | str)]
+#: The value of an input of a case.
+Input: TypeAlias = Annotated[float | str, PlainValidator(_input, json_schema_input_type=float | str)]
 #: A time from a log's first row, or a date and time.
 Moment: TypeAlias = Annotated[float | str | datetime, PlainValidator(_moment, json_schema_input_type=float | str)]
 Duration: TypeAlias = Annotated[float, BeforeValidator(_duration, json_schema_input_type=float | str), Field(gt=0)]
