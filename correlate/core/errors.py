@@ -64,7 +64,10 @@ def require_kind(function: str, given: object, *kinds: type) -> None:
     if not isinstance(given, kinds):
         makers = {"Campaign": "load", "Result": "fit"}
         wanted = ", or ".join(f"a {kind.__name__}, from correlate.{makers[kind.__name__]}" for kind in kinds)
-        raise TypeError(f"the first argument of {function} is {wanted}, not a {type(given).__name__}")
+        name = type(given).__name__
+        hint = ". Give its `campaign`" if name == "Identification" and "Campaign" in wanted else ""
+        article = "an" if name[0] in "AEIOaeio" else "a"
+        raise TypeError(f"the first argument of {function} is {wanted}, not {article} {name}{hint}")
 
 
 def newer_format(found: object, readable: int) -> str:

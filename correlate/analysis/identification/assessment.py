@@ -26,6 +26,7 @@ from correlate.problem.compile import compile_problem
 from correlate.problem.criteria import judge
 from correlate.problem.preparation import predictions
 from correlate.problem.residuals import residual_table
+from solver.expressions.tree import names
 from solver.network.soundness import listed
 
 #: The factor by which a size may move in the campaign that is written.
@@ -101,7 +102,12 @@ def assess(
         _alternatives(found),
         residuals,
         list(advice(subject, found.choice, tables, duration)),
-        [*_of_errors(fitness, held_out, sensors), *_of_network(subject, found, network), *_undetermined(result)],
+        [
+            *_of_errors(fitness, held_out, sensors),
+            *_of_network(subject, found, network),
+            *_undetermined(result),
+            *_input_names(campaign, subject, network),
+        ],
         list(dict.fromkeys([*subject.notes, *doubts, *failures])),
     )
 
@@ -225,6 +231,15 @@ def _of_errors(fitness: float, held_out: float | None, sensors: pd.DataFrame) ->
             f"the network explains little of '{sensor}': {row.fitness:.2g} K is left of a spread of {row.spread:.2g} K"
         )
         yield Finding("unexplained_sensor", f"{text}. It may be a boundary, lack an input, or be mostly noise")
+
+
+def _input_names(campaign: Campaign, subject: Subject, network: Amendment) -> Iterator[Finding]:
+    """Name the inputs to which a new case has to give values, with the unit in which each was taken."""
+    case = next(case for case in campaign.cases.values() if case.fitted)
+    units = {name: " in W" for name in subject.rules.powers if terms.is_whole(network, name)}
+    units |= dict.fromkeys(names(case.model.nodes.boundary.terms), f" in {campaign.unit}")
+    if inputs := [f"{name}{units.get(name, '')} (here {text})" for name, text in case.section.inputs.items()]:
+        yield Finding("input_names", f"a new case needs these inputs: {'; '.join(inputs)}")
 
 
 def _undetermined(result: Result) -> Iterator[Finding]:

@@ -77,30 +77,45 @@ def read_inputs(
         raise InputError(
             f"there are {count} heat inputs and boundaries, and a network is found for {MAX_INPUTS} at most"
         )
-    found: list[Input] = []
+    read: list[tuple[bool, Input]] = []
     for is_power, written in [*((True, text) for text in power), *((False, text) for text in boundary)]:
         named = None if log.find(written.strip()) else _NAMED.fullmatch(written)
         given, text = (named[1], named[2]) if named else ("", written)
-        is_bare = bool((constant := _constant_in(text)) and not constant[2])
+        is_bare = bool(not is_power and (constant := _constant_in(text)) and not constant[2])
         text, columns = _expression(log, text.strip(), is_power, notes)
-        if any(text == other.text and is_power != bool(other.node) for other in found) and (columns or not is_power):
+        if any(text == other.text and is_power == kind for kind, other in read) and (columns or not is_power):
             raise InputError(f"'{text}' is given twice; one input may reach several nodes, so give it once")
+        read.append((is_power, Input(given, text, columns, "", is_bare)))
+    found: list[Input] = []
+    for is_power, one in read:
         used = [*taken, *(name for other in found for name in (other.name, other.node))]
-        stem = given or _stem(columns)
-        if is_power:
-            wanted = given or (f"p_{stem}" if stem else f"power_{len(found) + 1}")
-            found.append(Input(_unused(wanted, used, log), text, columns))
-        else:
-            node = identifier(stem or "sink", used)
-            found.append(Input(_unused(f"t_{node}", used, log), text, columns, node, is_bare))
+        shared = {column for _, other in read if other is not one for column in other.columns}
+        wanted, node = (_power_name(one, len(found)), "") if is_power else _boundary_names(one, used)
+        name = _unused(wanted, used, log, set(one.columns) - shared if one.name else ())
+        if one.name and one.name not in (name, node):
+            notes.warn("renamed_input", f"the name '{one.name}' is already in use, so that input is named '{name}'")
+        found.append(replace(one, name=name, node=node))
     return [one for one in found if not one.node], [one for one in found if one.node]
 
 
-def _unused(wanted: str, taken: Collection[str], log: Log) -> str:
-    """Return a name that hides no column."""
+def _power_name(one: Input, position: int) -> str:
+    stem = _stem(one.columns)
+    return one.name or (f"p_{stem}" if stem else f"power_{position + 1}")
+
+
+def _boundary_names(one: Input, taken: Collection[str]) -> tuple[str, str]:
+    """Return the names of a boundary's input and of its node. A given name such as t_wall is that of the input."""
+    if one.name[:2] in ("t_", "T_") and one.name[2:]:
+        return one.name, identifier(one.name[2:], taken)
+    node = identifier(one.name or _stem(one.columns) or "sink", taken)
+    return f"t_{node}", node
+
+
+def _unused(wanted: str, taken: Collection[str], log: Log, own: Collection[str]) -> str:
+    """Return a name that hides no column, except one of its `own`, which no other input reads."""
     name = identifier(wanted, taken)
     with suppress(InputError):  # it fits several
-        if not log.find(name):
+        if not (column := log.find(name)) or column in own:
             return name
     return identifier(f"{name}_input", taken)
 

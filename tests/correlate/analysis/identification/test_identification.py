@@ -48,6 +48,35 @@ def warmup(rows=240):
     return pd.DataFrame({"time": time, "T_box": box.round(2), "heat": 5.0})
 
 
+@pytest.mark.parametrize(
+    ("power", "boundary", "expected", "renamed"),
+    [
+        (["radio=Radio (W)"], "t_plate=Plate", ["radio", "t_plate", "plate"], False),
+        (["Radio"], "wall=Plate", ["p_Radio", "t_wall", "wall"], False),
+        (["heat=2 * heat"], "Plate", ["heat", "t_Plate", "Plate"], False),
+        (["heat=2 * heat", "b=heat * Radio"], "20", ["heat_input", "b", "t_sink", "sink"], True),
+        (["T_box=heat"], "20", ["T_box_input", "t_sink", "sink"], True),
+        (["q=heat", "q=Radio"], "20", ["q", "q_2", "t_sink", "sink"], True),
+    ],
+)
+def test_an_input_keeps_its_given_name_or_a_warning_says_why_not(power, boundary, expected, renamed, tmp_path):
+    log = log_of(warmup(20).assign(**{"Radio (W)": 2.0, "Plate": 20.0}), tmp_path)
+    powers, (wall,) = read_inputs(log, power, [boundary], (), notes := Findings())
+    assert [*(one.name for one in powers), wall.name, wall.node] == expected
+    assert ("renamed_input" in codes(notes)) == renamed
+
+
+def test_a_new_case_is_predicted_by_the_names_that_were_given():
+    found = correlate.identify(warmup(), power="heat=2 * heat", boundary="t_wall=20", jobs=1)
+    said = next(finding for finding in found.findings if finding.code == "input_names")
+    assert "heat in W (here 2 * heat); t_wall in degC" in said
+    campaign = found.campaign.amend({"cases": {"hot": {"use": "predict", "inputs": {"heat": 30, "t_wall": 40}}}})
+    hot = correlate.solve(campaign).temperatures.query("case == 'hot' and node == 'T_box'")
+    assert hot["temperature"].item() == pytest.approx(70, abs=0.3)  # 10 W gave 10 K
+    with pytest.raises(TypeError, match=r"not an Identification\. Give its `campaign`"):
+        correlate.predict(found)
+
+
 def test_it_finds_the_made_up_network_and_its_values(bench):
     found = {
         (frozenset(row[:2]), row[2]): row[3] for row in bench.couplings[["from", "to", "kind", "value"]].to_numpy()
@@ -66,7 +95,7 @@ def test_it_finds_the_made_up_network_and_its_values(bench):
     assert len(bench.parameters) == 7
     assert set(bench.terms["status"]) == {"certain"}
     assert bench.held_out == pytest.approx(0.05, rel=0.2)
-    assert codes(bench.findings) == {"held_inputs"}
+    assert codes(bench.findings) == {"held_inputs", "input_names"}
 
 
 def test_what_is_held_out_does_not_steer_the_network_or_its_values(bench):
@@ -273,7 +302,7 @@ def test_the_averaging_of_a_long_clean_log_does_not_pass_for_a_fault_of_the_netw
     log = pd.DataFrame({"time": time, "T_chip": chip, "T_box": box, "T_wall": 20 + wall, "heat": heat})
     found = correlate.identify(log, "heat", "T_wall", jobs=1)
     assert sorted(found.parameters["value"]) == pytest.approx([0.5, 0.8, 100, 900], rel=0.01)
-    assert codes(found.findings) == {"held_inputs"}
+    assert codes(found.findings) == {"held_inputs", "input_names"}
 
 
 def test_the_autocorrelation_time_of_a_first_order_process():
