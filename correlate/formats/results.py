@@ -9,6 +9,7 @@ from typing import Any
 
 from correlate.core.errors import InputError, refuse_newer
 from correlate.core.paths import permitted
+from correlate.formats.files import is_file
 from correlate.formats.tables import decode
 
 #: Of result.json. Keys may be added without raising it.
@@ -30,6 +31,8 @@ def result_path(path: str | os.PathLike[str]) -> Path:
 def read_result(path: str | os.PathLike[str]) -> dict[str, Any]:
     """Return the content in today's format. This is where an earlier format will be brought up to date."""
     file = result_path(path)
+    if file.name == FILE and not is_file(file):  # the similar name of an analysis's file would be a false lead
+        raise InputError("no such file; give the folder in which a fit was saved", file)
     try:
         content = json.loads(decode(file)[0])
     except InputError:

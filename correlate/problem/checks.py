@@ -232,4 +232,6 @@ def drift_of(case: Case, window: Window) -> Iterator[Finding]:
     drifting = list(filter(None, (drift_warning(channel, window.start, window.end) for channel in channels)))
     if drifting:
         others = f". {len(drifting) - 1} more of its channels drift too" if drifting[1:] else ""
-        yield Finding("not_steady", drifting[0] + others)
+        is_default = "kind" not in case.section.model_fields_set and not (window.start or case.section.log[0].end)
+        remedy = ". A case is steady by default. To fit the whole history, give it `kind: transient`"
+        yield Finding("not_steady", drifting[0] + others + remedy * is_default)

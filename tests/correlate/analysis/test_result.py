@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from correlate import Result, cross_validate, fit, load, load_result
+from correlate import InputError, Result, cross_validate, fit, load, load_result
 from correlate.analysis.assessment import objective_behind
 from tests.campaigns import CHAIN, changed, refusal, write
 
@@ -66,3 +66,9 @@ def test_the_objective_is_compiled_once_and_can_be_made_again(saved):
     first, again = objective_behind(result), objective_behind(pickle.loads(pickle.dumps(result)))
     assert first is objective_behind(result) and again is not first and again.loss == "huber"
     assert again.score(np.full(3, 0.3)) == pytest.approx(first.score(np.full(3, 0.3)))
+
+
+def test_a_folder_without_a_fit_is_named_as_such(tmp_path):
+    (tmp_path / "prediction.json").write_text("{}")
+    with pytest.raises(InputError, match="the folder in which a fit was saved"):
+        load_result(tmp_path)

@@ -1,7 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from correlate import check, fit, load, solve
+from correlate import Campaign, check, fit, load, solve
 from tests.campaigns import CHAIN, as_log, campaign, changed, refusal, write
 
 FROM_TABLE = changed(CHAIN, "{box: 65, bracket: 45}", "table.csv", "{box: 0, bracket: -8}", "table.csv")
@@ -79,6 +80,15 @@ def test_masks_hide_a_stretch_and_survive_calibration(tmp_path):
 def test_drifting_window_gets_a_warning(tmp_path):
     found = check(write(tmp_path, WINDOW, log=pulsed_log(lambda t: 27 + t / 1000)))
     assert any("'box' is still rising" in warning for warning in found["warnings"])
+
+
+def test_a_whole_log_that_drifts_is_asked_whether_it_is_a_transient():
+    nodes = [{"name": "box", "power": 1}, {"name": "wall", "boundary": 20}]
+    model = {"nodes": nodes, "couplings": [{"from": "box", "to": "wall", "kind": "conductive", "value": 1}]}
+    log = pd.DataFrame({"time": np.arange(50.0), "box": 20 + np.arange(50) / 10})
+    for stated, is_asked in (({}, True), ({"kind": "steady"}, False)):
+        warnings = check(Campaign.from_dict({"model": model, "cases": {"run": {"log": log} | stated}}))["warnings"]
+        assert [("`kind: transient`" in one) for one in warnings if one.code == "not_steady"] == [is_asked]
 
 
 def test_window_beyond_the_log(tmp_path):
