@@ -84,7 +84,7 @@ def _remedy(value: Expr, own: str, unit: str, keys: Keys) -> str:
         written = f"{(keys / 'value').written}" if value.op is Op.STATE else f"({(keys / 'value').written})"
         return f"pressures are absolute, so subtract the ambient pressure: `value: ({written} - 101325) / {size:g}`"
     if own == "kg/s" and to_si(unit, "m3/s"):
-        return "only a liquid in a circuit has a volume flow, so write the conversion with its density into `value`"
+        return "only a liquid in a circuit or a pump has a volume flow, so write the conversion with its density into `value`"
     return "give that unit, or write the conversion into `value`"
 
 

@@ -276,8 +276,11 @@ def _reported(loop: TwoPhaseLoop, cells: list[_Cell], in_tubes: Expr) -> Iterato
     first, last, name = cells[0], cells[-1], loop.name
     reference = last.tube_flow.fluid
     subcooling = temperature(f"{name}.accumulator") - last.temperature_at(last.outlet_enthalpy)
+    at_pump = minimum(last.outlet_enthalpy, reference.liquid.enthalpy)
+    log_density = interpolate(_liquid_by_enthalpy(loop.fluid)[1], at_pump)
     for quantity, value, unit in (
         ("flow", parse(loop.flow), "kg/s"),
+        ("volume_flow", parse(loop.flow) * exp(-log_density), "m3/s"),
         ("pressure", reference.pressure, "Pa"),
         ("pressure_drop", first.pressure_rise + first.pressure_drop / 2, "Pa"),
         ("subcooling", subcooling, "K"),
