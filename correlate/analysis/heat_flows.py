@@ -162,7 +162,9 @@ def _mean_flows(campaign: Campaign, case: Comparison, values: Mapping[str, float
     given = np.bincount(couplings.source, heat * (~fluid & ~held[couplings.target]), size)
     given -= np.bincount(couplings.target, heat * (~fluid & ~held[couplings.source]), size)
     heated = ~(held | model.nodes.auxiliary)[model.loads.node]
-    brought, heated = loads[heated & model.loads.advected].sum(), heated & model.loads.sources
+    carried = loads * (model.loads.advected & ~model.nodes.auxiliary[model.loads.node])
+    given = given - np.bincount(model.loads.node, carried * ~heated, size)  # from a fluid to a wall that is a boundary
+    brought, heated = carried.sum(), heated & model.loads.sources
     outer = np.flatnonzero(held & ~model.nodes.auxiliary)
     boundaries = pd.DataFrame(kelvin[outer].T, times, model.nodes.name[outer])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from correlate.analysis.result import Result, SavedAnalysis, load_result
+from correlate.api.progress import Reporting
 from correlate.core.errors import ComputationError, InputError, suggestion
 from correlate.core.output import refuse_overwriting, write_files
 from correlate.reporting.basis import Basis
@@ -31,6 +32,7 @@ def report(
     folder: str | os.PathLike[str] | None = None,
     *,
     allow_command: bool = False,
+    progress: Reporting = None,
 ) -> ReviewPack:
     """Write a fit's review pack: report.xlsx, report.docx, and figures/ with each figure as SVG and PNG.
 
@@ -48,6 +50,8 @@ def report(
         Where to write; by default, beside the saved result.
     allow_command : bool
         Whether the command that the campaign names under `external` may be run.
+    progress : callable or bool, optional
+        As for `fit`. It is told of the samples of a prediction.
 
     Returns
     -------
@@ -72,7 +76,7 @@ def report(
         cause = f"the cases have {rows:,} measured sensors together, and a workbook takes {MAX_WORKBOOK_ROWS:,}"
         raise InputError(f"{cause}; residuals.csv has them all, so ask for docx or figures alone")
     basis = Basis(fitted)
-    _add_prediction(basis)
+    _add_prediction(basis, progress)
     document, contents = fit_document(basis), dict[str, bytes]()
     if "xlsx" in formats:
         from correlate.reporting.workbook import workbook
@@ -89,7 +93,7 @@ def report(
     return ReviewPack(files, list(basis.omissions))
 
 
-def _add_prediction(basis: Basis) -> None:
+def _add_prediction(basis: Basis, progress: Reporting) -> None:
     """Predict the cases with `use: predict`, unless a prediction is attached, so that the pack has their margins."""
     result, campaign = basis.result, basis.campaign
     cases = [name for name, use in basis.uses.items() if use == "predict"]
@@ -100,7 +104,7 @@ def _add_prediction(basis: Basis) -> None:
     try:
         if campaign is None:
             raise InputError("the model cannot be solved")
-        prediction = predict(campaign, result, cases=cases, estimate=False)
+        prediction = predict(campaign, result, cases=cases, estimate=False, progress=progress)
     except (InputError, ComputationError) as error:
         basis.omit("not_predicted", f"the bands and margins of {', '.join(cases)}", error)
     else:

@@ -20,6 +20,7 @@ def report(
     """Write a fit's review pack: a workbook, a Word document and figures. Nothing is refitted."""
     from correlate.api import report as writing
 
-    pack = writing.report(result, to or writing.FORMATS, out, allow_command=allow_command)
+    with terminal.progress_bar("reporting") as update:
+        pack = writing.report(result, to or writing.FORMATS, out, allow_command=allow_command, progress=update)
     terminal.warn(pack.warnings)
     terminal.wrote(list(dict.fromkeys(path if path.stem == "report" else path.parent for path in pack.files)))

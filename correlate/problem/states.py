@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from solver.network.readout import Readout
 COLUMNS = ["case", "time", "state", "value", "unit"]
 #: For an SI unit, the one that engineers read, and the range in SI of the largest value for which that is used.
 _USUAL_UNITS = {"Pa": ("bar", 1e4, np.inf), "kg/s": ("g/s", 0, 1), "m3/s": ("L/min", 0, 1), "m3": ("L", 0, 1)}
+#: A mass flow below this share of the largest is shown as 0.
+ROUND_OFF = 1e-12
 #: The most ranges that one case is warned of.
 MAX_BREACHES = 5
 #: A state whose size is off its scale by more than this factor is solved too roughly, or needlessly finely.
@@ -49,11 +52,13 @@ def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:
 def in_usual_units(states: pd.DataFrame, temperature_unit: TemperatureUnit) -> pd.DataFrame:
     """Convert a table of states for a reader: to bar, g/s, L/min and L, and temperatures to the campaign's unit.
 
-    All states of one SI unit are converted or none, so that they can be compared.
+    All states of one SI unit are converted or none, so that they can be compared. Differences of pressure are apart.
     """
     value, unit = states["value"].astype(float), states["unit"]
-    for si, (usual, least, most) in _USUAL_UNITS.items():
-        if least <= value[own := states["unit"] == si].abs().max() < most:
+    absolute = states["state"].astype(str).str.endswith(".pressure")
+    value = value.mask(value.abs() < ROUND_OFF * value.abs().groupby(unit).transform("max").where(unit == "kg/s"), 0.0)
+    for (si, (usual, least, most)), group in product(_USUAL_UNITS.items(), (absolute, ~absolute)):
+        if least <= value[own := group & (states["unit"] == si)].abs().max() < most:
             value, unit = value.mask(own, value * (multiple(si, usual) or 1.0)), unit.mask(own, usual)
     slope, offset = conversion("K", temperature_unit)
     own = (unit == "K") & states["state"].astype(str).str.fullmatch(r".+\.\w+_temperature")  # others are differences

@@ -42,6 +42,7 @@ def _grid(watts: pd.DataFrame, caption: str, corner: str, title: str) -> Grid:
 
 def _balance(flows: dict[str, Flows], steady: list[str]) -> list[Block]:
     boundaries = pd.DataFrame({name: pd.Series(case.boundaries, dtype=float) for name, case in flows.items()})
+    boundaries = boundaries[boundaries.fillna(0).any(axis=1)]
     main = boundaries.index.isin(boundaries.abs().max(axis=1).nlargest(MAX_BOUNDARIES).index)
     rows = {"Loads and heaters": pd.Series({name: case.loads for name, case in flows.items()})}
     rows |= {f"From {name}": watts for name, watts in boundaries[main].iterrows()}

@@ -142,11 +142,14 @@ class SteadyState:
         given -= np.bincount(target, flows * (~fluid & free[source]), held.size)
         loads = self.balance.flows[len(model.couplings) :][: len(model.loads)]
         heated, brought = free[model.loads.node], model.loads.advected
+        # What a fluid gives to a wall that is a boundary leaves the model there.
+        carried = loads * (brought & ~model.nodes.auxiliary[model.loads.node])
+        given = given - np.bincount(model.loads.node, carried * ~heated, held.size)
         boundaries = np.flatnonzero(held & ~model.nodes.auxiliary)
         return EnergyBalance(
             loads=float(loads[heated & ~brought].sum()),
             boundaries={model.nodes.name[k]: float(given[k]) for k in boundaries},
-            advected=float(flows[fluid & free[target]].sum() + loads[heated & brought].sum()),
+            advected=float(flows[fluid & free[target]].sum() + carried.sum()),
         )
 
 

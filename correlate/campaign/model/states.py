@@ -53,7 +53,8 @@ def in_unit(value: Expr, unit: str, model: Model, keys: Keys) -> Expr:
     Any other formula is taken to be in that unit.
     """
     read = [state_named(model, name) for name in names([value], Op.STATE)]
-    units = {each.unit if each else "" for each in read}
+    # A part's state without a unit is a pure number, such as a vapour quality. A user's own may be in per cent.
+    units = {(each.unit or "1" * (unit == "%" and "." in each.name)) if each else "" for each in read}
     if len(units) != 1 or not (own := units.pop()):
         return value
     if not _keeps_unit(value):
@@ -84,7 +85,7 @@ def _remedy(value: Expr, own: str, unit: str, keys: Keys) -> str:
         written = f"{(keys / 'value').written}" if value.op is Op.STATE else f"({(keys / 'value').written})"
         return f"pressures are absolute, so subtract the ambient pressure: `value: ({written} - 101325) / {size:g}`"
     if own == "kg/s" and to_si(unit, "m3/s"):
-        return "only a liquid in a circuit or a pump has a volume flow, so write the conversion with its density into `value`"
+        return "only a liquid in a circuit or a pump has a volume flow; write the conversion into `value`"
     return "give that unit, or write the conversion into `value`"
 
 

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import correlate
+from correlate.analysis.heat_flows import flows_of
+from correlate.problem.compile import compile_problem
 from tests.campaigns import by_node, campaign, changed, refusal
 
 ROOT = Path(__file__).parents[5]
@@ -117,6 +119,23 @@ def test_a_pumped_loop_takes_units_and_a_pressure_sensor(tmp_path):
     assert states(solution, "low")[["loop.pressure", "loop.condenser.heat"]].tolist() == pytest.approx(
         [30.459e5, -131], rel=1e-4
     )
+
+
+def test_a_pumped_loop_has_a_volume_flow_a_quality_in_per_cent_and_gives_its_heat_to_a_boundary(tmp_path):
+    coolprop = pytest.importorskip("CoolProp.CoolProp")
+    meters = """  FT: {value: state(loop.flow), unit: L/min, sigma: 1}
+  X: {value: state(loop.evaporator.quality), unit: "%", sigma: 1}
+exclude: [X]
+cases:"""
+    loaded = campaign(tmp_path, changed(PUMPED, "cases:", meters))
+    solution = correlate.solve(loaded)
+    read, inlet = solution.signals.set_index("sensor")["value"], by_node(solution, "low")["loop.condenser.outlet"]
+    density, cold = coolprop.PropsSI(["D", "H"], "T", inlet + 273.15, "Q", 0, "CO2")
+    liquid, vapour = coolprop.PropsSI("H", "T", 268.15, "Q", [0, 1], "CO2")
+    assert read["FT"] == pytest.approx(3e-3 / density * 6e4, rel=5e-3)
+    assert read["X"] == pytest.approx(100 * (cold + 131 / 3e-3 - liquid) / (vapour - liquid), abs=0.2)
+    flows = flows_of(loaded, compile_problem(loaded).comparisons[0], {})
+    assert [flows.loads, flows.boundaries["chiller"], flows.advected] == pytest.approx([131, -131, 0], abs=0.02)
 
 
 @pytest.mark.parametrize(
