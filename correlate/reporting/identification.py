@@ -91,8 +91,9 @@ def _network(found: Identification) -> list[Block]:
         for t in found.terms.itertuples()
     ]
     meaning = (
-        "The margin is how much worse the best network without the term scores, in the price of one parameter. From 1 "
-        "on it is certain, among the networks that were tried. The intervals take the network to be right."
+        "The margin is how much worse the best network without the term scores, in the price of one parameter. A term "
+        "with a margin of 1 or more is certain among the networks that were tried, unless it is an input that moves "
+        "together with another input. The intervals assume that the network is right."
     )
     values = [(name, *_size(p.value, p.low, p.high), p.unit, p.status) for name, p in found.parameters.iterrows()]
     every = Table(["Parameter", "Value", "95% interval", "Unit", "Status"], values, title="Parameters")

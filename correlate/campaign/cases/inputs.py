@@ -127,6 +127,8 @@ class InputReader:
         window, column = self.window, column_name(name)
         if window is None or window.log.find(column) is None:
             hint = suggestion(column, [*self.shared, *inputs, *(window.log.columns if window else ())])
+            if name in self.scope.varied:  # so the model spells it rightly, and the slip is in this case
+                hint = "; another case gives it, so add it to the `inputs` of this case too"
             kinds = "parameter, input or column of the log" if window else "parameter or input"
             place = self.scope.places.uses.get(name, self.place)
             raise place.error(f"in the case '{self.name}', '{column}' is no {kinds}{hint}")

@@ -140,7 +140,10 @@ class MeasurementReader:
         )
 
     def _logged(self, sensor: Sensor, columns: list[str], window: Window) -> dict[str, Reading]:
-        readings = {}
+        readings: dict[str, Reading] = {}
+        every = (column for other in self.sensors.values() for column in other.columns)
+        if self.section.use == "predict" and not any(map(window.log.find, every)):  # its log is a profile of inputs
+            return readings
         for column in columns:
             if window.log.find(column) is None:
                 hint, log = suggestion(column, window.log.columns), window.log.paths[0]

@@ -82,3 +82,16 @@ def test_a_slip_is_named_by_its_key(path, content, message):
 
 def test_a_notebook_shows_the_inputs_of_each_case(path):
     assert repr(correlate.load(path).cases["test"]) == "<Case test: steady, use fit, inputs {'q': 10.0}>"
+
+
+def test_a_new_case_that_misnames_an_input_is_told_to_add_it(path):
+    with pytest.raises(correlate.InputError, match=r"case 'hot', 'q' is no .* add it to the `inputs` of this case"):
+        correlate.load(path).amend({"cases": {"hot": {"use": "predict", "inputs": {"qq": 30}}}})
+
+
+@pytest.mark.parametrize("sensor", [{}, {"columns": "TC1"}])
+def test_a_profile_needs_no_columns_for_the_sensors(path, sensor):
+    (path.parent / "readings.csv").write_text("case,sensor,value\ntest,TC1,25\nagain,TC1,25\n")
+    path.write_text(f"{TEXT}sensors: {{TC1: { ({'nodes': 'box'} | sensor) }}}\n")
+    case = {"kind": "transient", "use": "predict", "initial": 20, "log": pd.DataFrame({"time": [0.0, 9.0], "q": 8})}
+    assert not correlate.load(path).amend({"cases": {"run": case}}).warnings
