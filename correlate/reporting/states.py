@@ -18,7 +18,7 @@ from correlate.reporting.style import SERIES, decimate, new_figure, plain
 from solver import Model
 
 #: The most panels in a figure, lines in a panel, and stretches of time in a line.
-MAX_PANELS, MAX_LINES, BINS = 6, len(SERIES), 500
+MAX_PANELS, MAX_LINES, BINS = 8, len(SERIES), 500
 #: No further case's circuits are drawn once there are this many, and no further case's states beyond the second.
 MAX_CIRCUITS, MAX_CASES = 6, 100
 
@@ -82,7 +82,7 @@ def _picture(case: str, table: pd.DataFrame, clock: tuple[str, float]) -> Pictur
     panels = list(moving.groupby("unit", sort=False))[:MAX_PANELS]
     if not panels:
         return None
-    figure, every = new_figure(0.6 + 1.45 * len(panels), len(panels), sharex=True, squeeze=False)
+    figure, every = new_figure(0.6 + min(1.45 * len(panels), 9.6), len(panels), sharex=True, squeeze=False)
     drawn = 0
     for axes, (unit, own) in zip(every[:, 0], panels, strict=True):
         for name, line in list(own.groupby("state", sort=False))[:MAX_LINES]:
