@@ -22,7 +22,9 @@ MAX_WORKBOOK_ROWS = 50_000
 class ReviewPack:
     """The files that `report` wrote, and as `warnings` what had to be left out of them."""
 
+    #: The files that were written.
     files: list[Path]
+    #: What had to be left out of the files.
     warnings: list[str]
 
 

@@ -86,12 +86,15 @@ class Campaign:
     place: Place
     section: CampaignSection
     overrides: Mapping[str, float]
-    #: Every parameter's value, the tuned ones' nominal values included, and the tuned ones.
+    #: Every parameter's value, the tuned ones' nominal values included.
     values: Mapping[str, Expr]
+    #: The tuned parameters, by name.
     parameters: Mapping[str, Parameter]
     prior: JointPrior
+    #: The cases, by name. Only the names are public.
     cases: Mapping[str, Case]
     sources: Sources
+    #: What looked wrong. Each warning is a `Finding`.
     warnings: tuple[Finding, ...] = ()
     #: What a fit has put in the place of the file's values: fixed parameters, and by case the start of each node.
     estimated_values: Mapping[str, float] = field(default_factory=dict)
@@ -220,10 +223,12 @@ class Campaign:
 
     @property
     def path(self) -> Path:
+        """The campaign's file."""
         return self.place.file
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """Remarks on how the files were read."""
         return self.sources.notes
 
     @property
@@ -240,10 +245,12 @@ class Campaign:
 
     @property
     def title(self) -> str:
+        """The campaign's title, or else the name of its file."""
         return self.section.title or self.path.stem
 
     @property
     def unit(self) -> TemperatureUnit:
+        """The unit of every temperature that is written or reported."""
         return self.section.temperature_unit
 
     @property
