@@ -9,11 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from correlate.analysis.uncertainty.identifiability import ConfoundedGroup, confounded_groups
+from correlate.analysis.uncertainty.identifiability import MEMBER, ConfoundedGroup, confounded_groups
 from correlate.analysis.uncertainty.likelihood import Likelihood
 from correlate.analysis.uncertainty.noise import Noise
 from correlate.core.findings import Finding
@@ -28,6 +29,8 @@ Z95 = 1.959964
 WEAK = 0.25
 #: A parameter is held by its prior if the data leave more than this share of the prior's sigma.
 HELD = 0.7
+#: An interval is open if half of it is this share of the range, or if it doubles with bounds so many times as wide.
+OPEN, WIDER = 0.75, 10.0
 
 
 @dataclass(frozen=True)
@@ -125,9 +128,19 @@ def bounded_covariance(information: Floats, width: float = 1.0) -> Floats:
 
 
 def _undetermined(information: Floats, coverage_factor: float, unit: Floats) -> Bools:
-    return limited_by_bounds(
-        lambda width: coverage_factor * np.sqrt(np.diag(bounded_covariance(information, width))), unit
-    )
+    """Tell which parameters only the bounds limit, except those that an undetermined one hardly moves.
+
+    While that one crosses its whole range, such a parameter changes by a small share of its value, and far less.
+    """
+    covariance = cache(partial(bounded_covariance, information))
+
+    def half(width: float) -> Floats:
+        return np.asarray(coverage_factor * np.sqrt(np.diag(covariance(width))))
+
+    limited, relative = limited_by_bounds(half, unit), half(1.0) / unit
+    follows = np.abs(covariance(WIDER)) * coverage_factor**2 > np.outer(half(WIDER), half(WIDER)) / 2
+    leading = np.max(follows * limited * relative, axis=1)
+    return np.asarray(limited & ((half(1.0) > OPEN) | (relative > np.minimum(WEAK, MEMBER * leading))))
 
 
 def limited_by_bounds(half_interval: Callable[[float], Floats], unit: Floats | float = 1.0) -> Bools:
@@ -135,8 +148,8 @@ def limited_by_bounds(half_interval: Callable[[float], Floats], unit: Floats | f
 
     `half_interval` gives half of each interval in the unit cube, for bounds so many times as wide.
     """
-    half, wider = half_interval(1.0), half_interval(10.0)
-    return np.asarray((half > 0.75) | ((wider > 2 * half) & (half > 0.01 * unit)))
+    half, wider = half_interval(1.0), half_interval(WIDER)
+    return np.asarray((half > OPEN) | ((wider > 2 * half) & (half > 0.01 * unit)))
 
 
 def _held(from_data: Floats, known: Floats) -> Bools:

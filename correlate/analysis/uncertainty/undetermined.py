@@ -131,11 +131,12 @@ def with_former_intervals(now: Uncertainty, moved: Estimate, former: Uncertainty
     """Widen the intervals at the `moved` estimate to hold those at the `best`, and say what was put back."""
     tuned, problem = moved.joint.tuned, moved.objective.problem
     nominal = moved.values == moved.objective.space.nominal[:tuned]
-    kept = nominal & (np.array(former.status) == "undetermined")
-    names = [name for name, is_kept in zip(problem.parameters, kept, strict=False) if is_kept]
+    loose = np.array(former.status) == "undetermined"
+    names, changed = ([problem.parameters[k] for k in np.flatnonzero(loose & own)] for own in (nominal, ~nominal))
     before, after = (f"{np.sqrt(problem.weights @ one.likelihood.misfit**2):.3g} K" for one in (best, moved))
-    text = "what the data do not determine is kept at or near its nominal value"
+    text = "undetermined parameters are kept as near to their nominal values as the fit allows"
     text += f". Unchanged: {listed(names, 8)}" if names else ""
+    text += f". Still changed, to fit the combinations that are determined: {listed(changed, 8)}" if changed else ""
     text += f". Tuned freely, the RMS residual would be {before} and not {after}" if before != after else ""
     statuses = zip(former.status, now.status, strict=True)
     return replace(

@@ -41,6 +41,29 @@ def test_no_parameter_is_both_determined_and_not_identifiable():
     assert "determined" not in set(result.parameters.loc[grouped, "status"])
 
 
+def test_an_undetermined_pair_does_not_take_the_interval_of_a_parameter_that_it_hardly_moves(tmp_path):
+    """The tab shows only the ratio of its two links. Within their bounds they carry at most 5% of the box's heat."""
+    text = """
+    parameters:
+      mount: {value: 0.5, min: 0.1, max: 10, scale: log}
+      inner: {value: 0.01, min: 0.001, max: 0.1, scale: log}
+      outer: {value: 0.02, min: 0.001, max: 0.1, scale: log}
+    model:
+      nodes: [{name: box, power: q}, {name: tab}, {name: sink, boundary: 0}]
+      couplings:
+        - {from: box, to: sink, kind: conductive, value: mount}
+        - {from: box, to: tab, kind: conductive, value: inner}
+        - {from: tab, to: sink, kind: conductive, value: outer}
+    sensors: {box: {sigma: 0.01}, tab: {sigma: 0.01}}
+    cases:
+      low: {inputs: {q: 10.1}, measured: {box: 10, tab: 5}}
+      high: {inputs: {q: 20.2}, measured: {box: 20, tab: 10}}
+    """
+    table = fit(campaign(tmp_path, text), "lsq").parameters
+    assert table["status"].to_list()[1:] == ["undetermined"] * 2
+    assert 0.9 < table.at["mount", "low"] < 1 < table.at["mount", "high"] < 1.1
+
+
 def test_wide_linear_bounds_hide_no_parameter():
     """Each rise is a power over its own conductance, so its share of error is sigma over the rises' norm."""
     table = fit(load(FITS / "wide-linear-bounds/campaign.yaml")).parameters
