@@ -100,7 +100,10 @@ def _check_names(
     for case in cases:
         known |= {*case.section.inputs, *case.model.constants, *(n for p in case.section.phases for n in p.inputs)}
         for name in case.inputs.keys() & tuned:
-            raise (case.place / "inputs" / name).error(f"'{name}' is a tuned parameter, so no case may set it")
+            remedy = f"To change it in one case, write '{name} + shift' in the model, and give each case a shift"
+            raise (case.place / "inputs" / name).error(
+                f"'{name}' is a tuned parameter, so no case may set it. {remedy}"
+            )
         for name in sorted({*section.criteria.groups, *case.section.criteria.groups} - groups):
             hint = suggestion(name, sorted(filter(None, groups)))
             place = (case.place if name in case.section.criteria.groups else top) / "criteria" / "groups" / name

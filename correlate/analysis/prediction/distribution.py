@@ -71,11 +71,19 @@ class ParameterDistribution:
     outliers: tuple[str, ...] = ()
     #: Those of the notes that say that the campaign is not what was fitted.
     warnings: tuple[str, ...] = ()
-    #: What the fit found the model to lack, and what its cases covered. A result of release 1.0.0 has neither.
+    #: The model discrepancy that the fit found, and what its cases covered. A result of release 1.0.0 has neither.
     discrepancy: Discrepancy | None = None
     tested: Range | None = None
     #: The start temperatures that the fit estimated, as `with_estimates` takes them.
     starts: Mapping[str, Any] = field(default_factory=dict)
+    #: The covariance of the fitted variables, which come first, before it was narrowed to go with the discrepancy.
+    as_fitted: Floats = field(default_factory=lambda: np.empty((0, 0)))
+
+    def without_discrepancy(self) -> "ParameterDistribution":
+        """Return the distribution in which the parameters alone stand for the misfit, as they do in the fit."""
+        covariance, count = self.covariance.copy(), len(self.as_fitted)
+        covariance[:count, :count] = self.as_fitted
+        return replace(self, covariance=covariance, discrepancy=None, tested=None)
 
     def __add__(self, other: "ParameterDistribution") -> "ParameterDistribution":
         variables, covariance = self.variables + other.variables, block_diag(self.covariance, other.covariance)
@@ -173,7 +181,9 @@ def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None, 
     units = {name: section.unit for name, section in campaign.section.parameters.items()}
     require_same_unit(content, campaign.unit, {name: units.get(name, "") for name in rows}, path)
     discrepancy = Discrepancy.from_dict(uncertainty["discrepancy"]) if "discrepancy" in uncertainty else None
-    variables, covariance = _fitted_variables(rows | _estimated_fixed(campaign, uncertainty), uncertainty, discrepancy)
+    variables, as_fitted = _fitted_variables(rows | _estimated_fixed(campaign, uncertainty), uncertainty)
+    covariance = discrepancy.narrowed([one.name for one in variables], as_fitted) if discrepancy else as_fitted
+    _require_sound(covariance)
     groups, notes, names = [], _remarks(campaign, content, present), list(rows)
     for combination in uncertainty["combinations"]:
         if not 0 <= combination["determined"] < len(members := combination["parameters"]):
@@ -195,6 +205,7 @@ def _matched(campaign: Campaign, content: Mapping[str, Any], path: Path | None, 
         discrepancy=discrepancy,
         tested=Range.from_dict(uncertainty["tested"]) if "tested" in uncertainty else None,
         starts={"starts": uncertainty.get("starts", {})},
+        as_fitted=as_fitted,
     )
 
 
@@ -210,7 +221,7 @@ def _estimated_fixed(campaign: Campaign, uncertainty: Mapping[str, Any]) -> dict
 
 
 def _fitted_variables(
-    rows: Mapping[str, Mapping[str, Any]], uncertainty: Mapping[str, Any], discrepancy: Discrepancy | None
+    rows: Mapping[str, Mapping[str, Any]], uncertainty: Mapping[str, Any]
 ) -> tuple[tuple[Variable, ...], Floats]:
     """Return the variables for rows with a value, a min and a max, and their covariance, which must be sound."""
     spread, names = uncertainty.get("joint_covariance", uncertainty["covariance"]), list(rows)
@@ -219,15 +230,18 @@ def _fitted_variables(
     log, widening = [bool(spread["log"][k]) for k in kept], float(uncertainty["coverage_factor"]) / Z95
     scale = np.where(log, values, 1) * widening
     covariance = np.array(spread["matrix"], float)[np.ix_(kept, kept)] * np.outer(scale, scale)
-    if discrepancy and np.all(np.diag(covariance) > 0):
-        covariance = discrepancy.narrowed(names, covariance)
-    finite = np.isfinite(covariance).all() and np.isfinite(values).all()
-    if not (finite and np.all(np.diag(covariance) > 0) and np.all(np.minimum(values, low)[log] > 0)):
+    _require_sound(covariance)
+    if not (np.isfinite(values).all() and np.all(np.minimum(values, low)[log] > 0)):
         raise ValueError
     low, high = np.minimum(low, values), np.maximum(high, values)
     spans = [widening * span for span in map(_range, values, low, high, log)]
     sources = ["fit"] * len(names)
     return tuple(map(Variable, names, values.tolist(), sources, low.tolist(), high.tolist(), log, spans)), covariance
+
+
+def _require_sound(covariance: Floats) -> None:
+    if not (np.isfinite(covariance).all() and np.all(np.diag(covariance) > 0)):
+        raise ValueError
 
 
 def _remarks(campaign: Campaign, content: Mapping[str, Any], present: set[str]) -> list[str]:

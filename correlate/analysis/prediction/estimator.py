@@ -63,7 +63,7 @@ class NodeEstimator:
             count = max(MAX_JACOBIAN // (self._names.size * max(len(known.names), 1)), 2 * FLOW_SAMPLES)
             chosen = replace(chosen, times=chosen.times[evenly(chosen.times.size, count)])
         # The errors of `model_error.py` stand for the discrepancy here, with sizes from the readings at hand.
-        self._scenario = scenario_of(campaign, chosen, replace(known, discrepancy=None, tested=None), list(self._names))
+        self._scenario = scenario_of(campaign, chosen, known.without_discrepancy(), list(self._names))
         self._values = self._scenario.known.column("value")
         #: The times at which the model is solved. Between them it is interpolated.
         self.times = self._scenario.view.times

@@ -26,6 +26,8 @@ MOST_TIMES, FEWEST_TIMES, TEMPERATURES = 4_000, 400, 400_000
 ZOOM = 16
 #: At most so many peaks are added to the times of a case.
 MAX_PEAKS = 100
+#: Without a limit, a peak is added only if the case's times miss it by this many K. So most tables keep their rows.
+NOTABLE = 0.5
 
 
 def with_peak_times(
@@ -88,10 +90,11 @@ def _divided(times: Floats, parts: Floats) -> Floats:
 
 
 def _missed(heights: Floats, is_shown: Bools, ceilings: Floats) -> Ints:
-    """Return rows that bring the largest shown value of each column to within the solver's accuracy of its peak."""
+    """Return rows that bring the largest shown value of each column near to its peak, and nearer if it has a limit."""
     peaks, shown, rows = heights.max(axis=0), heights[is_shown].max(axis=0), list[int]()
     for column in np.lexsort((shown - peaks, ceilings - peaks)):
-        if peaks[column] - shown[column] > ACCURACY and len(rows) < MAX_PEAKS:
+        allowed = ACCURACY if np.isfinite(ceilings[column]) else NOTABLE
+        if peaks[column] - shown[column] > allowed and len(rows) < MAX_PEAKS:
             rows.append(int(heights[:, column].argmax()))
             shown = np.maximum(shown, heights[rows[-1]])
     return np.array(rows, np.intp)

@@ -1,6 +1,5 @@
 """Running a prediction: bands and margins, and in measured cases a check of the bands and estimates of the nodes."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from correlate.analysis.prediction.distribution import Earlier, ParameterDistrib
 from correlate.analysis.prediction.estimator import NodeEstimator, evenly
 from correlate.analysis.prediction.limits import Choice, Limits, heaters_of, is_calibration, margin_table
 from correlate.analysis.prediction.outcome import Prediction
-from correlate.analysis.prediction.scenario import Scenario, scenario_of
+from correlate.analysis.prediction.scenario import Scenario, fitted_boundaries, scenario_of
 from correlate.analysis.prediction.tested_range import extrapolation, longer_than_tested
 from correlate.analysis.uncertainty.intervals import Z95
 from correlate.campaign.campaign import Campaign
@@ -100,7 +99,9 @@ def _outside(scenario: Scenario) -> list[Finding]:
 def _limitations(campaign: Campaign, known: ParameterDistribution, scenarios: list[Scenario]) -> list[Finding]:
     """Say what the bands have of the model's discrepancy, and which cases lie outside the tested range."""
     found = [known.discrepancy.finding() if known.discrepancy else Finding("discrepancy_unknown", STATUSES[None])]
+    fitted = [variable.name for variable in known.variables if variable.source == "fit"]
     for scenario in scenarios:
+        found += fitted_boundaries(campaign, campaign.cases[scenario.case.name], fitted)
         if known.tested and scenario.met:
             found += extrapolation(known.tested, scenario.met, scenario.case.name, campaign.unit)
     met = {scenario.case.name: scenario.met for scenario in scenarios if scenario.met}
@@ -125,7 +126,7 @@ def _sampled(
     # The fitted cases show best which combinations of the parameters are determined.
     fitted = {case.name: list[str]() for case in campaign.cases.values() if known.groups and is_calibration(case)}
     powers, remarks = box_cox_powers(
-        known, [*scenarios, *_scenarios(campaign, fitted, {}, replace(known, discrepancy=None, tested=None), {})]
+        known, [*scenarios, *_scenarios(campaign, fitted, {}, known.without_discrepancy(), {})]
     )
     notes += remarks
     found = sampled_bands(chosen, draw(known, powers, count, seed), seed, execution, notes)

@@ -1,6 +1,6 @@
 """A case solved with its sensitivities to the parameters, its `uncertain` inputs and the model discrepancy."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,11 +15,12 @@ from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
 from correlate.campaign.cases.uncertain import deviation_of, input_name, with_input_errors
 from correlate.campaign.model.sensors import node_sensor
+from correlate.core.findings import Finding
 from correlate.problem.compile import solving
 from solver.arrays import Floats
 from solver.expressions.derivatives import gradients
 from solver.expressions.scope import bind
-from solver.expressions.tree import Expr, symbol
+from solver.expressions.tree import Expr, names, symbol
 
 
 def check_uncertain(campaign: Campaign) -> list[str]:
@@ -52,6 +53,20 @@ def _shares_of_temperatures(campaign: Campaign, case: Case, values: Mapping[str,
                     f"'{written}' sets a temperature, and a percentage of one in {campaign.unit} depends on the unit "
                     f"and is nothing at 0 {campaign.unit}. If it is a temperature, give its uncertainty in degrees",
                 )
+
+
+def fitted_boundaries(campaign: Campaign, case: Case, fitted: Collection[str]) -> list[Finding]:
+    """Warn of a new case's boundaries that are as the fit estimated them, such as a room that was not logged."""
+    defined = {**case.model.constants, **campaign.values, **case.inputs}
+    unstated = [name for name in fitted if name not in case.inputs and name not in case.section.uncertain]
+    used = [name for name in names(bind(case.model.nodes.boundary.terms, defined, unstated)) if name in unstated]
+    if case.measurements or not used:
+        return []
+    text = (
+        f"a boundary's temperature comes from the fitted {', '.join(used)}, so the bands assume that it is the same as "
+        f"in the test. If it may differ, give this case a standard deviation, such as `uncertain: {{{used[0]}: 1}}`"
+    )
+    return [Finding("fitted_boundary", text, case=case.name)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ STATUSES = {
     "found": "the bands include a model discrepancy",
     "none": "the sensors' noise explains the residuals, so the bands have no model discrepancy",
     "taken_as_noise": "the residuals are correlated, but look more like the sensors' noise than like an error of the "
-    "model, so the bands allow only for small changes from test to test. If the sensors are better, state their sigma",
+    "model, so the bands allow only for small changes from test to test. A stated sigma helps to tell the two apart",
     "no_redundancy": "the bands omit the model discrepancy, because the fit had no reading left over to estimate it",
     "no_solution": "the bands omit the model discrepancy, because a solution failed while it was estimated",
     "interrupted": "the bands omit the model discrepancy, because the fit was interrupted",

@@ -108,11 +108,11 @@ class Readings:
         return len({one.case for one in self.series})
 
     def drifting(self, level: float) -> float:
-        """Return from 0 to 1 how plainly a log's noise at this `level` is more than white, with no sigma to allow it.
+        """Return from 0 to 1 how plainly a log's noise at this `level` is more than white.
 
         It is 0 up to 1.5 times the white noise, and 1 from twice that noise.
         """
-        ratios = [one.noise(level) / one.white for one in self.series if one.is_log and np.isnan(one.sigma)]
+        ratios = [np.hypot(1, level * one.unknown_noise / one.white) for one in self.series if one.is_log]
         return float(np.clip(2 * max(ratios, default=0) - 3, 0, 1))
 
     def by_row(self, values: Collection[float]) -> Floats:

@@ -213,9 +213,22 @@ def test_a_case_that_outlasts_the_test_is_named(tmp_path):
     assert "lasted 3000 s" in found and "steady: far." in found
 
 
-def test_one_drifting_log_leaves_room_for_a_change_from_test_to_test(tmp_path):
+def test_a_boundary_that_was_fitted_is_named_until_its_uncertainty_is_stated(tmp_path):
+    written = box({10: 6, 20: 11, 30: 16})
+    written["parameters"]["room"] = {"value": 0, "min": -5, "max": 5}
+    written["model"]["nodes"][1]["boundary"] = "room"
+    assert "fitted_boundary" in codes(predict(*fitted(written, tmp_path)))
+    written["cases"]["flight"]["uncertain"] = {"room": 1}
+    stated = predict(*fitted(written, tmp_path))
+    assert "fitted_boundary" not in codes(stated)
+    assert list(stated.temperatures["from_inputs"]) == pytest.approx([1.96, 1.96], rel=1e-3)
+
+
+@pytest.mark.parametrize("sigma", [None, 0.3])
+def test_one_drifting_log_leaves_room_for_a_change_from_test_to_test(tmp_path, sigma):
     """The block rises by Q / loss in the end, so 0.5% in each of those two is 1.96 x 0.7% of that rise at the least."""
     written = bands.logged(np.random.default_rng(0), tmp_path)[0]
+    written["sensors"] = {name: {"sigma": sigma} for name in ("heater", "block")}
     written["cases"]["flight"] = {"use": "predict", "inputs": {"Q": 5}}
     block = predict(*fitted(written, tmp_path)).temperatures.set_index("node").loc["block"]
     assert block["from_discrepancy"] > 1.96 * 0.007 * (block["temperature"] - 20)
