@@ -4,10 +4,12 @@ sh      its `correlate` commands run, and the other lines must name something th
 python  runs, in one namespace for the page
 yaml    is saved if its first line is `# FILE` or `# at the end of FILE`. A whole campaign must load, and a fragment
         must fit the schema
+csv     is only shown
 diff    is applied to the file that its first line names
 """
 
 import io
+import math
 import pkgutil
 import re
 import shlex
@@ -35,6 +37,7 @@ PAGES = {
 }
 TUTORIAL, LIMITS = "docs/tutorials/tutorial.md", "docs/reference/limits.md"
 DECK, LOOP, NOTEBOOK = (f"docs/tutorials/{name}.md" for name in ("vendor-deck", "fluid-loop", "notebook"))
+TASKS = "docs/how-to/common-tasks.md"
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
@@ -130,7 +133,7 @@ def follow(page, folder):
                 exec(compile(text, page, "exec"), namespace)
             elif language == "text":
                 quotations.append((text, printed))
-            else:
+            elif language != "csv":
                 {"yaml": take_yaml, "diff": apply_diff}[language](text)
     return quotations
 
@@ -180,8 +183,10 @@ def test_the_tutorial_prints_what_it_quotes_and_finds_the_made_up_truth(tmp_path
 
 
 @pytest.mark.long
-def test_the_tutorial_on_decks_delivers_a_deck_that_meets_the_test(tmp_path):
+def test_the_tutorial_on_decks_delivers_a_deck_that_meets_the_test(tmp_path, capsys):
     check_quotations(follow(DECK, tmp_path))
+    differences = dict(re.findall(r"^(\w+) (\S+) K$", capsys.readouterr().out, re.MULTILINE))
+    assert len(differences) == 4 and all(float(value) < 0.001 for value in differences.values())
     check_true_values(tmp_path / "out" / "panel", "panel", DECK)
     delivered = pd.read_csv(tmp_path / "out/delivery/run/temperatures.csv", index_col="node")["temperature"]
     measured = pd.read_csv(ROOT / "testdata/panel/measured.csv", index_col="case").loc["hot"]
@@ -192,6 +197,7 @@ def test_the_tutorial_on_decks_delivers_a_deck_that_meets_the_test(tmp_path):
 @pytest.mark.long
 def test_the_tutorial_on_loops_finds_the_truth_and_writes_its_title_block(tmp_path):
     check_quotations(follow(LOOP, tmp_path))
+    assert (ROOT / "testdata/water-loop/measured.csv").read_text(encoding="utf-8") in text_of(LOOP)
     check_true_values(tmp_path / "out" / "loop", "water-loop", LOOP)
     sheets = pd.read_excel(tmp_path / "out/review/report.xlsx", sheet_name=None, header=None, engine="openpyxl")
     assert "DS-TN-0042" in next(iter(sheets.values())).to_numpy() and "Heat flows" in sheets
@@ -210,6 +216,36 @@ def test_the_tutorial_in_a_notebook_predicts_the_true_network(tmp_path):
     margins = pd.read_csv(tmp_path / "out/bench/hot/margins.csv", index_col="name").loc[["Board", "Transmitter"]]
     assert margins["temperature"].to_list() == pytest.approx(true, abs=0.1)
     assert margins["status"].to_list() == ["within", "at risk"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "expected"),
+    [
+        ("Change the heat load", "box", 40 + 15 / 0.5),
+        ("Apply a scale factor", "box", 40 + 1.2 * 10 / 0.5),
+        ("Convert a heater power", "box", 40 + 0.75 * 20 / 0.5),
+        ("Take the inputs", "box", 30 + 12 / 0.5),
+        ("Give measured", None, 40 + 10 / 0.5),
+        ("Tune a contact", "h_contact", 10 / (52.5 - 40) / 0.002),
+        ("Fit an ambient", "t_ambient", 33 - 5 / 0.5),
+        ("Set the initial", "box", 40 + 10 / 0.5 * (1 - math.exp(-1800 * 0.5 / 900))),
+        ("Check a temperature limit", "box", 40 + 10 / 0.5),
+    ],
+)
+def test_a_common_task_gives_its_closed_form(heading, name, expected, tmp_path):
+    start, *sections = text_of(TASKS).split("\n## ")
+    (section,) = (text for text in sections if text.startswith(heading))
+    blocks = dict(FENCED.findall(section))
+    for file in re.findall(r"\w+\.csv", blocks["yaml"]):
+        (tmp_path / file).write_text(blocks["csv"], encoding="utf-8")
+    (tmp_path / "box.yaml").write_text(dict(FENCED.findall(start))["yaml"], encoding="utf-8")
+    campaign = correlate.load(tmp_path / "box.yaml").amend(yaml_codec().load(blocks["yaml"]))
+    if name in campaign.parameters:
+        found = correlate.fit(campaign, "lsq").parameters["value"][name]
+    else:
+        found = correlate.solve(campaign).temperatures.query("case == 'hot' and node == 'box'")["temperature"].iloc[-1]
+    assert found == pytest.approx(expected, abs=0.005)
+    assert not name or f" {expected:.4g}" in FENCED.sub("", section)
 
 
 @pytest.mark.parametrize("page", PAGES)

@@ -8,6 +8,7 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from pygments.lexers.special import TextLexer
 from sphinx import addnodes
 from sphinx.application import Sphinx
 
@@ -28,6 +29,7 @@ html_title = f"{project} {release}"
 html_math_renderer = "mathml"
 html_static_path = ["static"]
 html_css_files = ["site.css"]
+html_search_scorer = str(Path(__file__).with_name("scorer.js"))
 html_copy_source = html_show_copyright = html_show_sphinx = html_use_index = html_domain_indices = False
 html_theme_options = {"top_of_page_buttons": []}
 
@@ -60,4 +62,5 @@ def _write_excerpt(app: Sphinx, page: str, _: str, context: dict[str, Any], tree
 def setup(app: Sphinx) -> None:
     app.add_object_type("key", "key", parse_node=_key_signature, objname="campaign key")
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
+    app.add_lexer("csv", TextLexer)
     app.connect("html-page-context", _write_excerpt)
