@@ -256,7 +256,7 @@ def test_commands_and_paths_within_sentences_exist(page):
             check_without_running(words)
         elif first == "correlate" and rest and rest[0].isalpha() and rest[0].islower():
             options = {option for taken in commands()[rest[0]].params for option in taken.opts}
-            assert set(re.findall(r"--[\w-]+", code)) <= options, code
+            assert set(re.findall(r"--[\w-]+", code)) <= {*options, "--help"}, code
         for path in re.findall(r"(?<![\w/%\\-])(?:configs|testdata|tests|correlate|solver|benchmarks)/[\w./-]*", code):
             assert "NAME" in path or (ROOT / path).exists(), path
 
