@@ -13,6 +13,7 @@ from correlate.analysis.diagnosis.value_faults import value_of
 from correlate.analysis.uncertainty.intervals import assess
 from correlate.campaign.campaign import Campaign
 from correlate.campaign.cases.case import Case
+from correlate.campaign.cases.case_rows import sharing_a_table
 from correlate.campaign.cases.readings import read_measured
 from correlate.campaign.source.files import Files
 from correlate.campaign.source.scope import Scope
@@ -163,6 +164,7 @@ def _odd_column(campaign: Campaign, sensor: str, offset: float, only: str = "") 
 def _means(campaign: Campaign, case: Case, sensor: str) -> dict[str, float]:
     columns = [column for column in case.sensors[sensor].columns if column not in case.section.exclude]
     scope = Scope(campaign.unit, Files(campaign.path.parent, campaign.sources.kept))
+    scope.sharing = sharing_a_table({name: other.section for name, other in campaign.cases.items()})
     written = read_measured(
         case.section.measured, case.name, columns, scope, case.place / "measured", case.times is None
     )

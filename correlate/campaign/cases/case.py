@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from correlate.campaign.cases.case_rows import sharing_a_table
 from correlate.campaign.cases.external import Program, SolverFunction, has_model, read_program, stand_in
 from correlate.campaign.cases.inputs import InputReader, phase_start
 from correlate.campaign.cases.measurements import Measurement, MeasurementReader
+from correlate.campaign.cases.own_rows import report_unused
 from correlate.campaign.cases.start import Start, read_start
 from correlate.campaign.cases.timeline import in_blocks, result_times
 from correlate.campaign.cases.window import Window
@@ -97,7 +99,7 @@ def read_cases(
             imports.asked_cases(section.model, top / "model") if section.model.file else {"steady": CaseSection()}
         )
     sections = {name: timed_case(section.model, name, case, scope, top) for name, case in sections.items()}
-    scope.case_names = tuple(sections)
+    scope.case_names, scope.sharing = tuple(sections), sharing_a_table(sections)
     if section.external and not has_model(section):
         whole = dict.fromkeys(sections, stand_in(section, top))
     else:
@@ -109,10 +111,7 @@ def read_cases(
             read_sensor(name, sensor, next(iter(whole.values())), scope, place)  # says why not
     declared = {name: sensor.columns for name, sensor in section.sensors.items()}
     known = [*declared, *(column for columns in declared.values() for column in columns)]
-    for name in section.exclude:
-        if name not in known and not any(name in model.index for model in whole.values()):
-            raise (top / "exclude").error(f"there is no sensor '{name}'{suggestion(name, known)}")
-    cases = []
+    cases, tables = [], []
     for name, case in sections.items():
         place = top / "cases" / name
         model = without_absent(whole[name], case, place).with_constants(overrides)
@@ -120,11 +119,17 @@ def read_cases(
         case = case.model_copy(update={"exclude": [*case.exclude, *general]})
         window = Window(case.log, scope, place / "log") if case.log else None
         sensors = _sensors(section, model, scope, top)
-        measured = MeasurementReader(name, case, model, sensors, declared, window, scope, place)
+        measured = MeasurementReader(name, case, model, sensors, declared, window, scope, place, section.exclude)
         program = read_program(section, name, scope, top, allow_command, function)
         sunlit, period = case_orbit(section.model, name, case, scope, top)
         read, reader = _read_case(measured, values, overrides, program, sunlit)
         cases.append(LoadedCase(replace(read, orbit_period=period), whole[name], reader))
+        tables += [measured.rows] if measured.rows else []
+    for name in section.exclude:
+        holders = [own for own in tables if own.excludes(name)]
+        if name not in known and not holders and not any(name in model.index for model in whole.values()):
+            raise (top / "exclude").error(f"there is no sensor '{name}'{suggestion(name, known)}")
+    report_unused(tables, scope)
     return cases
 
 
@@ -151,7 +156,8 @@ def _read_case(
     used += external.expressions if external else []
     if section.initial not in (None, "measured", "steady", "periodic"):
         used.append(scope.expression(section.initial or 0.0, place / "initial"))
-    reader = InputReader(name, section, window, {**model.constants, **parameters}, scope, place)
+    rows = measured.rows if section.kind == "steady" else None
+    reader = InputReader(name, section, window, {**model.constants, **parameters}, scope, place, rows)
     inputs, channels = reader.inputs(used, model.nodes.boundary.terms, overrides, sunlit)
     check_read([*used, *inputs.values()], model, scope.places.uses, place)
     if section.kind == "transient":

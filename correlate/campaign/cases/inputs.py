@@ -1,10 +1,11 @@
-"""The definition of every name that a case's model uses, from the case's inputs, its phases and its log."""
+"""The definition of every name that a case's model uses, from the case's inputs, its phases, its log and its row."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from correlate.campaign.cases.own_rows import OwnRows
 from correlate.campaign.cases.window import SLACK, Window
 from correlate.campaign.schema.cases import CaseSection, PhaseSection
 from correlate.campaign.source.document import Place
@@ -34,6 +35,8 @@ class InputReader:
     shared: Mapping[str, Expr]
     scope: Scope
     place: Place
+    #: Of a steady case, its rows in a table of measurements.
+    rows: OwnRows | None = None
     #: Set by `inputs`: the definitions before anything is averaged, and the names in them that are a log's columns.
     sampled: dict[str, Expr] = field(default_factory=dict)
     logged: tuple[str, ...] = ()
@@ -56,6 +59,8 @@ class InputReader:
         if sunlit is not None and "sunlit" in undefined and not (self.window and self.window.log.find("sunlit")):
             inputs["sunlit"] = sunlit
             undefined.remove("sunlit")
+        inputs |= self._from_row([name for name in undefined if name not in PREDEFINED], inputs)
+        undefined = [name for name in undefined if name not in inputs]
         uses = dict.fromkeys(undefined, False) | self._thermometers(boundaries, inputs)
         channels = {name: self._channel(name, inputs, uses[name]) for name in undefined if name not in PREDEFINED}
         for name, meaning in ({name: symbol(name) for name in channels} | inputs).items():
@@ -71,6 +76,27 @@ class InputReader:
             inputs = self._averaged({name: inputs[name] for name in needed if name in inputs}, [*channels.values()])
         return inputs, list(channels.values())
 
+    def _is_in_row(self, column: str) -> bool:
+        """Tell whether a column is read from the case's row. One of the log comes first."""
+        return bool(self.rows and not (self.window and self.window.log.find(column)) and self.rows.find(column))
+
+    def _from_row(self, undefined: list[str], inputs: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Define the names that are columns of the table of measurements."""
+        found = {}
+        for name in undefined:
+            if self.rows and self._is_in_row(column := column_name(name)):
+                value, unit = self.rows.value(column, self.name, self.scope)
+                found[name] = number(value)
+                self._warn_of_prefix(self.rows.table.require(column), unit)
+                for alias in (name, *(other for other, meaning in inputs.items() if meaning is symbol(name))):
+                    self.scope.warn_if_taken_as_si(alias, f"the column '{column}'", unit)
+        return found
+
+    def _warn_of_prefix(self, column: str, unit: str | None) -> None:
+        if is_prefixed(unit):
+            cause = f"the column '{column}' is in {unit}, and expressions get it unconverted"
+            self.scope.findings.warn("prefixed_unit", cause)
+
     def _thermometers(self, boundaries: Sequence[Expr], inputs: Mapping[str, Expr]) -> dict[str, bool | None]:
         """Give True for each name that is a boundary's temperature, and None for one that is only part of it."""
         parts = self.needed(boundaries, inputs)
@@ -83,11 +109,12 @@ class InputReader:
 
     def _warn_of_hidden(self, parameters: list[str]) -> None:
         """Warn of a parameter that hides a column of the same name. `q` and `Q` are taken to differ."""
-        columns = self.window.log.columns if self.window else ()
-        taken = {*columns, *(stem for stem, unit in map(split_unit, columns) if unit)}
-        for name in sorted(taken.intersection(parameters)):
-            cause = f"'{name}' is a parameter and a column of the log; write column(\"{name}\") for the column"
-            self.scope.findings.warn("shadowed_column", cause, self.scope.places.uses.get(name))
+        sources = {"log": self.window.log.columns if self.window else (), "table": self.rows.spare if self.rows else ()}
+        for source, columns in sources.items():
+            taken = {*columns, *(stem for stem, unit in map(split_unit, columns) if unit)}
+            for name in sorted(taken.intersection(parameters)):
+                cause = f"'{name}' is a parameter and a column of the {source}; write column(\"{name}\") for the column"
+                self.scope.findings.warn("shadowed_column", cause, self.scope.places.uses.get(name))
 
     def _written(self, written: Mapping[str, float | str], place: Place) -> dict[str, Expr]:
         inputs = {}
@@ -96,6 +123,9 @@ class InputReader:
             # `flux: flux` means the log's column, and so does T, which belongs to no node here.
             columns = [other for other in (name, "T") if self.window and self.window.log.find(other)]
             columns = [other for other in columns if other == name or other not in {**self.shared, **written}]
+            columns += (
+                [name] if name not in self.shared and name in names([expression]) and self._is_in_row(name) else []
+            )
             inputs[name] = substitute([expression], {symbol(other): column_symbol(other) for other in columns})[0]
         return inputs
 
@@ -126,10 +156,12 @@ class InputReader:
     def _channel(self, name: str, inputs: Mapping[str, Expr], thermometer: bool | None) -> Channel:
         window, column = self.window, column_name(name)
         if window is None or window.log.find(column) is None:
-            hint = suggestion(column, [*self.shared, *inputs, *(window.log.columns if window else ())])
+            spare = [split_unit(other)[0] for other in self.rows.spare] if self.rows else []
+            hint = suggestion(column, [*self.shared, *inputs, *(window.log.columns if window else ()), *spare])
             if name in self.scope.varied:  # so the model spells it rightly, and the slip is in this case
                 hint = "; another case gives it, so add it to the `inputs` of this case too"
             kinds = "parameter, input or column of the log" if window else "parameter or input"
+            kinds = "parameter, input or column of the table" if spare and not window else kinds
             place = self.scope.places.uses.get(name, self.place)
             raise place.error(f"in the case '{self.name}', '{column}' is no {kinds}{hint}")
         channel = window.input(column, thermometer=thermometer)
@@ -139,10 +171,7 @@ class InputReader:
         gap = np.diff(edges).max()
         usual = np.median(np.diff(channel.time)) if channel.time.size > 1 else 0
         span, beyond = window.end - window.start, max(channel.time[0] - window.start, window.end - channel.time[-1])
-        if is_prefixed(channel.unit):
-            self.scope.findings.warn(
-                "prefixed_unit", f"the column '{channel.name}' is in {channel.unit}, and expressions get it unconverted"
-            )
+        self._warn_of_prefix(channel.name, channel.unit)
         if (gap > max(LONG_GAP * span, 5 * usual) or beyond > max(LONG_GAP * span, 1.5 * usual)) and not channel.hold:
             at = edges[np.diff(edges).argmax()]
             self.scope.findings.warn(

@@ -1,11 +1,12 @@
 """A case's measurements, sensor by sensor, in kelvin and SI."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from correlate.campaign.cases.readings import Reading, read_measured, without_fills
+from correlate.campaign.cases.own_rows import OwnRows
+from correlate.campaign.cases.readings import Reading, read_with_rows, without_fills
 from correlate.campaign.cases.window import Window
 from correlate.campaign.model.sensors import Sensor, node_sensor
 from correlate.campaign.schema.cases import CaseSection
@@ -50,20 +51,31 @@ class MeasurementReader:
     window: Window | None
     scope: Scope
     place: Place
+    #: The names that the whole campaign excludes.
+    excluded: Collection[str] = ()
+    #: Set by `measurements`, if the case has a table.
+    rows: OwnRows | None = None
 
     def measurements(self) -> list[Measurement]:
         """Return the measurements, and add to `sensors` the nodes that are measured under their own names."""
         known = [*self.declared, *(column for columns in self.declared.values() for column in columns)]
         nodes = [] if self.declared else list(self.model.nodes.name[~self.model.nodes.boundary.given])
         place, steady = self.place / "measured", self.section.kind == "steady"
-        written = read_measured(self.section.measured, self.name, known + nodes, self.scope, place, steady)
+        written, self.rows = read_with_rows(self.section.measured, self.name, known + nodes, self.scope, place, steady)
         self._check_blanks(known, place)
         self._adopt_nodes(written, known)
         if self.window:
             self.sensors |= {node: node_sensor(node) for node in nodes if self.window.log.find(node)}
         self._check_names([*known, *self.sensors, *written])
         gathered = (self._measure(sensor, written) for sensor in self.sensors.values())
-        return [measurement for measurement in gathered if measurement]
+        found = [measurement for measurement in gathered if measurement]
+        if self.rows:
+            settled = {*written, *self.section.exclude, *(m.sensor.name for m in found if self.window)}
+            columns = (c for s in self.sensors.values() if s.name not in settled for c in s.columns or [s.name])
+            lacking = [column for column in columns if column not in settled]
+            self.rows.unread = lacking + [node for node in nodes if node not in settled]
+            self.rows.lacks_sensor = bool(lacking or (nodes and self.rows.unread))
+        return found
 
     def _check_blanks(self, known: list[str], place: Place) -> None:
         """Refuse a blank reading under a name that means nothing."""
@@ -82,7 +94,9 @@ class MeasurementReader:
                     self.scope.findings.warn(
                         "absent_sensor", f"'{name}' is measured, but what it reads is absent", case=self.name
                     )
-            elif name not in known and name not in self.section.exclude:
+            elif (
+                name not in known and name not in self.section.exclude and (reading.typed or name not in self.excluded)
+            ):
                 cause = f"'{name}' is no sensor or node{suggestion(name, known or self.model.index)}"
                 if name in self.model.index:
                     cause = f"'{name}' is a boundary, so its measurement is not compared"
@@ -97,7 +111,8 @@ class MeasurementReader:
 
     def _check_names(self, known: list[str]) -> None:
         for name in map(str, self.section.exclude):
-            if name not in known and name not in self.model.index:
+            is_in_table = self.rows and self.rows.excludes(name)
+            if name not in known and name not in self.model.index and not is_in_table:
                 raise (self.place / "exclude").error(f"there is no sensor '{name}'{suggestion(name, known)}")
         for k, mask in enumerate(self.window.masks if self.window else ()):
             for name in mask.only:
@@ -126,7 +141,7 @@ class MeasurementReader:
                 hint += "" if reading.typed else advice
                 raise reading.place.error(f"'{name}' reads {lowest:g} {self.scope.unit}, below absolute zero{hint}")
         for name, reading in readings.items():
-            if np.isnan(reading.time).all() and np.ptp(reading.values) > 0:
+            if np.isnan(reading.time).all() and np.ptp(reading.values) > 0 and not reading.pooled:
                 cause = f"'{name}' is given {reading.values.size} times; the mean is taken"
                 self.scope.findings.warn("repeated_reading", cause, reading.place, case=self.name)
         means = [slope * reading.values.mean() for reading in readings.values()]

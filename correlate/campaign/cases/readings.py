@@ -1,30 +1,32 @@
 """Measured values by name: typed in, from a long or wide table, or from another tool's results."""
 
-import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from correlate.campaign.cases.case_rows import CASE_COLUMNS, case_column, rows_of_case, warn_of_lost_rows
+from correlate.campaign.cases.own_rows import OwnRows
 from correlate.campaign.schema.cases import Measured
 from correlate.campaign.source.document import Place
 from correlate.campaign.source.scope import Scope
 from correlate.campaign.source.tables import campaign_conversion, in_seconds
-from correlate.core.errors import closest, suggestion
+from correlate.core.errors import suggestion
 from correlate.core.units import conversion, is_prefixed, seconds
 from correlate.core.wording import counted
 from correlate.formats.models import read_temperatures
-from correlate.formats.tables import Table, TableFile
-from correlate.formats.tables.cells import each
-from correlate.formats.tables.names import NameIndex, plain
+from correlate.formats.tables import Table, TableFile, read_table
+from correlate.formats.tables.cells import is_number
+from correlate.formats.tables.names import NameIndex
 from correlate.formats.tables.quantities import Quantities
 from correlate.logs.fill_values import find_fills
 from solver.arrays import Bools, Floats, Ints
+from solver.network.soundness import listed
 
 _NAME_COLUMNS = ("sensor", "node", "name", "channel")
 _VALUE_COLUMNS = ("temperature", "value", "measured")
-_CASE_COLUMNS = ("case", "phase")
 
 
 @dataclass(frozen=True)
@@ -37,40 +39,46 @@ class Reading:
     typed: bool = False
     #: Which values are fill values, should the sensor be a temperature.
     fills: Bools | None = None
+    #: Whether a warning has said that several cases get the mean of these values.
+    pooled: bool = False
 
 
 def read_measured(
     measured: Measured, case: str, known: Collection[str], scope: Scope, place: Place, steady: bool
 ) -> dict[str, Reading]:
     """Read a case's `measured` key. The columns of a wide table are found by the `known` names."""
+    return read_with_rows(measured, case, known, scope, place, steady)[0]
+
+
+def read_with_rows(
+    measured: Measured, case: str, known: Collection[str], scope: Scope, place: Place, steady: bool
+) -> tuple[dict[str, Reading], OwnRows | None]:
+    """Read a case's `measured` key, and also return the case's rows if it is a table."""
     if not isinstance(measured, TableFile):
-        return {name: _typed(value, place / name) for name, value in measured.items() if value is not None}
+        return {name: _typed(value, place / name) for name, value in measured.items() if value is not None}, None
     path = scope.files.path(measured.file, place)
     if (results := _reference_temperatures(path, known, steady, scope, place)) is not None:
-        return {name: Reading(time, values, Place(path)) for name, (time, values) in results.items()}
-    expect = [*_CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", "thermocouple", "TC", case, *list(known)[:50]]
-    table = scope.files.table(measured.file, measured, place, expect)
-    rows = _rows_of_case(table, case)
+        return {name: Reading(time, values, Place(path)) for name, (time, values) in results.items()}, None
+    table = _table(measured, case, list(known)[:50], scope, place)
     timed = table.find("time") is not None
     time = in_seconds(table, "time", scope) if timed else np.full(table.rows, np.nan)
-    name_column = _name_column(table, known)
-    _warn_of_lost_rows(table, case, name_column, rows, time, scope)
+    name_column, cases_in, chosen = _find_rows(table, case, known, time, scope, steady)
+    rows, is_own = np.flatnonzero(chosen), cases_in is not None
     if name_column is None:
-        meant = {table.find(name): name for name in known} | {table.find(key): "" for key in (*_CASE_COLUMNS, "time")}
-        for column in (column for column in table.columns if column not in meant):
-            scope.findings.warn(
-                "unused_column", f"the column '{column}' is no sensor{suggestion(column, known)}", _header(table)
-            )
+        keys = [cases_in, *map(table.find, (*CASE_COLUMNS, "time"))]
+        meant = {table.find(name): name for name in known} | dict.fromkeys(keys, "")
         columns = {name: column for column, name in meant.items() if column and name}
-        return {
-            n: _reading(table, Quantities(table, c), c, time, np.flatnonzero(rows), scope) for n, c in columns.items()
-        }
-    names, column = table.text(name_column), _value_column(table, case, name_column)
-    values = Quantities(table, column, None if table.unit(column) else table.find("unit"))
-    by_name: dict[str, list[int]] = {}
-    for row in np.flatnonzero(rows).tolist():
-        by_name.setdefault(names[row], []).append(row)
-    return {name: _reading(table, values, name, time, np.array(own), scope) for name, own in by_name.items()}
+        readings = {n: _reading(table, Quantities(table, c), c, time, rows, scope) for n, c in columns.items()}
+        own = OwnRows(table, rows, spare=[column for column in table.columns if column not in meant])
+    else:
+        names, column = table.text(name_column), _value_column(table, case, name_column, cases_in)
+        values = Quantities(table, column, None if table.unit(column) else table.find("unit"))
+        by_name: dict[str, list[int]] = {}
+        for row in rows.tolist():
+            by_name.setdefault(names[row], []).append(row)
+        readings = {name: _reading(table, values, name, time, np.array(at), scope) for name, at in by_name.items()}
+        own, is_own = OwnRows(table, rows, names=set(names)), is_own or column == table.find(case)
+    return readings if is_own else _pooled(readings, table, case, scope, steady), own
 
 
 def without_fills(reading: Reading, name: str, scope: Scope) -> Reading:
@@ -91,6 +99,23 @@ def _typed(value: float | dict[str, float], place: Place) -> Reading:
         raise place.error(str(error)) from None
 
 
+def _table(measured: TableFile, case: str, known: list[str], scope: Scope, place: Place) -> Table:
+    """Read the table, whose header is found by the usual headings and by the names of the case and the sensors."""
+    headings = [*CASE_COLUMNS, *_NAME_COLUMNS, *_VALUE_COLUMNS, "time", "thermocouple", "TC"]
+    table = scope.files.table(measured.file, measured, place, [*headings, case, *known])
+    words = {name for name in known if not is_number(name)}
+    if all(words.isdisjoint(table.sample(column)) for column in words.intersection(table.unique)):
+        return table
+    # A sensor's name heads a column of such names, so a row of a long table was taken for the header.
+    table.notes.clear()
+    path = table.path
+    table = scope.files.once(
+        ("table", path, repr(measured), "long"), lambda: read_table(path, measured, expect=headings)
+    )
+    scope.files.note(path, table.notes)
+    return table
+
+
 def _header(table: Table) -> Place:
     return Place(table.path, table.header_line)
 
@@ -105,55 +130,58 @@ def _name_column(table: Table, known: Collection[str]) -> str | None:
     is_settled = not names.isdisjoint(table.text(headed)) if headed else any(map(table.find, known))
     if is_settled:
         return headed
-    keys = set(map(table.find, (*_CASE_COLUMNS, *_VALUE_COLUMNS, "time")))
+    keys = set(map(table.find, (*CASE_COLUMNS, *_VALUE_COLUMNS, "time")))
     counts = {column: len(names.intersection(table.text(column))) for column in table.columns if column not in keys}
     return max(counts, key=counts.__getitem__) if any(counts.values()) else headed
 
 
-def _rows_of_case(table: Table, case: str) -> Bools:
-    if (column := _first(table, _CASE_COLUMNS)) is None:
-        return np.ones(table.rows, bool)
-    cases, case = each(plain, table.text(column)), plain(case)
-    rows: Bools = cases == case
+def _find_rows(
+    table: Table, case: str, known: Collection[str], time: Floats, scope: Scope, steady: bool
+) -> tuple[str | None, str | None, Bools]:
+    """Return the column of the sensors' names, that of the cases' names, and the case's rows."""
+    name_column, cases = _name_column(table, known), scope.sharing.get(case, [case])
+    names = table.text(name_column) if name_column else np.full(table.rows, "")
+    is_long = not set(known).isdisjoint(names)
+    taken = {*map(table.find, (*known, *cases, *_VALUE_COLUMNS, "time")), name_column if is_long else None}
+    keys = pd.DataFrame({"name": names if is_long else "", "time": np.zeros(table.rows) if steady else time})
+    column = case_column(table, cases, taken, bool(keys.duplicated().any()))
+    rows, is_headed = rows_of_case(table, column, case), column == _first(table, CASE_COLUMNS)
+    if column is None:
+        return name_column, None, rows
     if not rows.any():
-        rows = np.array([name.casefold() == case.casefold() for name in cases], bool)
-    if not rows.any():
-        raise Place(table.path).error(f"no row is for the case '{case}'{suggestion(case, dict.fromkeys(cases))}")
-    return rows
+        cause = f"no row is for the case '{case}'{suggestion(case, dict.fromkeys(table.text(column)))}"
+        if is_headed:
+            raise Place(table.path).error(cause)
+        if not steady:  # Its readings may be all that gives it a duration.
+            scope.findings.warn("no_case_rows", f"it takes all rows, as {cause}", Place(table.path), case)
+            return name_column, None, ~rows
+        scope.findings.warn("no_readings", f"in the column '{column}', {cause}", Place(table.path), case)
+    if not is_headed:
+        scope.files.note(table.path, [f"the column '{column}' names the cases"])
+    name_column = None if name_column == column else name_column
+    warn_of_lost_rows(table, column, case, name_column, rows, time, scope)
+    return name_column, column, rows
 
 
-def _warn_of_lost_rows(
-    table: Table, case: str, name_column: str | None, rows: Bools, time: Floats, scope: Scope
-) -> None:
-    """Warn of rows whose case looks misspelt, unless it is numbered apart or repeats this case's readings."""
-    if not scope.case_names or (column := _first(table, _CASE_COLUMNS)) is None:
-        return
-    cases = each(plain, table.text(column))
-    written = dict.fromkeys(cases)
-    own = set(map(plain, scope.case_names))
-    taken = {name.casefold() for name in own if name not in written}
+def _pooled(readings: dict[str, Reading], table: Table, case: str, scope: Scope, steady: bool) -> dict[str, Reading]:
+    """Warn once if rows that differ are averaged into several cases alike, as the table names no case."""
+    cases = scope.sharing.get(case, [case])
 
-    def readings(chosen: Bools) -> set[tuple[str, float]]:
-        names = table.text(name_column) if name_column else np.full(table.rows, "")
-        return set(zip(names[chosen], np.nan_to_num(time[chosen]), strict=True))
+    def differs(reading: Reading) -> bool:
+        time = np.zeros(reading.time.size) if steady else np.nan_to_num(reading.time)
+        return len(set(zip(time, reading.values, strict=True))) > len(set(time))
 
-    for other in (name for name in written if name not in own and name.casefold() not in taken):
-        hint, lost = suggestion(other, scope.case_names), cases == other
-        if other.casefold() != case.casefold():
-            numbered = re.sub(r"\d+", "0", other) == re.sub(r"\d+", "0", case)
-            # Rows that give just what this case lacks, under a name that holds its own, are likely to be its rows.
-            completes = case.casefold() in other.casefold() and readings(lost).isdisjoint(readings(rows))
-            near = (closest(other, scope.case_names) == case or completes) and not numbered
-            if (other and not near) or readings(lost) <= readings(rows):
-                continue
-        cause = f"the rows for '{other}' are left out, as there is no such case{hint}"
-        place = Place(table.path, int(table.lines[lost.argmax()]))
-        scope.findings.warn("unused_rows", cause if other else "the rows that name no case are left out", place)
+    if len(cases) < 2 or not any(map(differs, readings.values())):
+        return readings
+    cause = f"no column names the cases, so {listed(cases, 5)} all get the same mean of rows that differ"
+    advice = "Give the table a column `case`, with the name of the case in each row"
+    scope.findings.warn("no_case_column", f"{cause}. {advice}", _header(table))
+    return {name: replace(reading, pooled=True) for name, reading in readings.items()}
 
 
-def _value_column(table: Table, case: str, name_column: str) -> str:
+def _value_column(table: Table, case: str, name_column: str, cases_in: str | None) -> str:
     """Return the column named like the case, or as a value, or the only one left."""
-    keys = set(map(table.find, (*_NAME_COLUMNS, *_CASE_COLUMNS, "time", "unit"))) | {name_column}
+    keys = set(map(table.find, (*_NAME_COLUMNS, *CASE_COLUMNS, "time", "unit"))) | {name_column, cases_in}
     others = [column for column in table.columns if column not in keys]
     if found := _first(table, (case, *_VALUE_COLUMNS)) or (others[0] if len(others) == 1 else None):
         return found

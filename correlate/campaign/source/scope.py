@@ -77,6 +77,8 @@ class Scope:
     #: The campaign's `fluids` as they are written. Each is read when a part first names it.
     fluids: dict[str, tuple[Section, Place]] = field(default_factory=dict)
     case_names: tuple[str, ...] = ()
+    #: For each case with a table of measurements, all the cases that have that table.
+    sharing: dict[str, list[str]] = field(default_factory=dict)
 
     def warn_of_unused_prior(self, name: str, use: str, place: Place) -> None:
         """Say so if a parameter with a prior is settled on loading, where its error cannot be followed."""
