@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from correlate.campaign.selection import cases_matching
 from correlate.core.errors import InputError, suggestion
 from correlate.core.findings import Finding
 from correlate.core.output import as_csv, write_files
+from correlate.core.units import TemperatureUnit
 from correlate.formats.esatan import writer as esatan
 from correlate.formats.export import matrices, tables
 from correlate.formats.export.case import ExportedCase
@@ -83,13 +84,13 @@ def export(
     require_network(campaign, "an export")
     chosen = cases_matching(campaign, cases) or list(campaign.cases.values())
     _check_numbers(numbers, kind)
-    prepared, decks = [], {}
+    prepared, decks, unit = [], {}, written_unit(campaign, kind)
     for case in chosen:
         with solving(campaign, case):
             exported = exported_case(campaign, case, STATEMENTS if kind in _DECKS else 0)
             if kind not in _DECKS:
                 exported = tables.with_our_sigma(matrices.frozen(exported) if kind == "matrices" else exported)
-        prepared.append(exported)
+        prepared.append(replace(exported, unit=unit))
     prescribed = in_range((exported.model.nodes.name for exported in prepared), *numbers) if numbers else None
     for case, exported in zip(chosen, prepared, strict=True) if kind in _DECKS else ():
         with solving(campaign, case):
@@ -99,6 +100,15 @@ def export(
     extras = {"names.csv": as_csv(names)} if len(names) else {}
     written = write_files(Path(folder), files, campaign.hashes, extras=extras, command="export")
     return Export(written, names, _warnings(campaign, prepared))
+
+
+def written_unit(campaign: Campaign, kind: str) -> TemperatureUnit:
+    """Return the temperature unit of an export. A SINDA deck is in K if the campaign or the model's own deck is."""
+    if kind != "sinda":
+        return "degC" if kind in _DECKS else campaign.unit
+    layouts = (origin.imported.layout for origin in campaign.origins.values())
+    sources = {layout.units.temperature for layout in layouts if layout}
+    return "K" if campaign.unit == "K" or sources == {"K"} else "degC"
 
 
 def _check_numbers(numbers: tuple[int, int] | None, kind: str) -> None:

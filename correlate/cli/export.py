@@ -35,4 +35,5 @@ def export(
     span = (int(ends[1]), int(ends[2])) if ends else None
     written = writing.export(campaign, to, folder, cases=cases or (), numbers=span)
     terminal.warn([*(w for w in campaign.warnings if w.code != "waived"), *unmatched, *written.warnings])
+    terminal.say(f"The exported temperatures are in {writing.written_unit(campaign, to.lower())}.")
     terminal.wrote(written.files)

@@ -98,8 +98,8 @@ def reduce(
 
 
 def _recover(saved: Path, temperatures: Path, names: Path | None, out: Path | None) -> None:
-    """Write recovered.csv, by default beside the temperatures. Of the saved reduction, only the weights are read."""
-    from correlate.analysis.reduction.outcome import folder_of
+    """Write recovered.csv, by default beside the temperatures. Of the saved reduction, only the weights are needed."""
+    from correlate.analysis.reduction.outcome import folder_of, recovery_notes
     from correlate.analysis.reduction.recovery import FILE, Recovery, read_temperatures
     from correlate.core.output import as_csv, write_files
 
@@ -107,6 +107,7 @@ def _recover(saved: Path, temperatures: Path, names: Path | None, out: Path | No
     recovered = Recovery.read(weights).recover(read_temperatures(temperatures, names))
     inputs = [weights, temperatures, *filter(None, [names])]
     terminal.wrote(write_files(out or temperatures.parent, {"recovered.csv": as_csv(recovered)}, inputs))
+    terminal.bullets([f"in the cases of the reduction, {note}" for note in recovery_notes(weights.parent)])
 
 
 def summarise(reduction: Reduction) -> None:

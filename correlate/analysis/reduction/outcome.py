@@ -166,6 +166,16 @@ def folder_of(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def recovery_notes(folder: Path) -> list[str]:
+    """Return what a saved reduction says of its recovered temperatures. A recipient may have only the weights."""
+    try:
+        content = json.loads(decode(folder / f"{Reduction.name}.json")[0])
+        notes = zip(content["findings"], content["codes"]["findings"], strict=True)
+        return [text for text, about in notes if about["code"] == "recovery"]
+    except (InputError, OSError, KeyError, TypeError, ValueError):
+        return []
+
+
 def load_reduction(path: str | os.PathLike[str]) -> Reduction:
     """Open a saved reduction. The detailed model is not needed, and nothing is solved.
 

@@ -51,6 +51,8 @@ COMPACT, BY_BEHAVIOUR = 100.0, 3.0
 GOOD, CLEARLY = 0.2, 0.7
 #: The most times that groups are chosen again, and the weight that the nodes of the worst group gain each time.
 MAX_REGROUPINGS, EMPHASIS = 4, 30.0
+#: A recovered temperature that is off by less than this, in K, is not pointed out.
+NEGLIGIBLE = 0.01
 #: The number of groups whose histories are kept for the report.
 MOST_HISTORIES = 5
 #: The most detailed nodes times reduced nodes. Each such pair has a weight, by which temperatures are recovered.
@@ -348,14 +350,30 @@ def _notes(reduction: Reduction, reduced: Reduced, work: _Work) -> list[Finding]
     if work.proportional:
         text = f"a thermostat cycles in {listed(list(work.proportional), 5)}, so means and extremes are compared there"
         notes.append(Finding("cycling", f"{text}; a second run, with proportional heaters, is compared at each time"))
-    largest = reduction.largest(judging.RECOVERED, CORRELATED, HELD_OUT)
-    text = f"each detailed node's temperature is recovered within {largest:.2g} K"
-    notes.append(Finding("recovery", text + ", apart from a thermostat's ripple" * bool(work.proportional)))
+    notes.append(_recovery_note(reduction, work))
     written = reduction.reduced
     if outside := [path.name for path in written.hashes if path != written.path and not in_memory(path)]:
         text = f"reduced.yaml reads {listed(outside, 8)} from outside its folder, so a recipient needs that too"
         notes.append(Finding("files_outside", text))
     return notes
+
+
+def _recovery_note(reduction: Reduction, work: _Work) -> Finding:
+    """Give the largest error of a recovered temperature and, if its node was merged, the remedy."""
+    largest = reduction.largest(judging.RECOVERED, CORRELATED, HELD_OUT)
+    text = f"each detailed node's temperature is recovered within {largest:.2g} K"
+    text += ", apart from a thermostat's ripple" * bool(work.proportional)
+    if not largest >= NEGLIGIBLE:
+        return Finding("recovery", text)
+    table, groups = reduction.deviations, reduction.groups.set_index("node")["group"]
+    worst = table[(table["quantity"] == judging.RECOVERED) & (table["deviation"].abs() == largest)].iloc[0]
+    node, model = worst["where"], work.detailed[worst["case"]].case.model
+    text += f". The worst is {node}, in the case '{worst['case']}'"
+    if (groups == groups.get(node)).sum() > 1:
+        is_loaded = model.index[node] in model.loads.node[model.loads.power.scale != 0]
+        text += "; the rise under its own load is not recovered" * bool(is_loaded and worst["deviation"] < 0)
+        text += f". If that node matters, reduce with --keep {node}"
+    return Finding("recovery", text)
 
 
 def _cautions(reduction: Reduction, reduced: Reduced) -> list[Finding]:

@@ -17,6 +17,7 @@ from solver.expressions.parse import parse
 from solver.expressions.spline import Spline
 from solver.expressions.tree import interpolate
 from solver.model.states import ValidRange
+from tests.campaigns import command
 
 CELLS = [f"c{k}" for k in range(12)]
 THIRDS = {name: ("left", "middle", "right")[k // 4] for k, name in enumerate(CELLS)}
@@ -413,3 +414,15 @@ def test_a_campaign_with_measurements_and_no_fit_gets_a_warning():
     campaign = correlate.Campaign.from_dict(content)
     assert "nominal_values" in codes(correlate.reduce(campaign, groups=THIRDS))
     assert "nominal_values" not in codes(correlate.reduce(correlate.fit(campaign, "lsq", jobs=1), groups=THIRDS))
+
+
+def test_the_node_that_is_recovered_worst_is_named_with_the_remedy(tmp_path, capsys):
+    content = bar({"nodes": [{"name": "chip", "capacity": 0.01, "power": 0.1}]})
+    content["model"]["couplings"].append({"from": "chip", "to": "c5", "kind": "conductive", "value": 0.01})
+    _, reduction, small = reduced(content, tmp_path, groups=THIRDS | {"chip": "middle"})
+    (note,) = (note for note in reduction.findings if note.code == "recovery")
+    assert "own load" in note and note.endswith("--keep chip")
+    assert reduction.largest("recovered temperature", "correlated") == pytest.approx(0.1 / 0.01, rel=0.1)
+    correlate.solve(small).temperatures.to_csv(tmp_path / "run.csv", index=False)
+    assert command("reduce", tmp_path / "out", "--recover", tmp_path / "run.csv") == 0
+    assert "--keep chip" in " ".join(capsys.readouterr().out.split())

@@ -199,3 +199,32 @@ def test_a_thermostat_that_is_idle_in_the_steady_start_gets_no_warning(tmp_path)
         return [warning.code for warning in written.warnings]
 
     assert warnings("5") == ["thermostat_in_steady_state"] and not warnings("where(t > 0, 5, 0)")
+
+
+KELVIN_DECK = """HEADER CONTROL DATA, GLOBAL
+    UID = SI
+    ABSZRO = 0.0
+HEADER NODE DATA, MAIN
+    1, 300.0, 10.0
+    -2, 250.0, 0.0
+HEADER CONDUCTOR DATA, MAIN
+    1, 1, 2, 2.0
+HEADER SOURCE DATA, MAIN
+    1, 10.0
+HEADER OPERATIONS
+BUILD ALL
+      CALL STEADY
+END OF DATA
+"""
+
+
+@pytest.mark.parametrize(("to", "unit"), [("sinda", "K"), ("esatan", "degC")])
+def test_a_deck_in_kelvin_stays_so_where_it_can_and_the_unit_is_printed(tmp_path, capsys, to, unit):
+    (tmp_path / "vendor.inp").write_text(KELVIN_DECK)
+    model = "model: {file: vendor.inp, adjust: [{nodes: MAIN.2, boundary: wall}]}"
+    source = write(tmp_path, f"{model}\ncases: {{hot: {{inputs: {{wall: 20}}}}}}\n")
+    assert command("export", source, "--to", to, "--out", tmp_path / "x") == 0
+    assert f"are in {unit}." in capsys.readouterr().out
+    (deck,) = (tmp_path / "x").glob("hot.*")
+    assert ("degC" in deck.read_text()) == (unit == "degC")
+    assert sorted(solve(load(deck)).temperatures["temperature"]) == pytest.approx([20, 20 + 10 / 2])
