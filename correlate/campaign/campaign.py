@@ -159,9 +159,21 @@ class Campaign:
         >>> campaign.amend({"limits": {"box": {"max": 60}}, "title": "With a limit"}).title
         'With a limit'
         """
-        from correlate.campaign.amending import with_keys
+        from correlate.campaign.amending import merged, refuse_hidden_inputs, still_set
+        from correlate.campaign.source.dictionary import Dictionary
 
-        return with_keys(self, content)
+        if not isinstance(content, Mapping):
+            raise TypeError(f"a campaign is amended with a dictionary, not a {type(content).__name__}")
+        given = Dictionary(content, self.path.parent)
+        text, top = merged(self.text, self.place, given, content)
+        # `read_again` keeps the title and the hash of the campaign that it is given, and both may have changed.
+        sources = replace(self.sources, hashes={top.file: hashlib.sha256(text.encode()).hexdigest()})
+        section = self.section.model_copy(update={"title": top.content.get("title") or self.title})
+        old = replace(self, place=top, sources=sources, section=section)
+        with given.blame():
+            new = read_again(old, text, top, still_set(self.overrides, given.place.content))
+        refuse_hidden_inputs(self.cases, new.cases, new.overrides)
+        return replace(new, edits=self.edits)
 
     def fix(self, patterns: str | Iterable[str]) -> "Campaign":
         """Return a copy in which the parameters that match are held at their nominal values.
