@@ -10,6 +10,7 @@ from correlate.api.progress import Reporting
 from correlate.core.errors import ComputationError, InputError, suggestion
 from correlate.core.output import refuse_overwriting, write_files
 from correlate.reporting.basis import Basis
+from correlate.reporting.blocks import Verdict
 from correlate.reporting.fit import fit_document
 from correlate.reporting.images import figure_files
 
@@ -65,6 +66,17 @@ def report(
     >>> [path.name for path in correlate.report(result, "xlsx", "review").files]
     ['report.xlsx']
     """
+    return write_pack(result, to, folder, allow_command, progress)[0]
+
+
+def write_pack(
+    result: Result | str | os.PathLike[str],
+    to: str | Sequence[str],
+    folder: str | os.PathLike[str] | None,
+    allow_command: bool,
+    progress: Reporting,
+) -> tuple[ReviewPack, list[Verdict]]:
+    """Write the pack, and return it with the verdicts of its first page: the fit's, and then any prediction's."""
     formats = _formats(to)
     if not isinstance(result, str | os.PathLike):
         raise TypeError(f"report takes a Result or the path of one, not a {type(result).__name__}")
@@ -92,7 +104,7 @@ def report(
     # Only a run that writes figures removes the last run's.
     inputs = basis.campaign.hashes if basis.campaign else ()
     files = write_files(target, contents, inputs, extras=figures, command="report" * ("figures" in formats))
-    return ReviewPack(files, list(basis.omissions))
+    return ReviewPack(files, list(basis.omissions)), [block for block in document.lead if isinstance(block, Verdict)]
 
 
 def _add_prediction(basis: Basis, progress: Reporting) -> None:

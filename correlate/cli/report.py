@@ -7,6 +7,8 @@ import typer
 
 from correlate.cli import options, terminal
 
+_COLOURS = {"good": "green", "caution": "yellow", "bad": "red"}
+
 
 def report(
     result: Annotated[Path, typer.Argument(help="A fit's folder, or its result.json.", show_default=False)],
@@ -21,6 +23,10 @@ def report(
     from correlate.api import report as writing
 
     with terminal.progress_bar("reporting") as update:
-        pack = writing.report(result, to or writing.FORMATS, out, allow_command=allow_command, progress=update)
+        pack, verdicts = writing.write_pack(result, to or writing.FORMATS, out, allow_command, update)
     terminal.warn(pack.warnings)
+    for subject, verdict in zip(("Correlation", "Prediction"), verdicts, strict=False):
+        terminal.say(f"{subject}: {verdict.word}. {verdict.text}", f"bold {_COLOURS.get(verdict.tone, '')}")
+        if verdict.figures:
+            terminal.say(" ".join(f"{label}: {value}." for label, value in verdict.figures).replace("→", "->"))
     terminal.wrote(list(dict.fromkeys(path if path.stem == "report" else path.parent for path in pack.files)))

@@ -65,7 +65,7 @@ def _show_states(solution: Solution) -> None:
     """Print each case's last states, with the cases side by side."""
     from correlate.problem.states import in_usual_units
 
-    last = in_usual_units(solution.states.drop_duplicates(["case", "state"], keep="last"), solution.campaign.unit)
+    last = in_usual_units(solution.states.drop_duplicates(["case", "state"], keep="last"), solution.campaign)
     ends = last.groupby("case", sort=False)["time"].max()
     wide = last.pivot_table("value", ["state", "unit"], "case", sort=False).reindex(columns=ends.index[:MAX_CASES])
     cases = [case if math.isnan(time) else f"{case} at {time:g} s" for case, time in ends[:MAX_CASES].items()]

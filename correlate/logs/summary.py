@@ -82,5 +82,6 @@ def _plateau_notes(log: Log, steadiness: Steadiness, drift: float, faults: list[
     best = int(steadiness.drifts.argmin())
     least = max(float(steadiness.drifts[best]), drift)
     digit = 10 ** (math.floor(math.log10(max(least, 1e-6))) - 1)
-    met = f"{math.ceil(least / digit - 1e-9) * digit:g} K in {duration_text(steadiness.over)}"
-    return [f"{note}; a criterion of {met} would be met from {duration_text(float(steadiness.starts[best]))}"]
+    bound, start = math.ceil(least / digit - 1e-9) * digit, duration_text(float(steadiness.starts[best]))
+    steadiest = f"The steadiest period of {duration_text(steadiness.over)} starts at {start}"
+    return [f"no plateau: {note}. {steadiest}. In that period, no temperature drifts by more than {bound:g} K"]

@@ -7,8 +7,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from correlate.campaign.campaign import Campaign
 from correlate.core.findings import Finding
-from correlate.core.units import TemperatureUnit, conversion, multiple
+from correlate.core.units import conversion, multiple
 from correlate.problem.runners import FAILURES, Runner
 from solver.arrays import Floats
 from solver.expressions.operators import Op
@@ -49,20 +50,28 @@ def state_table(case: str, runner: Runner, values: Floats) -> pd.DataFrame:
     return long.assign(case=case, unit=long["state"].map(units))[COLUMNS]
 
 
-def in_usual_units(states: pd.DataFrame, temperature_unit: TemperatureUnit) -> pd.DataFrame:
-    """Convert a table of states for a reader: to bar, g/s, L/min and L, and temperatures to the campaign's unit.
+def sensor_units(campaign: Campaign) -> dict[str, str]:
+    """Return for Pa, kg/s, m3/s and m3 the unit of the campaign's sensors of that quantity, where they agree on one."""
+    written = {sensor.unit for case in campaign.cases.values() for sensor in case.sensors.values()}
+    found = {si: [unit for unit in written if multiple(si, unit)] for si in _USUAL_UNITS}
+    return {si: units[0] for si, units in found.items() if len(units) == 1}
+
+
+def in_usual_units(states: pd.DataFrame, campaign: Campaign) -> pd.DataFrame:
+    """Convert a table of states for a reader: to the units of the campaign, or else to bar, g/s, L/min and L.
 
     All states of one SI unit are converted or none, so that they can be compared. Differences of pressure are apart.
     """
     value, unit = states["value"].astype(float), states["unit"]
     absolute = states["state"].astype(str).str.endswith(".pressure")
     value = value.mask(value.abs() < ROUND_OFF * value.abs().groupby(unit).transform("max").where(unit == "kg/s"), 0.0)
-    for (si, (usual, least, most)), group in product(_USUAL_UNITS.items(), (absolute, ~absolute)):
+    units = _USUAL_UNITS | {si: (written, 0, np.inf) for si, written in sensor_units(campaign).items()}
+    for (si, (usual, least, most)), group in product(units.items(), (absolute, ~absolute)):
         if least <= value[own := group & (states["unit"] == si)].abs().max() < most:
             value, unit = value.mask(own, value * (multiple(si, usual) or 1.0)), unit.mask(own, usual)
-    slope, offset = conversion("K", temperature_unit)
+    slope, offset = conversion("K", campaign.unit)
     own = (unit == "K") & states["state"].astype(str).str.fullmatch(r".+\.\w+_temperature")  # others are differences
-    return states.assign(value=value.mask(own, slope * value + offset), unit=unit.mask(own, temperature_unit))
+    return states.assign(value=value.mask(own, slope * value + offset), unit=unit.mask(own, campaign.unit))
 
 
 def range_findings(case: str, runner: Runner, values: Floats) -> list[Finding]:

@@ -31,6 +31,7 @@ from correlate.reporting.style import (
     text_width,
 )
 from solver.arrays import Floats
+from solver.network.soundness import listed
 
 MAX_POINTS = 4000
 #: More marks than this in one panel are drawn as pixels.
@@ -59,6 +60,7 @@ def _unsolved(axes: Axes) -> None:
 
 def sensor_picture(basis: Basis, readings: pd.DataFrame) -> list[Picture]:
     """Draw a row for each temperature sensor, with a mark for each case."""
+    others = list(basis.readings["sensor"][basis.readings["unit"] != "K"].unique())
     readings = readings[readings["unit"] == "K"]
     if readings.empty:
         return []
@@ -88,7 +90,9 @@ def sensor_picture(basis: Basis, readings: pd.DataFrame) -> list[Picture]:
     legend(figure, axes)
     caption = "The green band is each sensor's limit. The two panels have scales of their own."
     ranges = " In a transient, the mark is the mean and the line is the range." * bool((readings["count"] > 1).any())
-    return [Picture(figure, caption + ranges, title="Deviation of each sensor, before and after", name="residuals")]
+    rest = f" The tables below also have the sensors of other quantities: {listed(others, 6)}." if others else ""
+    title = "Deviation of each temperature sensor, before and after"
+    return [Picture(figure, caption + ranges + rest, title=title, name="residuals")]
 
 
 def agreement_section(basis: Basis) -> Section:

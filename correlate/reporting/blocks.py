@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral, Real
 from typing import Literal, Self, TypeAlias
@@ -119,6 +119,14 @@ class Table:
     title: str = ""
     whole: Callable[[], Table | Grid] | None = None
     label: str = ""
+
+    def cut(self, kept: Iterable[int], which: str) -> Table:
+        """Keep the rows at these positions for a page, and all for the workbook. `which` describes those kept."""
+        rows = [self.rows[k] for k in sorted(kept) if k < len(self.rows)]
+        if len(rows) == len(self.rows):
+            return self
+        caption = f"{self.caption} Of {len(self.rows):,} rows, these are the {len(rows):,} {which}.".lstrip()
+        return replace(self, rows=rows, caption=caption, whole=lambda: self)
 
     @property
     def cells(self) -> list[list[Cell]]:

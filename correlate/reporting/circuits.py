@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.patches import Circle, FancyBboxPatch, Polygon, Rectangle
 
-from correlate.core.units import TemperatureUnit, conversion
+from correlate.core.units import TemperatureUnit, conversion, multiple
 from correlate.reporting.blocks import Block, Paragraph, Picture
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.style import INK, WIDTH, plain, sheet
@@ -36,11 +36,18 @@ class _Instant:
     nodes: Mapping[str, float]
     states: Mapping[str, tuple[float, str]]
     unit: TemperatureUnit
+    #: The unit in which the campaign's sensors read, by SI unit.
+    written: Mapping[str, str]
 
     def temperatures(self, names: tuple[str, ...]) -> list[float]:
         slope, offset = conversion("K", self.unit)
         known = (name for name in names if name in self.nodes or self.states.get(name, (0, ""))[1] == "K")
         return [self.nodes[name] if name in self.nodes else slope * self.states[name][0] + offset for name in known]
+
+    def _shown_in(self, unit: str, value: float) -> tuple[str, float]:
+        if unit in self.written:
+            return self.written[unit], multiple(self.written[unit], unit) or 1.0
+        return _SHOWN_IN.get(unit, (unit, 1.0)) if unit != "Pa" or abs(value) >= 1e3 else (unit, 1.0)
 
     def lines(self, names: tuple[str, ...], owner: str) -> Iterator[str]:
         """Write each value after the last word of its name."""
@@ -52,17 +59,23 @@ class _Instant:
                 yield from (f"{word}{value:z.2f} {DEGREES[self.unit]}" for value in self.temperatures((name,)))
             elif name in self.states:
                 value, unit = self.states[name]
-                unit, size = _SHOWN_IN.get(unit, (unit, 1.0)) if unit != "Pa" or abs(value) >= 1e3 else (unit, 1.0)
-                yield f"{word}{float(f'{round(value / size, 7):.4g}'):zg} {'' if unit == '1' else plain(unit)}"
+                unit, size = self._shown_in(unit, value)
+                value = round(value / size, 12 if unit.startswith("m3") else 7)  # without the solver's round-off
+                yield f"{word}{float(f'{value:.4g}'):zg} {'' if unit == '1' else plain(unit)}"
 
 
 def circuit_blocks(
-    case: str, model: Model, nodes: pd.Series, states: pd.DataFrame, unit: TemperatureUnit
+    case: str,
+    model: Model,
+    nodes: pd.Series,
+    states: pd.DataFrame,
+    unit: TemperatureUnit,
+    written: Mapping[str, str] | None = None,
 ) -> list[Block]:
     """Draw a case's circuits from its nodes' last temperatures in `unit`, and its rows of states.csv."""
     last, time = states.drop_duplicates("state", keep="last"), states["time"].max()
     values = dict(zip(last["state"], zip(last["value"], last["unit"], strict=True), strict=True))
-    instant, blocks = _Instant(nodes.to_dict(), values, unit), list[Block]()
+    instant, blocks = _Instant(nodes.to_dict(), values, unit, written or {}), list[Block]()
     for name, shape in model.shapes.items():
         if isinstance(shape, CircuitShape) and any(any(instant.lines(link.shown, "")) for link in shape.links):
             title = f"{name} in {case}" + (f", at {time:g} s" if np.isfinite(time) else "")

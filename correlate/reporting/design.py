@@ -48,11 +48,12 @@ def requirements_table(design: Design) -> Table:
     columns |= {"With the band": "edge"} if design.result else {}
     columns |= {"At, s": "time"} if table["time"].notna().any() else {}
     columns |= {"Unit": "unit", "Status": "status"}
-    shown = table[list(columns.values())][:MAX_ROWS].itertuples(index=False)
+    shown = table[list(columns.values())].itertuples(index=False)
     rows = [[number(cell, 5) if isinstance(cell, float) else cell for cell in row] for row in shown]
     caption = "Each at its worst time. A limit that is binding decides the design."
-    caption += f" The first {MAX_ROWS} of {len(table):,}; design.json has all." * (len(table) > MAX_ROWS)
-    return Table(list(columns), rows, caption, title="Targets and limits")
+    return Table(list(columns), rows, caption, title="Targets and limits").cut(
+        range(MAX_ROWS), "that come first in design.json"
+    )
 
 
 @drawing()

@@ -97,7 +97,7 @@ def _grid(basis: Basis, readings: pd.DataFrame, stage: str) -> Grid:
         use / 2,
         decimals=2 if (readings["unit"] == "K").all() else 3,
         marked=np.abs(use) > 1,
-        corner="Model \u2212 measured, K",
+        corner="Model \u2212 measured, K" + " or the sensor's unit" * bool((readings["unit"] != "K").any()),
         title=f"Deviations {stage} the fit",
         whole=partial(_grid, basis, basis.readings, stage),
     )

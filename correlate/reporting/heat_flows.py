@@ -1,5 +1,6 @@
 """The calibrated model's heat flows, with the cases side by side."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import zip_longest
 
@@ -30,7 +31,11 @@ def heat_section(basis: Basis) -> Section:
         blocks.append(Paragraph(text, "muted"))
     if flows:
         nodes = basis.nodes
-        blocks += [*_balance(flows, steady), *_routes(flows, nodes), Table([], [], whole=partial(_every, flows, nodes))]
+        blocks += [
+            _balance(flows, steady, MAX_BOUNDARIES),
+            *_routes(flows, nodes),
+            Table([], [], whole=partial(_every, flows, nodes)),
+        ]
     return Section("Heat flows", blocks)
 
 
@@ -40,24 +45,27 @@ def _grid(watts: pd.DataFrame, caption: str, corner: str, title: str) -> Grid:
     return Grid(watts, 0.7 * shade, caption, decimals_for(watts.to_numpy(float), 4), corner=corner, title=title)
 
 
-def _balance(flows: dict[str, Flows], steady: list[str]) -> list[Block]:
+def _balance(flows: dict[str, Flows], steady: list[str], most: int) -> Grid:
     boundaries = pd.DataFrame({name: pd.Series(case.boundaries, dtype=float) for name, case in flows.items()})
     boundaries = boundaries[boundaries.fillna(0).any(axis=1)]
-    main = boundaries.index.isin(boundaries.abs().max(axis=1).nlargest(MAX_BOUNDARIES).index)
+    main = boundaries.index.isin(boundaries.abs().max(axis=1).nlargest(most).index)
     rows = {"Loads and heaters": pd.Series({name: case.loads for name, case in flows.items()})}
     rows |= {f"From {name}": watts for name, watts in boundaries[main].iterrows()}
     if not main.all():
         rows[f"From {np.count_nonzero(~main):,} other boundaries"] = boundaries[~main].sum()
-    if any(case.advected for case in flows.values()):
-        rows["Brought by fluids"] = pd.Series({name: case.advected for name, case in flows.items()})
+    if has_fluids := any(case.advected for case in flows.values()):
+        rows["Pumps and fluid flow"] = pd.Series({name: case.advected for name, case in flows.items()})
     table = pd.DataFrame(rows).T[list(flows)]
     total, text = table.sum(), "Heat into the model, in W. What leaves it is negative."
     table.loc["Sum"] = total
+    if has_fluids:
+        text += " “Pumps and fluid flow” is the heat of any pumps, plus what fluids carry in, less what they carry out."
     if steady:
         text += f" The largest imbalance of a steady case is {number(total[steady].abs().max(), 2)} W."
     if len(steady) < len(flows):
         text += " In a transient, the sum is the mean rate at which heat is stored."
-    return [_grid(table, text, "Heat into the model, W", "Energy balance")]
+    grid = _grid(table, text, "Heat into the model, W", "Energy balance")
+    return replace(grid, whole=partial(_balance, flows, steady, len(boundaries)))
 
 
 def _routes(flows: dict[str, Flows], nodes: NodeNames) -> list[Block]:

@@ -58,7 +58,8 @@ def identification_lead(found: Identification) -> list[Block]:
     figures += [] if found.held_out is None else [("Held out", f"{number(found.held_out)} K")]
     figures += [("Parameters", str(len(found.parameters)))]
     figures += [("Certain terms", f"{(found.terms['status'] == 'certain').sum()} of {len(found.terms)}")]
-    tone: Tone = "caution" if doubt or found.advice or "autocorrelated_residuals" in codes else "good"
+    is_clean = found.passed and not (doubt or found.advice or "autocorrelated_residuals" in codes)
+    tone: Tone = "good" if is_clean else "caution"
     return [
         Verdict(doubt or "Network found", sentence(text), tone, figures),
         Bullets(found.notes, "Findings"),

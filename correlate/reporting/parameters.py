@@ -59,14 +59,15 @@ STRONG = 0.95
 
 def determination_section(basis: Basis) -> Section:
     result, readings = basis.result, basis.readings
-    labels = readings.drop_duplicates("sensor").set_index("sensor")["label"]
+    sensors = readings.drop_duplicates("sensor").set_index("sensor")
+    labels = {name: row.label if row.unit == "K" else f"{name} (K equivalent)" for name, row in sensors.iterrows()}
     sensitivities = result.sensitivities.rename(index=labels)
     findings = Bullets(result.findings) if result.findings else Paragraph("The fit raised no findings.")
     blocks = [
         findings,
         *nuisance_blocks(result),
         *([_correlations(result, MAX_PARAMETERS)] if len(result.correlations) > 1 else []),
-        *_optima(result),
+        *_optima(result, MAX_OPTIMA),
         *([_sensitivities(sensitivities, readings, MAX_SENSORS, 2 * MAX_PARAMETERS)] if len(sensitivities) else []),
     ]
     return Section("What the data determine", blocks)
@@ -90,15 +91,16 @@ def _correlations(result: Result, most: int) -> Grid:
     return Grid(matrix, values * np.abs(values), text, 2, marked, corner="Parameter", title="Correlations", whole=whole)
 
 
-def _optima(result: Result) -> list[Block]:
+def _optima(result: Result, most: int) -> list[Table]:
     if len(result.optima) < 2:
         return []
-    optima = result.optima.iloc[:MAX_OPTIMA]
+    optima = result.optima.iloc[:most]
     rows = [["Fitness, K", *(number(fitness, 4) for fitness in optima.index)]]
     rows += [[name, *(number(value, 4) for value in values)] for name, values in optima.items()]
     text = f"Local searches ended in {len(result.optima)} different places. One nearly as good as the best is a rival."
     headings = ["", "Best", *(f"Optimum {k + 1}" for k in range(1, len(optima)))]
-    return [Table(headings, rows, text, title="Distinct optima")]
+    text += f" These are the best {most}." * (len(result.optima) > most)
+    return [Table(headings, rows, text, title="Distinct optima", whole=lambda: _optima(result, len(result.optima))[0])]
 
 
 def _sensitivities(whole: pd.DataFrame, readings: pd.DataFrame, sensors: int, parameters: int) -> Grid:
@@ -111,7 +113,7 @@ def _sensitivities(whole: pd.DataFrame, readings: pd.DataFrame, sensors: int, pa
         "value or of its range, whichever is less. It is linear about the fitted values."
     )
     if (readings["unit"] != "K").any():
-        text += " Other sensors are not in their own units here, but in the kelvin that they count for in the fitness."
+        text += " A sensor of another quantity is in K equivalent: its change is scaled to kelvin, as in the fitness."
     if shown.shape != whole.shape:
         text += f" Shown are the most sensitive {len(shown)} of {len(whole):,} sensors"
         text += f" and {shown.shape[1]} of {whole.shape[1]} parameters."
@@ -252,7 +254,7 @@ def nuisance_blocks(result: Result) -> list[Block]:
 
 
 def _contributions(result: Result, shares: Mapping[str, Mapping[str, float]]) -> list[Block]:
-    table = result.parameters[result.parameters["status"] != "undetermined"][:MAX_ROWS]
+    table = result.parameters[result.parameters["status"] != "undetermined"]
     if table.empty:
         return []
     rows = []
@@ -266,7 +268,7 @@ def _contributions(result: Result, shares: Mapping[str, Mapping[str, float]]) ->
         "with the tuned parameters' own priors. Each further source is then let in, from left to right."
     )
     headings = ["Parameter", "Unit", "95% interval", *map(SOURCES.__getitem__, shares[table.index[0]])]
-    return [Table(headings, rows, text, title="What each source of error adds")]
+    return [Table(headings, rows, text, title="What each source of error adds").cut(range(MAX_ROWS), "that come first")]
 
 
 def _starts(starts: Mapping[str, Any]) -> list[Block]:
@@ -275,7 +277,7 @@ def _starts(starts: Mapping[str, Any]) -> list[Block]:
     nodes = [(case, node) for case, start in starts.items() for node in start["temperatures"]]
     changes = np.array([abs(starts[case]["change"][node]) for case, node in nodes])
     rows = []
-    for case, node in (nodes[k] for k in np.sort(np.argsort(-changes, kind="stable")[:MAX_ROWS])):
+    for case, node in nodes:
         start = starts[case]
         value, sigma, change = (start[key][node] for key in ("temperatures", "sigma", "change"))
         origin = "first reading" if node in start["measured"] else "as stated, or in balance"
@@ -283,11 +285,9 @@ def _starts(starts: Mapping[str, Any]) -> list[Block]:
             [case, node, formatted(value, "z.2f"), formatted(sigma, ".2f", "±"), formatted(change, "+z.2f"), origin]
         )
     text = "The fit estimated these, and the fitness, the residuals and calibrated.yaml have them."
-    if len(nodes) > MAX_ROWS:
-        text += f" Shown are the {MAX_ROWS} of {len(nodes):,} that moved most."
     degrees = DEGREES[next(iter(starts.values()))["unit"]]
     headings = ["Case", "Node", f"Start, {degrees}", "Sigma, K", "Moved by, K", "From"]
-    return [Table(headings, rows, text, title="Start temperatures")]
+    return [Table(headings, rows, text, title="Start temperatures").cut(_largest(changes, MAX_ROWS), "that moved most")]
 
 
 def _with_sigma(value: float, sigma: float) -> Pair:
@@ -301,7 +301,7 @@ def _others(nuisances: Mapping[str, Mapping[str, Any]]) -> list[Block]:
     if not nuisances:
         return []
     moved = {name: (row["value"] - row["prior_mean"]) / row["prior_sigma"] for name, row in nuisances.items()}
-    shown = set(sorted(moved, key=lambda name: -abs(moved[name]))[:MAX_ROWS])
+    shown = _largest(np.abs([*moved.values()]), MAX_ROWS)
     rows = [
         [
             name,
@@ -312,13 +312,10 @@ def _others(nuisances: Mapping[str, Mapping[str, Any]]) -> list[Block]:
             "estimate" if row["applied"] else "as stated",
         ]
         for name, row in nuisances.items()
-        if name in shown
     ]
     text = (
         "Each with one standard deviation. The errors of inputs and calibrations are allowed for in the values and "
         "intervals, but stay in the residuals by which the fit is judged."
     )
-    if len(moved) > MAX_ROWS:
-        text += f" Shown are the {MAX_ROWS} of {len(moved):,} that moved most."
     headings = ["Quantity", "Unit", "Stated", "Estimated", "Moved, in sigma", "In the residuals"]
-    return [Table(headings, rows, text, title="Nuisance quantities")]
+    return [Table(headings, rows, text, title="Nuisance quantities").cut(shown, "that moved most")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,6 +46,9 @@ from correlate.reporting.style import (
 MAX_DRAWN_ROWS, MAX_PANELS, MAX_POINTS = 25, 6, 600
 #: The name of the page's unit of time, and its length in s.
 _Clock: TypeAlias = tuple[str, float]
+#: A sensor that is never further from its node than this, in degrees, is not drawn beside it.
+SAME_READING = 0.01
+_SENSOR, _MEASURED = "sensor of the node, predicted", "measured"
 _COLOURS = {"within": GOOD, "at risk": CAUTION, "exceeded": BAD}
 
 
@@ -65,23 +69,62 @@ def _margins_picture(table: pd.DataFrame) -> Picture:
 
 @drawing()
 def _bands_picture(
-    table: pd.DataFrame, order: Sequence[str], limits: pd.DataFrame, unit: str, clock: _Clock
+    table: pd.DataFrame, order: Sequence[str], limits: pd.DataFrame, readings: pd.DataFrame, unit: str, clock: _Clock
 ) -> Picture:
-    caption = "Predicted temperatures with their 95% bands" + (", and limits in red." if len(limits) else ".")
+    """Draw the first nodes, each with what `_readings` has of its sensors."""
+    caption = "Predicted temperatures of nodes with their 95% bands" + (", and limits in red." if len(limits) else ".")
     caption += _shades(table)
     if table["time"].isna().all():
         shown = table.set_index("node").loc[list(order[:MAX_DRAWN_ROWS])]
-        figure, axes = _intervals(shown, shown["temperature"], unit)
-        drawn = limits[limits["name"].isin(shown.index)]
-        axes.plot(drawn["limit"], shown.index.get_indexer(drawn["name"]), "|", color=BAD, markersize=12, mew=2)
-        return Picture(figure, caption)
-    figure, panels = _histories(table, "node", order, "temperature", unit, clock)
+        figure, axes = _intervals(shown, shown["temperature"], unit, kind="node")
+        if len(drawn := limits[limits["name"].isin(shown.index)]):
+            rows = shown.index.get_indexer(drawn["name"])
+            axes.plot(drawn["limit"], rows, "|", color=BAD, markersize=12, mew=2, label="limit")
+        for kind, own in readings[readings["node"].isin(shown.index)].groupby("kind"):
+            marker, colour = ("x", MEASURED) if kind == _MEASURED else ("+", GOOD)
+            axes.plot(own["value"], shown.index.get_indexer(own["node"]), marker, color=colour, label=kind)
+        return Picture(_with_legend(figure), caption + _first_drawn(len(shown), len(order)))
+    figure, panels = _histories(table, "node", order, "temperature", unit, clock, kind="node")
     for name, _, _, axes in panels:
+        for (kind, _), own in readings[readings["node"] == name].groupby(["kind", "sensor"]):
+            own = own.iloc[sorted(set(_outline(own["value"].to_numpy())))]
+            style, colour = (".", MEASURED) if kind == _MEASURED else ("--", GOOD)
+            axes.plot(own["time"] / clock[1], own["value"], style, color=colour, markersize=2, lw=0.9, label=kind)
         bottom, top = axes.get_ylim()
         for limit in limits[limits["name"] == name].itertuples():
             if limit.band_margin < 2 * (top - bottom):  # a distant limit would flatten the curve
-                axes.axhline(limit.limit, color=BAD, linewidth=1, linestyle="--")
-    return Picture(figure, caption)
+                axes.axhline(limit.limit, color=BAD, linewidth=1, linestyle="--", label="limit")
+    return Picture(_with_legend(figure), caption + _first_drawn(len(panels), len(order)))
+
+
+def _first_drawn(drawn: int, count: int) -> str:
+    return f" Only {drawn} nodes are drawn; the table has more." * (drawn < count)
+
+
+def _readings(prediction: Prediction, name: str) -> pd.DataFrame:
+    """Tabulate the sensors that read one node: their measurements, and their prediction if it is not the node's."""
+    case, columns = prediction.campaign.cases[name], ["node", "kind", "sensor", "time", "value"]
+    sensors = [*case.sensors.values(), *(measurement.sensor for measurement in case.measurements)]
+    nodes = {sensor.name: sensor.nodes[0] for sensor in sensors if sensor.is_temperature and len(sensor.nodes) == 1}
+    predicted, measured = (
+        table[(table["case"] == name) & table["sensor"].isin(nodes)].assign(node=lambda t: t["sensor"].map(nodes))
+        for table in (prediction.sensors, prediction.validation)
+    )
+    if len(predicted):
+        own = prediction.temperatures[prediction.temperatures["case"] == name]
+        predicted = predicted.merge(own[["node", "time", "temperature"]], on=["node", "time"])
+        apart = (predicted["value"] - predicted["temperature"]).abs().groupby(predicted["sensor"]).transform("max")
+        predicted = predicted[apart > SAME_READING]
+    tables = [predicted.assign(kind=_SENSOR), measured.assign(kind=_MEASURED, value=measured["measured"])]
+    return pd.concat([table[columns] for table in tables if len(table)] or [tables[0][columns]])
+
+
+def _with_legend(figure: Any) -> Any:
+    """Explain each kind of mark once, above the panels."""
+    marks = {k: mark for axes in figure.axes for mark, k in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(marks.values(), marks, loc="outside upper center", ncols=3)
+    figure.set_figheight(figure.get_figheight() + 0.2 * -(-len(marks) // 3))
+    return figure
 
 
 @drawing()
@@ -93,15 +136,14 @@ def _validation_picture(table: pd.DataFrame, unit: str, clock: _Clock) -> Pictur
     axis = f"measured \u2212 predicted, {unit}"
     if table["time"].isna().all():
         shown = table.set_index("sensor").loc[order[:MAX_DRAWN_ROWS]]
-        figure, axes = _intervals(shown, shown["measured"], axis, MEASURED)
+        figure, axes = _intervals(shown, shown["measured"], axis, MEASURED, kind=_MEASURED)
         axes.axvline(0, color=INK, linewidth=0.7)
     else:
         figure, panels = _histories(table, "sensor", order, "temperature", axis, clock, peaks="measured")
         for _, time, own, axes in panels:
-            axes.plot(time, own["measured"], ".", color=MEASURED, markersize=2)
-    return Picture(
-        figure, f"Readings, as dots, against their 95% bands. The largest misses come first.{_shades(table)}"
-    )
+            axes.plot(time, own["measured"], ".", color=MEASURED, markersize=2, label=_MEASURED)
+    caption = f"Readings, as dots, against their 95% bands. The largest misses come first.{_shades(table)}"
+    return Picture(_with_legend(figure), caption)
 
 
 @drawing()
@@ -122,14 +164,19 @@ def _estimates_picture(table: pd.DataFrame, unit: str, clock: _Clock) -> Picture
     )
 
 
-def _layers(table: pd.DataFrame) -> list[tuple[pd.Series, pd.Series, str]]:
+def _layers(table: pd.DataFrame) -> list[tuple[pd.Series, pd.Series, str, str]]:
     """Split bands into what they would be without the model discrepancy, and what that adds to each side."""
     if not _shades(table):
-        return [(table["low"], table["high"], AFTER)]
+        return [(table["low"], table["high"], AFTER, "95% band")]
     half = (table["high"] - table["low"]) / 2
     share = np.sqrt((1 - (table["from_discrepancy"] / half) ** 2).clip(lower=0)).fillna(0)
     low, high = (table["temperature"] + share * (table[edge] - table["temperature"]) for edge in ("low", "high"))
-    return [(low, high, AFTER), (table["low"], low, CAUTION), (high, table["high"], CAUTION)]
+    added = CAUTION, "95% band: added by model discrepancy"
+    return [
+        (low, high, AFTER, "95% band without discrepancy"),
+        (table["low"], low, *added),
+        (high, table["high"], *added),
+    ]
 
 
 def _shades(table: pd.DataFrame) -> str:
@@ -142,19 +189,26 @@ def _by_size(values: pd.Series, names: pd.Series) -> list[str]:
 
 
 def _intervals(
-    table: pd.DataFrame, dots: pd.Series, axis: str, colour: str = AFTER, label: Any = plain
+    table: pd.DataFrame, dots: pd.Series, axis: str, colour: str = AFTER, label: Any = plain, kind: str = ""
 ) -> tuple[Any, Any]:
     figure, axes = rows_figure(map(label, table.index), 0.22)
     rows = np.arange(len(table))
-    for low, high, shade in _layers(table):
-        axes.hlines(rows, low, high, shade, linewidth=6, alpha=0.35)
-    axes.plot(dots, rows, "o", color=colour, markersize=3.5)
+    for low, high, shade, meaning in _layers(table):
+        axes.hlines(rows, low, high, shade, linewidth=6, alpha=0.35, label=meaning)
+    axes.plot(dots, rows, "o", color=colour, markersize=3.5, label=kind)
     axes.set_xlabel(axis)
     return figure, axes
 
 
 def _histories(
-    table: pd.DataFrame, key: str, order: Sequence[str], column: str, unit: str, clock: _Clock, peaks: str = ""
+    table: pd.DataFrame,
+    key: str,
+    order: Sequence[str],
+    column: str,
+    unit: str,
+    clock: _Clock,
+    peaks: str = "",
+    kind: str = "",
 ) -> tuple[Any, list[tuple[str, pd.Series, pd.DataFrame, Any]]]:
     """Draw a line and its band for each of the first names, and return the panel with what was drawn."""
     names, (time_name, seconds) = order[:MAX_PANELS], clock
@@ -166,10 +220,10 @@ def _histories(
         own = table[table[key] == name]
         own = own.iloc[sorted(set(_outline(own[peaks or column].to_numpy())))]
         time = own["time"] / seconds
-        for low, high, shade in _layers(own):
-            axes.fill_between(time, low, high, color=shade, alpha=0.3, linewidth=0)
-        axes.plot(time, own[column], color=AFTER, linewidth=1)
-        axes.set(title=plain(name), xlabel=f"time, {time_name}", ylabel=unit)
+        for low, high, shade, meaning in _layers(own):
+            axes.fill_between(time, low, high, color=shade, alpha=0.3, linewidth=0, label=meaning)
+        axes.plot(time, own[column], color=AFTER, linewidth=1, label=kind)
+        axes.set(title=f"{kind} {plain(name)}".lstrip(), xlabel=f"time, {time_name}", ylabel=unit)
         axes.grid()
         panels.append((name, time, own, axes))
     for axes in grid.flat[len(names) :]:
@@ -208,8 +262,10 @@ def prediction_lead(prediction: Prediction) -> list[Block]:
         return []
     worst = deciding(prediction.margins)
     word = {"within": "Within limits", "at risk": "At risk", "exceeded": "Limit exceeded"}[worst.status]
-    name, side = NodeNames(prediction.campaign).shown(worst.name), worst.side.replace("max_", "largest ")
-    text = f"The least margin is that of {name} to its {side}, in the case '{worst.case}'."
+    name, side = NodeNames(prediction.campaign).shown(worst.name), "lower" if worst.side == "min" else "upper"
+    limit = f"{worst.limit:g} {DEGREES[prediction.campaign.unit]}" if worst.kind in THERMAL else margin_cells(worst)[0]
+    text = f"In the case '{worst.case}', {name} has the least margin. Its {side} limit is {limit}"
+    text += " duty." if worst.kind == "heater" else "."
     text += f" Outside the tested range: {', '.join(prediction.extrapolated)}." if prediction.extrapolated else ""
     shown = [cell if isinstance(cell, str) else f"{cell:.1f} K" for cell in margin_cells(worst)[2:]]
     figures = list(zip(["Margin", "With the 95% band", *["Required"] * bool(worst.required)], shown, strict=False))
@@ -244,7 +300,8 @@ def _basis(prediction: Prediction) -> list[Block]:
 
 
 def _caption(shown: int, count: int, which: str, file: str) -> str:
-    return f"The {shown} {which} of {count:,}; {file} has all." if count > shown else ""
+    where = f"`predict` writes all rows to {file}, and `report` writes them to report.xlsx."
+    return f"These are the {shown} {which} of {count:,}. {where}" if count > shown else ""
 
 
 def _fixed(*values: float | str) -> list[str]:
@@ -262,26 +319,36 @@ def _margins(prediction: Prediction, names: NodeNames) -> list[Block]:
     if margins.empty:
         return []
     margins = margins.assign(name=margins["name"].map(names.shown))
-    rows = [
-        (m.case, m.name, m.side, *_fixed(*margin_cells(m)), Cell(m.status, _TONES[m.status]))
-        for m in margins[margins["kind"] != "signal"].groupby(margins["kind"] == "heater").head(MAX_ROWS).itertuples()
-    ]
+    shown = margins[margins["kind"] != "signal"].groupby(margins["kind"] == "heater").head(MAX_ROWS)
+    every = prediction.margins[prediction.margins["kind"] != "signal"]
     signals = [
         (m.case, m.name, m.side, m.unit, *(number(getattr(m, k), 4) for k in SHOWN), Cell(m.status, _TONES[m.status]))
         for m in margins[margins["kind"] == "signal"].itertuples()
     ]
-    headings = ["Case", "Name", "Side", f"Limit, {unit}", f"Predicted, {unit}", "Margin, K", "With band, K"]
-    caption = _caption(len(rows), len(prediction.margins) - len(signals), "smallest", "margins.csv")
+    table = replace(
+        _margins_table(shown, unit),
+        caption=_caption(len(shown), len(every), "smallest", "margins.csv"),
+        whole=(lambda: _margins_table(every.assign(name=every["name"].map(names.shown)), unit)) if len(every) else None,
+    )
     drawn = margins[margins["kind"].isin(THERMAL)].drop_duplicates(["case", "kind", "name"])
     return [
         *([_margins_picture(drawn)] if len(drawn) else []),
-        Table([*headings, "Required, K", "Status"], rows, caption, title="Margins"),
+        table,
         Table(
             ["Case", "Sensor", "Side", "Unit", "Limit", "Predicted", "Margin", "With band", "Required", "Status"],
             signals,
             title="Margins of other quantities",
         ),
     ]
+
+
+def _margins_table(margins: pd.DataFrame, unit: str) -> Table:
+    rows = [
+        (m.case, m.name, m.side, *_fixed(*margin_cells(m)), Cell(m.status, _TONES[m.status]))
+        for m in margins.itertuples()
+    ]
+    headings = ["Case", "Name", "Side", f"Limit, {unit}", f"Predicted, {unit}", "Margin, K", "With band, K"]
+    return Table([*headings, "Required, K", "Status"], rows, title="Margins")
 
 
 def _ends(table: pd.DataFrame, low: str, high: str, names: NodeNames) -> list[str]:
@@ -298,33 +365,34 @@ def _temperatures(prediction: Prediction, names: NodeNames, clock: _Clock) -> li
         free = extremes[~extremes["node"].isin(nodes.name[nodes.boundary.given])]
         widest = free[free["node"].isin(_ends(free, "min", "max", names))].sort_values("width", ascending=False)
         order = list(dict.fromkeys([*limits["name"], *widest["node"]]) or extremes["node"])[:MAX_ROWS]
-        own = prediction.temperatures.query("case == @case and node in @order")
-        central = ["min", "max"] if own["time"].notna().any() else ["max"]
-        rows = [
-            (names.shown(name), *_fixed(*row[["low", *central, "high", *PARTS]]), row["mostly"])
-            for name, row in extremes.set_index("node").loc[order].iterrows()
-        ]
-        headings = [
-            "Node",
-            "Low",
-            *(["Coldest", "Hottest"] if central[1:] else ["Predicted"]),
-            "High",
-            *_PARTS,
-            "Mostly from",
-        ]
-        caption = f"In {unit}. The parts of the widest half width are in K, and add in quadrature. "
-        caption += f"{_caption(len(rows), len(free), 'most critical or least certain', 'prediction.csv')}"
-        own, limits = own.assign(node=own["node"].map(names.shown)), limits.assign(name=limits["name"].map(names.shown))
-        picture = _bands_picture(own, [row[0] for row in rows], limits, unit, clock)
+        readings = _readings(prediction, case)
+        measured = readings["node"][(readings["kind"] == _MEASURED) & readings["node"].isin(extremes["node"])]
+        drawn = list(dict.fromkeys([*limits["name"], *measured.unique(), *order]))[:MAX_ROWS]
+        own = prediction.temperatures.query("case == @case and node in @drawn")
+        is_transient = bool(own["time"].notna().any())
+        own, readings = (table.assign(node=table["node"].map(names.shown)) for table in (own, readings))
+        limits = limits.assign(name=limits["name"].map(names.shown))
+        picture = _bands_picture(own, [*map(names.shown, drawn)], limits, readings, unit, clock)
         picture = replace(picture, title=f"Predicted temperatures in {case}", name=f"temperatures-{case}")
-        sensors = _sensors(prediction.sensors.query("case == @case"), len(central) > 1)
+        every = list(dict.fromkeys([*order, *free["node"]]))
+        tabulate = partial(_nodes, extremes.set_index("node"), names, unit, is_transient)
+        table, sensors = tabulate(order), prediction.sensors.query("case == @case")
+        cut = _caption(len(order), len(every), "most critical or least certain", "prediction.csv")
         tables = [
-            Table(headings, rows, caption, title=f"Nodes in {case}"),
-            replace(sensors, title=f"Sensors in {case}"),
+            replace(table, caption=f"{table.caption} {cut}", title=f"Nodes in {case}", whole=partial(tabulate, every)),
+            replace(_sensors(sensors, is_transient), title=f"Sensors in {case}"),
         ]
         heading = f"{case}, outside the tested range" if case in prediction.extrapolated else case
         blocks += [Heading(heading), picture, Details("As tables, with the sensors", tables)]
     return blocks
+
+
+def _nodes(extremes: pd.DataFrame, names: NodeNames, unit: str, is_transient: bool, order: list[str]) -> Table:
+    central = {"min": "Coldest", "max": "Hottest"} if is_transient else {"max": "Predicted"}
+    table = extremes.loc[order, ["low", *central, "high", *PARTS, "mostly"]]
+    rows = [(names.shown(name), *_fixed(*cells)) for name, *cells in table.itertuples()]
+    caption = f"In {unit}. The parts of the widest half width are in K, and add in quadrature."
+    return Table(["Node", "Low", *central.values(), "High", *_PARTS, "Mostly from"], rows, caption)
 
 
 def _sensors(readings: pd.DataFrame, is_transient: bool) -> Table:
@@ -333,11 +401,9 @@ def _sensors(readings: pd.DataFrame, is_transient: bool) -> Table:
     units = DEGREES | {"1": "duty"}
     rows = [
         (name, units.get(unit, unit), *(_fixed(*row) if unit in DEGREES else (number(value, 4) for value in row)))
-        for (name, unit), row in table.head(MAX_ROWS).iterrows()
+        for (name, unit), row in table.iterrows()
     ]
-    return Table(
-        ["Sensor", "Unit", *table.columns], rows, _caption(len(rows), len(table), "first", "predicted_sensors.csv")
-    )
+    return Table(["Sensor", "Unit", *table.columns], rows).cut(range(MAX_ROWS), "that come first")
 
 
 def _validation(prediction: Prediction, clock: _Clock) -> list[Block]:

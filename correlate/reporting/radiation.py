@@ -51,11 +51,10 @@ def _surfaces(cavity: Cavity, emissivity: Floats) -> list[Block]:
             cavity.surfaces[views[k].argmax()].name if views[k].any() else "",
             formatted(views[k].max(), ".3f") if views[k].any() else "",
         )
-        for k in np.sort(np.argsort(-areas, kind="stable")[:MAX_SURFACES])
+        for k in range(len(counts))
     ]
     outlet = f"Open to {cavity.ambient}." if cavity.ambient else "Closed."
     text = f"{outlet} The largest standard error of a view factor is {number(factors.error.max(), 2)}."
-    if len(counts) > MAX_SURFACES:
-        text += f" These are the {MAX_SURFACES} largest of its {len(counts):,} surfaces."
     headings = ["Surface", "Patches", "Area, m²", "Emissivity", "View out", "Sees most", "View of that"]
-    return [Table(headings, rows, text, title=f"Cavity {cavity.name}")]
+    largest = np.argsort(-areas, kind="stable")[:MAX_SURFACES]
+    return [Table(headings, rows, text, title=f"Cavity {cavity.name}").cut(largest, "largest surfaces")]

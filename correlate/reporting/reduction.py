@@ -117,7 +117,7 @@ def _others(reduction: Reduction, degrees: str) -> list[Block]:
         "boundary gives to the model. The recovered temperature is that of the detailed node which is recovered worst."
     )
     headings = ["Case", "Quantity", "Of", "Time, s", "Detailed", "Reduced", "Unit", "Deviation"]
-    return [Table(headings, rows[:MAX_ROWS], caption, title="Fluxes, heaters and sensors")]
+    return [Table(headings, rows, caption, title="Fluxes, heaters and sensors").cut(range(MAX_ROWS), "that come first")]
 
 
 def _sizes(reduction: Reduction) -> Table:
@@ -131,7 +131,8 @@ def _groups(reduction: Reduction) -> Block:
     members = reduction.groups.groupby("group", sort=False)["node"].agg(list)
     rows = [
         [group, len(nodes), f"stays, as {reduction.staying[group]}" if group in reduction.staying else listed(nodes, 6)]
-        for group, nodes in members.iloc[:MAX_ROWS].items()
+        for group, nodes in members.items()
     ]
     table = Table(["Node", "Detailed nodes", "Which"], rows, "groups.csv lists them all.", title="Groups")
+    table = table.cut(range(MAX_ROWS), "that come first")
     return table if len(rows) <= MAX_DRAWN else Details(f"The {len(members):,} groups", [table])

@@ -7,12 +7,15 @@ import pandas as pd
 
 from correlate.analysis.comparison import MethodComparison
 from correlate.analysis.solution import Solution
+from correlate.campaign.campaign import Campaign
+from correlate.core.units import KELVIN
 from correlate.reporting.blocks import Block, Bullets, Picture, Section, Table, formatted
 from correlate.reporting.fields import MAX_CASES, mesh_picture
 from correlate.reporting.readings import DEGREES
 from correlate.reporting.states import drawn_circuits, state_blocks
 from correlate.reporting.style import (
     AFTER,
+    MUTED,
     SERIES,
     clock_of,
     decimate,
@@ -25,6 +28,8 @@ from correlate.reporting.style import (
 from solver import Model
 
 MAX_ROWS, BINS = 30, 500
+#: A boundary is not drawn if it is further from all free nodes than this many K, and than half of their range.
+DISTANT = 50.0
 
 
 @drawing()
@@ -36,12 +41,12 @@ def solution_sections(solution: Solution) -> list[Section]:
     table = Table(["Case", f"Coldest, {unit}", "At", f"Hottest, {unit}", "At", "Fitness, K"], rows, title="Cases")
     steady, logs = nodes[nodes["time"].isna()], nodes.dropna(subset="time").groupby("case", sort=False)
     clock = clock_of(nodes)
-    pictures = [_steady(steady, unit)] if len(steady) else []
-    pictures += [_history(name, own, unit, clock) for name, own in logs]
+    pictures = [_steady(steady, solution.campaign)] if len(steady) else []
+    pictures += [_history(name, own, solution.campaign, clock) for name, own in logs]
     pictures += [mesh_picture(solution.campaign, n, n, field) for n, field in list(solution.fields.items())[:MAX_CASES]]
     blocks: list[Block] = [Bullets(list(solution.unsolved.values()), "No solution", "bad"), table, *pictures]
-    blocks += drawn_circuits(_last_instants(solution), solution.campaign.unit)
-    return [Section("Solution", [*blocks, *state_blocks(solution.states, solution.campaign.unit, clock)])]
+    blocks += drawn_circuits(_last_instants(solution), solution.campaign)
+    return [Section("Solution", [*blocks, *state_blocks(solution.states, solution.campaign, clock)])]
 
 
 def _last_instants(solution: Solution) -> Iterator[tuple[str, Model, pd.Series, pd.DataFrame]]:
@@ -60,16 +65,43 @@ def _chosen(names: list[str], count: int) -> str:
     return f"Of {count:,} nodes, {len(names)} from the hottest to the coldest." * (count > len(names))
 
 
-def _steady(table: pd.DataFrame, unit: str) -> Picture:
+def _without_distant(table: pd.DataFrame, campaign: Campaign) -> tuple[pd.DataFrame, str]:
+    """Leave out the boundaries, such as space, that would squeeze the other nodes together, and name them in a note."""
+    held = pd.Series(False, table.index)
+    for case, own in table.groupby("case", sort=False)["node"]:
+        nodes = campaign.cases[case].model.nodes
+        held[own.index] = own.isin(nodes.name[nodes.boundary.given])
+    low, high = table["temperature"][~held].agg(["min", "max"])
+    room = max((high - low) / 2, DISTANT / KELVIN[campaign.unit][0])
+    far = (
+        ((table["temperature"] < low - room) | (table["temperature"] > high + room))
+        .groupby(table["node"])
+        .transform("all")
+    )
+    ends = table[far].groupby("node", sort=False)["temperature"].agg(["min", "max"])
+    named = [
+        f"{plain(name)} at {' to '.join(dict.fromkeys(f'{end:z.1f}' for end in both))} {DEGREES[campaign.unit]}"
+        for name, *both in ends[:2].itertuples()
+    ]
+    note = f"Boundaries outside the plot: {'; '.join(named)}" + f"; and {len(ends) - 2:,} more" * (len(ends) > 2)
+    return table[~far], note * bool(named)
+
+
+def _steady(table: pd.DataFrame, campaign: Campaign) -> Picture:
+    (table, note), unit = _without_distant(table, campaign), DEGREES[campaign.unit]
     levels = table.groupby("node", sort=False)["temperature"].mean()
     names = _spread(levels, MAX_ROWS)
     figure, axes = dots_by_case(table, "node", "temperature", names)
     axes.set_xlabel(f"temperature, {unit}")
+    if note:
+        figure.supxlabel(note, fontsize=8, color=MUTED)
+        figure.set_figheight(figure.get_figheight() + 0.2)
     figure.legend(loc="outside right upper")
     return Picture(figure, _chosen(names, len(levels)), title="Steady temperatures", name="temperatures")
 
 
-def _history(case: str, table: pd.DataFrame, unit: str, clock: tuple[str, float]) -> Picture:
+def _history(case: str, table: pd.DataFrame, campaign: Campaign, clock: tuple[str, float]) -> Picture:
+    (table, note), unit = _without_distant(table, campaign), DEGREES[campaign.unit]
     levels = table.groupby("node", sort=False)["temperature"].mean()
     names, (figure, axes) = _spread(levels, len(SERIES)), new_figure()
     for name in names:
@@ -77,6 +109,8 @@ def _history(case: str, table: pd.DataFrame, unit: str, clock: tuple[str, float]
         axes.plot(*decimate(own["time"].to_numpy() / clock[1], own["temperature"].to_numpy(), BINS), label=plain(name))
     axes.set(xlabel=f"time, {clock[0]}", ylabel=f"temperature, {unit}", title=plain(case))
     axes.grid()
+    if note:
+        figure.supxlabel(note, fontsize=8, color=MUTED)
     figure.legend(loc="outside right upper")
     return Picture(figure, _chosen(names, len(levels)), title=f"Temperatures in {case}", name=f"temperatures-{case}")
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
-from correlate.core.units import TemperatureUnit, conversion
+from correlate.campaign.campaign import Campaign
+from correlate.core.units import conversion
 from correlate.problem.runners import FAILURES
-from correlate.problem.states import in_usual_units, state_table
+from correlate.problem.states import in_usual_units, sensor_units, state_table
 from correlate.reporting.basis import Basis
 from correlate.reporting.blocks import Block, Paragraph, Picture, Section, Table, number
 from correlate.reporting.readings import DEGREES
@@ -24,8 +24,10 @@ MAX_CIRCUITS, MAX_CASES = 6, 100
 
 
 def states_section(basis: Basis) -> Section:
+    if (campaign := basis.campaign) is None:
+        return Section("States", [])
     values, tables, circuits = np.array([*basis.result.values.values()]), [], []
-    slope, offset = conversion("K", unit := cast(TemperatureUnit, basis.result.temperature_unit))
+    slope, offset = conversion("K", campaign.unit)
     for name, case in basis.comparisons.items():
         with suppress(*FAILURES):
             tables.append(state_table(name, case.runner, values))
@@ -37,27 +39,27 @@ def states_section(basis: Basis) -> Section:
         return Section("States", [])
     states = pd.concat(tables, ignore_index=True)
     title = "Flows, pressures and other states" if {"Pa", "kg/s"} <= set(states["unit"]) else "States"
-    return Section(title, [*drawn_circuits(circuits, unit), *state_blocks(states, unit, basis.clock)])
+    return Section(title, [*drawn_circuits(circuits, campaign), *state_blocks(states, campaign, basis.clock)])
 
 
-def drawn_circuits(cases: Iterable[tuple[str, Model, pd.Series, pd.DataFrame]], unit: TemperatureUnit) -> list[Block]:
+def drawn_circuits(cases: Iterable[tuple[str, Model, pd.Series, pd.DataFrame]], campaign: Campaign) -> list[Block]:
     """Draw the fluid circuits of the first cases, each given with its nodes' last temperatures and its states."""
     blocks, omitted = list[Block](), list[str]()
     for case in (case for case in cases if case[1].shapes):
         from correlate.reporting.circuits import circuit_blocks  # few models have any
 
         if len(blocks) < MAX_CIRCUITS:
-            blocks += circuit_blocks(*case, unit)
+            blocks += circuit_blocks(*case, campaign.unit, sensor_units(campaign))
         else:
             omitted.append(case[0])
     note = f"No circuit is drawn for these cases, whose states are in the tables: {', '.join(omitted)}."
     return blocks + [Paragraph(note, "muted")] * bool(omitted)
 
 
-def state_blocks(states: pd.DataFrame, unit: TemperatureUnit, clock: tuple[str, float]) -> list[Block]:
+def state_blocks(states: pd.DataFrame, campaign: Campaign, clock: tuple[str, float]) -> list[Block]:
     """Show a table with the columns of states.csv. `clock` is the name and the seconds of the unit of time."""
     blocks: list[Block] = []
-    states = in_usual_units(states, unit).replace({"unit": DEGREES})
+    states = in_usual_units(states, campaign).replace({"unit": DEGREES})
     steady, timed = states[states["time"].isna()], states.dropna(subset="time")
     if len(steady):
         wide = steady.pivot_table("value", ["state", "unit"], "case", sort=False)

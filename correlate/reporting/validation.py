@@ -16,16 +16,15 @@ def verification_sections(check: Verification) -> list[Section]:
     blocks: list[Block] = [Paragraph(text, "muted"), Bullets(check.findings), Bullets(check.warnings, tone="caution")]
     if len(check.cases):
         headings = ["Case", "Model's fitness, K", "Solver's fitness, K", "RMS difference, K", "Largest, K"]
-        largest = check.sensors.sort_values("difference", key=abs, ascending=False).head(MAX_ROWS)
+        largest = check.sensors.sort_values("difference", key=abs, ascending=False)
         columns = ["Case", "Sensor", "Time, s", f"Model, {check.unit}", f"Solver, {check.unit}", "Difference, K"]
         rows = [
             (c, s, "" if np.isnan(t) else t, formatted(a, ".2f"), formatted(b, ".2f"), d)
             for c, s, t, a, b, d in largest.values
         ]
         blocks.append(Table(headings, list(check.cases.itertuples())))
-        blocks.append(
-            Details("The sensors that differ most", [Table(columns, rows, title="The sensors that differ most")])
-        )
+        table = Table(columns, rows, title="The sensors that differ most").cut(range(MAX_ROWS), "that differ most")
+        blocks.append(Details(table.title, [table]))
     return [Section("Check in the original solver", blocks)]
 
 

@@ -69,7 +69,9 @@ class Identification(Outcome):
         judged = (
             "nothing was held out" if self.held_out is None else f"predicts the held-out part to {self.held_out:.3g} K"
         )
-        return f"a network of {size} fits to {self.fitness:.3g} K RMS, and {judged}"
+        largest = self.residuals["residual"].abs().max()
+        missed = f". Its campaign misses an acceptance criterion; the largest deviation is {largest:.3g} K"
+        return f"a network of {size} fits to {self.fitness:.3g} K RMS, and {judged}{missed * (not self.passed)}"
 
     @property
     def _headline(self) -> str:

@@ -35,7 +35,8 @@ def find_plateaus(log):
 def test_a_swing_is_no_plateau_and_the_summary_says_what_would_be(make):
     assert find_plateaus(make("Time,T1", TIME, np.cos(TIME / 1000))) == []
     summary = describe_log(make("Time,T1", TIME, TIME / HOUR * 0.2475))
-    assert "a criterion of 0.5 K in 2 h would be met" in summary["notes"][-1]
+    assert "The steadiest period of 2 h starts at" in summary["notes"][-1]
+    assert summary["notes"][-1].endswith("no temperature drifts by more than 0.5 K")
     assert json.loads(json.dumps(summary, allow_nan=False)) == summary
 
 

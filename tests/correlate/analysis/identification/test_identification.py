@@ -121,6 +121,15 @@ def test_the_campaign_runs_from_where_it_is_written_and_an_edited_one_is_kept(be
         bench.save(tmp_path / "out")
 
 
+def test_the_verdict_says_if_a_criterion_is_missed():
+    log = warmup()
+    log.loc[len(log) - 40 :, "T_box"] += np.linspace(0, 5, 40)  # a drift in the held-out part, past the limit of 3 K
+    found = correlate.identify(log, power="heat", boundary="20", jobs=1)
+    assert not found.passed
+    said = found.verdict.partition("misses an acceptance criterion; the largest deviation is ")[2]
+    assert float(said.removesuffix(" K")) == pytest.approx(5, abs=0.3)
+
+
 def test_a_campaign_is_kept_and_extended(tmp_path):
     (tmp_path / "two.yaml").write_text(
         f"""format: 1

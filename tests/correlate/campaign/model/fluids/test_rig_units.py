@@ -126,6 +126,13 @@ def test_a_followed_log_is_held_against_the_limit_of_a_flow(tmp_path):
     assert ["'DP'" in note for note in status.notes if note.code == "limit_not_checked"] == [True]
 
 
+@pytest.mark.parametrize(("units", "shown"), [(["kPa"], "drop 75 kPa"), (["kPa", "psi"], "drop 0.75 bar")])
+def test_a_drawing_has_the_unit_on_which_the_sensors_agree(units, shown):
+    sensors = {unit: {"value": DROP, "unit": unit, "sigma": 1} for unit in units}
+    figure = correlate.solve(Campaign.from_dict(loop(sensors=sensors))).plot("circuit")
+    assert shown in [text.get_text() for text in figure.axes[0].texts]
+
+
 @pytest.mark.long
 def test_the_review_pack_has_the_margins_of_a_predicted_case_and_the_loop_in_usual_units(tmp_path):
     cases = {
@@ -140,7 +147,13 @@ def test_the_review_pack_has_the_margins_of_a_predicted_case_and_the_loop_in_usu
     [margin] = list(book["Margins of other quantities"].values)[1:]
     assert margin[:7] == pytest.approx(("slow", "FM", "min", "L/min", 1.5, 1, -0.5), abs=1e-3)
     states = {row[0]: row[1:] for row in book["Steady states"].values}
-    assert states["filter.pressure_drop"] == pytest.approx(("bar", 0.75, 0.1875), abs=5e-4)
+    assert states["filter.pressure_drop"] == pytest.approx(("mbar", 750, 187.5), abs=0.5)
+    balance = {row[0]: row[1] for row in book["Energy balance"].values}
+    assert balance["Loads and heaters"] + balance["Pumps and fluid flow"] == pytest.approx(102.5, abs=0.01)
+    assert [row[0] for row in book["Sensitivities of the sensors"].values][1:] == [
+        "FM (K equivalent)",
+        "DP (K equivalent)",
+    ]
     [route] = list(book["Largest heat flows"].values)[1:]
     assert route[:2] == pytest.approx(("cooler → plate, conductive", 100 + 0.75e5 * 2 / 6e4), abs=0.01)
     file = docx.Document(tmp_path / "out" / "report.docx")
