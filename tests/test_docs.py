@@ -163,7 +163,14 @@ def check_true_values(result, example, page):
     assert f"made with {', '.join(others)} and {last}" in " ".join(text_of(page).split())
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page not in (TUTORIAL, DECK, LOOP, NOTEBOOK)])
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, marks=[pytest.mark.long] * page.startswith(("README", "docs/how-to/")))  # those run fits
+        for page in PAGES
+        if page not in (TUTORIAL, DECK, LOOP, NOTEBOOK)
+    ],
+)
 def test_the_page_runs(page, tmp_path):
     follow(page, tmp_path)
 

@@ -251,6 +251,7 @@ with open_workers("model", jobs=2) as workers:
 """
 
 
+@pytest.mark.long
 def test_workers_need_no_main_guard_and_end_with_a_killed_parent(request, tmp_path):
     """They share its output, which is not closed until the last of them has gone."""
     (script := tmp_path / "script.py").write_text(ORPHANING, encoding="utf-8")

@@ -12,6 +12,8 @@ from tests import chamber
 from tests.campaigns import CHAIN, changed, write
 from tests.serving import Visit, served
 
+pytestmark = pytest.mark.long
+
 TYPED = changed(
     chamber.CAMPAIGN,
     "  g2:   2",
@@ -241,7 +243,6 @@ def test_a_campaign_is_started_from_a_log_or_an_example(visit):
     expect(visit.page.get_by_role("row", name="board box conductive")).to_contain_text("15")  # all its dissipation
 
 
-@pytest.mark.long
 @pytest.mark.skipif(os.name == "nt", reason="signals a process group")
 def test_a_command_runs_if_allowed_and_ctrl_c_keeps_the_best_so_far(browser, tmp_path):
     correlate.init(tmp_path / "served/work", "external")

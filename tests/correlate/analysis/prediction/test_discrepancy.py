@@ -296,12 +296,14 @@ def test_a_model_of_many_paths_shares_out_its_errors(tmp_path):
     assert (table["high"] - table["low"]).mean() / 2 < 4 * np.sqrt(np.mean((table["temperature"] - expected) ** 2))
 
 
+@pytest.mark.long
 def test_a_log_of_a_model_that_lacks_a_mass_gets_bands_that_hold():
     table = bands.wrong_coverage(wrong_models.WRONG["log, a thermal mass"], 2)
     assert table["held"].min() > 0.9
 
 
 @pytest.mark.parametrize("splits", [real_bands.cubesat, real_bands.tclab, real_bands.funcube])
+@pytest.mark.long
 def test_bands_hold_real_readings_that_the_fit_did_not_see(shared_data, tmp_path, splits):
     """Each data set's first split is the one that its README has."""
     if splits is real_bands.funcube:

@@ -53,6 +53,7 @@ def test_bad_readings_are_refused(rod):
 
 
 @pytest.mark.parametrize("kind", ["steady", "transient"])
+@pytest.mark.long
 def test_estimates_beat_the_model_and_their_bands_are_honest(kind):
     model, estimate, held, _ = hidden_nodes.errors(hidden_nodes.FAULTS[0], kind, 8)
     assert estimate < 0.7 * model
