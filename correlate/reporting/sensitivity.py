@@ -93,7 +93,7 @@ def effect_map(study: Sensitivity) -> Picture:
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", fontsize=7, color=colour)
     figure.colorbar(
         mesh,
-        label="K across the range",
+        label="change across the range, in K or the row's unit",
         ticks=np.outer([-1, 0, 1], 10 ** np.floor(np.log10(top))).ravel(),
         format="%g",
         aspect=30,
