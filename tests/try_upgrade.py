@@ -185,7 +185,9 @@ def use_old_fit():
     assert not shift.max() > 1, f"the refit leaves the old intervals: {shift.to_dict()}"
 
     resumed = resumable(shutil.copy("old/checkpoint.npz", "new"), resume=True)
-    assert not resumed.interrupted and resumed.evaluations == 40 and resumed.fitness <= resumed.initial_fitness
+    # A search in the coarse form keeps one evaluation for its best point, and needs none if that is the start.
+    spent = 40 - (resumed.values == resumed.parameters["initial"].to_dict())
+    assert not resumed.interrupted and spent <= resumed.evaluations <= 40 and resumed.fitness <= resumed.initial_fitness
     correlate.solve(load("new/fit/calibrated.yaml")).save("new/calibrated", frames=0)
     return f"calibrated {worst:.1g} K, fitness {old.fitness:.4g} -> {refit.fitness:.4g} K, shift {shift.max():.2g}"
 
