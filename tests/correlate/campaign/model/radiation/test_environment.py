@@ -66,6 +66,9 @@ def test_solar_cells_take_power_out_and_hand_it_on(tmp_path):
     loaded, sunlight = campaign(tmp_path, text), 1361 * (1 - ECLIPSE)
     assert [absorbed(loaded), by_node(solve(loaded), "one")["box"]] == pytest.approx([0.35 * sunlight, 0.25 * sunlight])
 
+    dimmed = campaign(tmp_path, text + "  dim: {model: {adjust: [{loads: orbital, scale_power: 0.5}]}}\n")
+    assert by_node(solve(dimmed), "dim")["box"] == pytest.approx(0.5 * 0.25 * sunlight)
+
 
 def test_the_planets_infrared_is_tuned(tmp_path):
     kelvin = (260 / SIGMA * (RADIUS / (RADIUS + 500e3)) ** 2) ** 0.25
