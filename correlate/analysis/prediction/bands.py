@@ -236,19 +236,23 @@ def draw(known: ParameterDistribution, powers: Floats, count: int, seed: int) ->
     A draw beyond a bound goes to the most likely point within them, as a fit to such data would. Merely
     rejecting it would leave a band that never holds a true value on the bound.
     """
-    from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
-
     centre, uniform = known.column("value"), known.stems_from("bounds")
     if not centre.size:
         return np.empty((count, 0))
     low, high = (_offsets(known.column(bound), centre, powers) for bound in ("low", "high"))
-    shares = qmc.LatinHypercube(centre.size, rng=np.random.default_rng(seed)).random(count)
+    shares = _hypercube(count, centre.size, seed)
     offsets, normal = np.empty_like(shares), ~uniform
     offsets[:, uniform] = low[uniform] + shares[:, uniform] * (high - low)[uniform]
     deviation, root = _standardised(known.covariance[np.ix_(normal, normal)])
     standard = special.ndtri(shares[:, normal]) @ root
     offsets[:, normal] = deviation * _within(standard, root, low[normal] / deviation, high[normal] / deviation)
     return np.clip(_values(offsets, centre, powers), known.column("low"), known.column("high"))
+
+
+def _hypercube(count: int, dimension: int, seed: int | list[int]) -> Floats:
+    from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
+
+    return np.asarray(qmc.LatinHypercube(dimension, rng=np.random.default_rng(seed)).random(count))
 
 
 def _standardised(covariance: Floats) -> tuple[Floats, Floats]:
@@ -267,12 +271,10 @@ def _within(draws: Floats, root: Floats, low: Floats, high: Floats) -> Floats:
 
 def _with_inputs(draws: Floats, known: ParameterDistribution, seed: int) -> Floats:
     """Add to the draws a column for each of the case's uncertain inputs, and for each error of the discrepancy."""
-    from scipy.stats import qmc  # it takes a second, which every page of an analysis would wait for
-
     covariance = known.covariance[draws.shape[1] :, draws.shape[1] :]
     if not covariance.size:
         return draws
-    shares = qmc.LatinHypercube(len(covariance), rng=np.random.default_rng([seed, 1])).random(len(draws))
+    shares = _hypercube(len(draws), len(covariance), [seed, 1])
     deviation, root = _standardised(covariance)
     return np.hstack([draws, special.ndtri(shares) @ root * deviation])
 

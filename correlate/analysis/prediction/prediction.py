@@ -23,7 +23,7 @@ from correlate.analysis.prediction.bands import (
 from correlate.analysis.prediction.discrepancy.errors import STATUSES
 from correlate.analysis.prediction.distribution import Earlier, ParameterDistribution, parameter_distribution
 from correlate.analysis.prediction.estimator import NodeEstimator, evenly
-from correlate.analysis.prediction.limits import Choice, Limits, heaters_of, is_calibration, margin_table
+from correlate.analysis.prediction.limits import THERMAL, Choice, Limits, heaters_of, is_calibration, margin_table
 from correlate.analysis.prediction.outcome import Prediction
 from correlate.analysis.prediction.scenario import Scenario, fitted_boundaries, scenario_of
 from correlate.analysis.prediction.tested_range import extrapolation, longer_than_tested
@@ -144,7 +144,7 @@ def _scenarios(
     slope, offset = conversion(campaign.unit, "K")
     for name, shown in nodes.items():
         own = limits.get(name, {})
-        kelvin = {key[1:]: slope * limit.value + offset for key, limit in own.items() if key[0] in ("node", "sensor")}
+        kelvin = {key[1:]: slope * limit.value + offset for key, limit in own.items() if key[0] in THERMAL}
         try:
             scenarios.append(scenario_of(campaign, cases[name], known, shown, heaters_of(own), kelvin))
         except ComputationError as error:

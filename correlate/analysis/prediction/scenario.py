@@ -57,10 +57,12 @@ def _shares_of_temperatures(campaign: Campaign, case: Case, values: Mapping[str,
 
 def fitted_boundaries(campaign: Campaign, case: Case, fitted: Collection[str]) -> list[Finding]:
     """Warn of a new case's boundaries that are as the fit estimated them, such as a room that was not logged."""
+    if case.measurements:
+        return []
     defined = {**case.model.constants, **campaign.values, **case.inputs}
     unstated = [name for name in fitted if name not in case.inputs and name not in case.section.uncertain]
     used = [name for name in names(bind(case.model.nodes.boundary.terms, defined, unstated)) if name in unstated]
-    if case.measurements or not used:
+    if not used:
         return []
     text = (
         f"a boundary's temperature comes from the fitted {', '.join(used)}, so the bands assume that it is the same as "

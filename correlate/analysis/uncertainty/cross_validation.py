@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,14 +63,17 @@ class CrossValidation(Outcome):
 
     def _overall(self, column: str, *, fair: bool = False) -> float:
         """Return the RMS over the cases. A `fair` one leaves out those that the others have no means to predict."""
-        kept = [not (fair and self._determined_only_by(name)) for name in self.cases.index]
+        kept = [not (fair and self._determined_only_by[name]) for name in self.cases.index]
         return float(np.sqrt((self.cases.loc[kept, column] ** 2).mean()))
 
-    def _determined_only_by(self, case: str) -> list[str]:
-        """List the parameters that the fit has moved significantly, and that the other cases do not move at all."""
+    @cached_property
+    def _determined_only_by(self) -> dict[str, list[str]]:
+        """For each case, the parameters that the fit has moved significantly and the other cases do not move."""
         value, initial, low, high = (self.fitted[column] for column in ("value", "initial", "low", "high"))
-        unmoved = (self.values.loc[case] - initial).abs() < UNMOVED * (value - initial).abs()
-        return list(value.index[unmoved & ~initial.between(low, high)])
+        moved, least = ~initial.between(low, high), UNMOVED * (value - initial).abs()
+        return {
+            case: list(value.index[moved & ((own - initial).abs() < least)]) for case, own in self.values.iterrows()
+        }
 
     @property
     def findings(self) -> list[str]:
@@ -84,7 +88,7 @@ class CrossValidation(Outcome):
         for name, case in self.cases.iterrows():
             if np.isnan(case["predicted"]):
                 found.append(Finding("no_solution", f"'{name}' has no solution at the values fitted without it"))
-            elif only := self._determined_only_by(name):
+            elif only := self._determined_only_by[name]:
                 text = f"only '{name}' determines {', '.join(only)}, so it is not counted in the test for overfitting"
                 found.append(Finding("poorly_predicted", f"{text}. The others predict it to {case['predicted']:.3g} K"))
             elif case["predicted"] > WORSE * max(case["fitted"], case["noise"], self.fitness):
